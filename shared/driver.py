@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared import _arguments, _diagnosis
-from shared._history import History
-from shared._saddles import way_down
+from shared._driver import arguments, diagnosis
+from shared._driver.history import History
+from shared._driver.saddles import way_down
 from shared.methods import Method, lookup
 from shared.objective import Objective, Point
 from shared.result import Result, Status, Stop
@@ -50,11 +50,11 @@ def minimize(
 
     Bad arguments raise. A run that fails does not: it returns its best point, and the cause.
     """
-    chosen, x = lookup(method), _arguments.start_vector(x0)
-    _arguments.require_at_least(0, tol=tol, max_iter=max_iter)
-    _arguments.require_at_least(1, max_fev=max_fev)
-    _arguments.require_functions(callback=callback)
-    _arguments.require_options(chosen.name, [chosen.iterate, minimize], options)
+    chosen, x = lookup(method), arguments.start_vector(x0)
+    arguments.require_at_least(0, tol=tol, max_iter=max_iter)
+    arguments.require_at_least(1, max_fev=max_fev)
+    arguments.require_functions(callback=callback)
+    arguments.require_options(chosen.name, [chosen.iterate, minimize], options)
     record = x.size <= _LARGEST_RECORDED if record is None else record
     objective = Objective(fun, jac, hess, hessp, record=record)
     # Trial steps often overflow or leave the domain. If that matters, the status says so.
@@ -63,14 +63,14 @@ def minimize(
         objective.max_fev = max_fev  # only now, so that there is always a first point to return
         run = _Run(chosen, objective, history, options, tol, max_iter, leave_saddles)
         try:
-            _diagnosis.require_finite(history.first, history)
-            floor = history.first.f - 1e30 * _diagnosis.natural_size(history.first)
+            diagnosis.require_finite(history.first, history)
+            floor = history.first.f - 1e30 * diagnosis.natural_size(history.first)
             while True:
                 point = run.next_point()
-                _diagnosis.require_finite(point, history)
+                diagnosis.require_finite(point, history)
                 history.add(point)
                 if point.f < floor:
-                    raise _diagnosis.unbounded(point)
+                    raise diagnosis.unbounded(point)
                 if callback is not None:
                     _report(callback, history.last)
         except Stop as stop:
@@ -99,7 +99,7 @@ class _Run:
             if history.errors[-1] <= self.tol and self._gradient_holds_up():
                 return self._finish_or_leave_saddle()
             if history.nit >= self.max_iter:
-                raise _diagnosis.out_of_iterations(history, self.method.measure)
+                raise diagnosis.out_of_iterations(history, self.method.measure)
             if self.iterates is None:
                 self.iterates = self._start()
             try:
@@ -141,8 +141,8 @@ class _Run:
         if before is not None:
             lower = point.f < before.f - 100 * objective.noise(point.f)
             if not lower and not abs(point.g).max() < abs(before.g).max() / 2:
-                raise _diagnosis.explain_stall(objective, self.history, stall)
-        objective.extra_noise = _diagnosis.measure_noise(objective, point)
+                raise diagnosis.explain_stall(objective, self.history, stall)
+        objective.extra_noise = diagnosis.measure_noise(objective, point)
         if not objective.has_jac:
             self.history.amend(objective.differenced.retune(point.x, point.f, self.tol)[0])
         self.stalled_at, self.iterates = self.history.last, None

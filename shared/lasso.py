@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._arguments import floats, require_positive
+from shared._driver.arguments import floats, require_positive
 from shared.driver import minimize
 from shared.methods import lookup
 from shared.proximal import l1

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from shared._arguments import require_functions, returned, split
-from shared._differenced import Differenced
+from shared._driver.arguments import require_functions, returned, split
+from shared._driver.differenced import Differenced
 from shared.result import Matrix, Status, Step, Stop, Trial, Vector
 
 __all__ = ["Objective", "Point"]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._arguments import floats, require_at_least
+from shared._driver.arguments import floats, require_at_least
 from shared.result import Vector
 
 __all__ = ["Projection", "ball", "box", "l1_ball", "simplex", "spectral_ball"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._arguments import floats, require_functions
+from shared._driver.arguments import floats, require_functions
 from shared.projections import Projection, _map_singular_values, _matrix
 from shared.result import Vector
 

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
+__all__ = ["Curvature", "flatten", "gauss_newton_operator", "hessian_operator", "unflatten"]
+
 _Pieces = Sequence[Tensor | None]  # One entry a parameter; None stands for zeros.
 
 

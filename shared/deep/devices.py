@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import torch
 
+__all__ = ["clock", "describe_device", "matmul_eps", "pick_device", "seconds", "widest_float"]
+
 
 def pick_device() -> torch.device:
     """CUDA if there is one, else Apple's MPS, else the CPU."""

@@ -10,6 +10,8 @@ from torch import Tensor
 
 from shared.deep.curvature import Curvature, gauss_newton_operator, hessian_operator, unflatten
 
+__all__ = ["CGResult", "HessianFree", "StepReport", "truncated_cg"]
+
 _Reason = Literal["converged", "negative curvature", "iteration limit", "not finite"]
 _HALVINGS = 10
 _DAMPING_RANGE = 1e-15, 1e15  # Keeps λ, and its product with a gradient, within float32.

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+__all__ = ["ALPHABET", "TinyTransformer", "encode", "mlp"]
+
 #: The language model's characters. Fixed, so that its size does not depend on the text.
 ALPHABET = "\n" + "".join(map(chr, range(32, 127)))
 

@@ -10,6 +10,8 @@ from torch.nn import functional as F
 from shared import datasets
 from shared.deep.models import TinyTransformer, encode, mlp
 
+__all__ = ["Batch", "Task", "digits_task", "text_task"]
+
 Batch = tuple[Tensor, Tensor]
 
 

@@ -13,6 +13,8 @@ from torch.optim.lr_scheduler import LambdaLR
 from shared.deep.devices import clock
 from shared.deep.tasks import Batch, Task
 
+__all__ = ["Run", "Tuned", "train", "tune"]
+
 # The training loss is measured on at most this many targets, or it would cost more than training.
 _PROBE_TARGETS = 2048
 

@@ -16,6 +16,8 @@ from ._probe import EPS, Array, Function, as_point, as_values, evaluate, magnitu
 from .noise import precision
 from .rules import complex_step
 
+__all__ = ["gradient", "hessian", "hessian_vector", "jacobian", "resolution"]
+
 # With a truncation error of order hᵖ and a rounding error of eps/h, the best h is eps^(1/(p+1)).
 _ORDER = {"forward": 1, "central": 2, "richardson": 4}
 

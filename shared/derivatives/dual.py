@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ._arithmetic import Number, boxed, unboxed, values_of
 from ._probe import Function, as_point
 
+__all__ = ["Dual", "jvp"]
+
 
 class Dual(Number):
     """value + tangent·δ, where δ² = 0. Then f(Dual(x, 1)) is Dual(f(x), f′(x))."""

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from ._probe import EPS, Array, Function, as_point, magnitudes, probe
 
+__all__ = ["precision"]
+
 # Machine epsilon of bfloat16, float16 and float32, coarsest first.
 _FORMATS = (2.0**-7, 2.0**-10, 2.0**-23)
 # Uneven, because rounding errors on an even grid can fall on a straight line.

@@ -10,6 +10,8 @@ import numpy as np
 
 from ._probe import Function
 
+__all__ = ["central", "complex_step", "forward", "richardson"]
+
 
 def forward(f: Function, x: Any, h: Any) -> Any:
     """Truncation error h·f″/2."""

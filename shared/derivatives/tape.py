@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ._arithmetic import Number, boxed, unboxed, values_of
 from ._probe import Array, Function, as_point
 
+__all__ = ["Tape", "Var", "grad", "vjp"]
+
 
 class Var(Number):
     """Entry `index` of a tape. `parents` holds pairs (j, ∂self/∂entry j), with j < index."""

@@ -15,6 +15,8 @@ from ._probe import Array, Function, as_point, evaluate, magnitudes, probe
 from .differences import Line, checked_eps, slope
 from .noise import precision
 
+__all__ = ["GradientCheck", "check_direction", "check_gradient"]
+
 _LADDER = 4.0 ** np.arange(-7, 3)
 _SHOWN = 5
 

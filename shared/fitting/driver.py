@@ -14,6 +14,8 @@ from . import methods, verdict
 from .model import Model
 from .residuals import EPS, Residuals, as_real
 
+__all__ = ["FitResult", "least_squares"]
+
 
 @dataclass(frozen=True, repr=False)
 class FitResult(Result):

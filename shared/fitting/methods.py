@@ -9,6 +9,8 @@ from shared.result import Step, Trial
 from .model import Model, Subproblem
 from .residuals import EPS, Array, Residuals, norm
 
+__all__: list[str] = []
+
 Iterates = Iterator[tuple[Model, Step]]
 Scaling = Callable[[Model], Array]
 

@@ -8,6 +8,8 @@ from scipy.linalg import svd
 
 from .residuals import EPS, Array, Indices, norm
 
+__all__: list[str] = []
+
 
 @dataclass(frozen=True)
 class Model:

@@ -10,6 +10,8 @@ from scipy.linalg import norm as _norm
 
 from shared.derivatives import jacobian
 
+__all__: list[str] = []
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 EPS = float(np.finfo(float).eps)

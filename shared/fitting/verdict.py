@@ -7,6 +7,8 @@ from shared.result import Status
 from .model import Model
 from .residuals import EPS, Array, Indices, Residuals, norm
 
+__all__: list[str] = []
+
 Verdict = tuple[Status, str]
 
 # An offset of 1e-5·‖r‖ puts x within 1e-5·√(m − n) standard errors of the minimiser.

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from shared._constraints import read_bounds
+from shared.methods._constraints import read_bounds
 from shared.objective import Objective, Point
 from shared.result import Vector
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from shared._arguments import require_at_least, require_positive
-from shared._constraints import Constraints
+from shared._driver.arguments import require_at_least, require_positive
 from shared.driver import minimize
 from shared.methods import register
+from shared.methods._constraints import Constraints
 from shared.objective import Objective, Point
 from shared.result import Status, Stop, Vector
 

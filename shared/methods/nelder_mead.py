@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._arguments import require_positive
+from shared._driver.arguments import require_positive
 from shared.methods import register
 from shared.methods._search_box import search_box
 from shared.objective import Objective, Point

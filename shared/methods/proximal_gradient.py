@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from shared._composite import Certificate, Composite, start
-from shared._constraints import bounds_of
 from shared.methods import register
+from shared.methods._composite import Certificate, Composite, start
+from shared.methods._constraints import bounds_of
 from shared.objective import Objective, Point
 from shared.projections import Projection, box
 from shared.proximal import Term, indicator

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._arguments import returned
-from shared._composite import Certificate, Composite, start
+from shared._driver.arguments import returned
 from shared.driver import minimize
 from shared.methods import register
+from shared.methods._composite import Certificate, Composite, start
 from shared.objective import Objective, Point
 from shared.proximal import Term
 from shared.result import Stop, Vector

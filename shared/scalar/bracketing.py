@@ -7,6 +7,8 @@ from shared.result import Status, Stop
 
 from .record import Scalar
 
+__all__: list[str] = []
+
 Points = Iterator[tuple[float, float]]
 
 

@@ -7,6 +7,8 @@ from shared.result import Status, Stop
 from .bracketing import Points
 from .record import Scalar
 
+__all__: list[str] = []
+
 
 def newton(f: Scalar, x: float, fx: float, fprime: Scalar) -> Points:
     while True:

@@ -7,6 +7,8 @@ from shared.result import Status, Stop
 
 from .record import EPS, Counted, Record, Scalar, ScalarResult, finite, interval, tolerance
 
+__all__ = ["minimize_scalar"]
+
 _GOLDEN = (3 - math.sqrt(5)) / 2  # 0.382: the shorter part of a golden cut.
 _Points = Iterator[tuple[float, float]]
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from shared.result import Matrix, Status, Vector
 
+__all__ = ["ScalarResult"]
+
 EPS = float(np.finfo(float).eps)
 Scalar = Callable[[float], float]
 

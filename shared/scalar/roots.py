@@ -10,6 +10,8 @@ from . import bracketing, iterations
 from .bracketing import Bracket, Points
 from .record import EPS, Counted, Record, Scalar, ScalarResult, finite, interval, tolerance
 
+__all__ = ["find_root", "fixed_point"]
+
 _BRACKETING: dict[str, Callable[[Bracket], Points]] = {
     "bisection": bracketing.bisection,
     "false-position": bracketing.false_position,

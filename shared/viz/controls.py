@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+__all__ = ["Choice", "Control", "Handle", "IntSlider", "Slider", "Toggle"]
+
 
 @dataclass
 class Control:

@@ -14,6 +14,8 @@ from shared.viz.scene import Scene, format_value
 from shared.viz.still import still
 from shared.viz.style import png
 
+__all__ = ["Explorer"]
+
 
 class Explorer:
     """Shows draw(**values), a Scene or a Panel, and draws it again when a control moves.

@@ -13,6 +13,8 @@ from typing import TypeVar
 
 import numpy as np
 
+__all__: list[str] = []
+
 T = TypeVar("T")
 
 _LIBRARIES = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib")))

@@ -28,6 +28,8 @@ from shared.viz.style import png
 if TYPE_CHECKING:
     from shared.viz.explorer import Explorer
 
+__all__: list[str] = []
+
 _SCRIPTS = ("axes.js", "marks.js", "panel.js", "view.js")
 _FAULTS = (Exception, TooSlow, SystemExit)
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from shared.viz.terrain import Array
 
+__all__: list[str] = []
+
 Limits = tuple[float, float]
 MARKERS = ("o", "x", "*", "s")
 

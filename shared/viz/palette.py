@@ -4,6 +4,8 @@ import re
 import zlib
 from collections.abc import Iterable
 
+__all__ = ["color", "colors"]
+
 # From the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol.
 _HUES = {
     "blue": "#0072b2",

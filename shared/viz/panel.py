@@ -11,6 +11,8 @@ from shared.viz.marks import MARKERS, Limits, Mark, Regions, Style, fit_limits
 from shared.viz.palette import color, colors
 from shared.viz.terrain import Array, Terrain, as_bounds, terrain
 
+__all__ = ["Panel"]
+
 
 def _columns(points: ArrayLike) -> tuple[Array, Array]:
     rows = np.asarray(points, dtype=float)

@@ -15,6 +15,15 @@ from shared.viz.slices import draw_slice
 from shared.viz.still import draw_marks, draw_terrain
 from shared.viz.terrain import terrain
 
+__all__ = [
+    "figure",
+    "plot_bands",
+    "plot_convergence",
+    "plot_landscape",
+    "plot_profile",
+    "plot_slice",
+]
+
 
 def figure(
     title: str | Sequence[str] = "", *, size: tuple[float, float] | None = None, **settings: Any

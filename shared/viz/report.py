@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 from shared.viz.scene import format_value
 
+__all__ = ["progress", "table"]
+
 T = TypeVar("T")
 
 

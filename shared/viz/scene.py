@@ -7,6 +7,8 @@ import numpy as np
 
 from shared.viz.panel import Panel
 
+__all__ = ["Scene"]
+
 
 class Scene:
     """Panels side by side, with numbers to read and a line of text beneath.

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from shared.viz.panel import Panel
 from shared.viz.terrain import Array
 
+__all__: list[str] = []
+
 _SAMPLES = 161
 
 

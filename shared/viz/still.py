@@ -22,6 +22,8 @@ from shared.viz.scene import Scene
 from shared.viz.style import RC
 from shared.viz.terrain import SHADE, Terrain
 
+__all__: list[str] = []
+
 _POINT = 0.75  # points in a CSS pixel
 _LANE = 0.028  # height of a lane, as a fraction of the axes
 _FAR = 1e30  # Agg overflows on coordinates near the largest float.

@@ -12,6 +12,8 @@ from PIL import Image
 
 from shared.viz.palette import CYCLE, color
 
+__all__ = ["use_style"]
+
 _SHADES = 32
 _DPI = 144
 _SCREEN_DPI = 96

@@ -9,6 +9,8 @@ import contourpy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+__all__: list[str] = []
+
 Array = NDArray[np.float64]
 Bounds = tuple[tuple[float, float], tuple[float, float]]
 

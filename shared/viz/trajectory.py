@@ -19,6 +19,8 @@ from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
 
+__all__ = ["trajectory_explorer"]
+
 Problems = Sequence[Problem] | Mapping[str, Problem | Callable[..., Problem]]
 
 

@@ -14,6 +14,8 @@ from shared.viz.panel import Panel
 from shared.viz.scene import Scene, format_value, per_frame
 from shared.viz.terrain import SHADE, Terrain
 
+__all__: list[str] = []
+
 _THEMED = {color(role): f"var(--optx-{role})" for role in ("ink", "muted", "paper")}
 _UNITS = 16000  # A contour's points are whole numbers on a square of this side.
 

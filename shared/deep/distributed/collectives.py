@@ -6,6 +6,8 @@ import psutil
 import torch
 from torch import Tensor
 
+__all__ = ["bytes_sent", "ring_sum"]
+
 
 def ring_sum(dist: Any, x: Tensor) -> Tensor:
     """The sum of the vector x over all ranks, by passing chunks round a ring."""

@@ -11,6 +11,8 @@ from typing import Any
 from shared.deep.distributed.errors import require_count
 from shared.memory import zero_bytes
 
+__all__ = ["Cluster", "Estimate", "Workload", "estimate", "plans"]
+
 
 def _require_positive(settings: Any) -> None:
     for name, value in vars(settings).items():

@@ -2,6 +2,8 @@
 
 from numbers import Integral
 
+__all__ = ["Deadlock", "RankError"]
+
 
 class RankError(RuntimeError):
     """A rank raised, died or hung, or the ranks' calls do not fit together."""

@@ -10,6 +10,8 @@ from torch import Tensor, nn
 from shared.deep.distributed.schedules import Schedule, Slot, timetable
 from shared.deep.tasks import Batch, cross_entropy
 
+__all__ = ["run_stage"]
+
 
 def run_stage(
     dist: Any,

@@ -22,6 +22,8 @@ import torch
 from shared.deep.distributed import worker
 from shared.deep.distributed.errors import RankError, require_count
 
+__all__ = ["Ranks"]
+
 _MOST = 16
 _START_SECONDS = 300.0
 #: How long a stuck rank is given to say where it is.

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from shared.deep.distributed.errors import Deadlock, require_count
 
+__all__ = ["Slot", "Timetable", "gpipe", "one_f_one_b", "timetable"]
+
 #: ("F", i) or ("B", i): the forward or backward pass of micro-batch i.
 Pass = tuple[str, int]
 #: (stage, stages, microbatches) to that stage's passes, in order.

@@ -13,6 +13,8 @@ from torch.distributed import ReduceOp
 from shared.deep.distributed.errors import RankError, require_count
 from shared.deep.distributed.turns import Turns
 
+__all__ = ["simulate"]
+
 _MOST = 64
 _REDUCTIONS: dict[str, Callable[..., Tensor]] = {
     "SUM": lambda stack: stack.sum(0),

@@ -7,6 +7,8 @@ from typing import Any
 
 from shared.deep.distributed.errors import Deadlock, RankError
 
+__all__: list[str] = []
+
 
 class _Abandoned(BaseException):
     """Unwinds a rank when another has failed."""

@@ -21,6 +21,8 @@ import cloudpickle
 import torch
 import torch.distributed as dist
 
+__all__: list[str] = []
+
 #: A line of a stack: file, line number and function.
 Place = tuple[str, int, str]
 

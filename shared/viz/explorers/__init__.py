@@ -1,1 +1,3 @@
 """The chapters' explorers, one module a topic."""
+
+__all__: list[str] = []

@@ -11,6 +11,8 @@ from shared.methods.line_search import armijo
 from shared.problems import himmelblau, rosenbrock
 from shared.viz import Choice, Explorer, Panel, Scene, Slider, trajectory_explorer
 
+__all__ = ["error_explorer", "path_explorer"]
+
 _Rule = Callable[[Callable[[Any], Any], float, float], float]
 
 _RULES: dict[str, _Rule] = {

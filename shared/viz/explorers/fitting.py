@@ -13,6 +13,8 @@ from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
 
+__all__ = ["damping_explorer"]
+
 _BOUNDS = ((0.1, 5.0), (0.5, 6.0))
 _STEPS = 40
 

@@ -11,6 +11,8 @@ from shared.derivatives.tape import Var
 from shared.viz import Choice, Explorer, Panel, Scene, Slider
 from shared.viz.scene import format_value
 
+__all__ = ["graph_explorer"]
+
 _Program = Callable[[Any, Any, Any], Any]
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _INPUTS = 3

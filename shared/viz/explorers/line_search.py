@@ -20,6 +20,8 @@ from shared.viz.slices import draw_slice
 from shared.viz.terrain import Array
 from shared.viz.trajectory import Problems, Terrains, accepted, convergence_panel, trouble
 
+__all__ = ["line_search_explorer"]
+
 _WIDTHS, _HEIGHT = (1.5, 1.7, 1), 310
 _SEARCHES: dict[str, Callable[..., Point]] = {
     "Armijo": armijo,

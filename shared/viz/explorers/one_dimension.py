@@ -13,6 +13,8 @@ from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
 
+__all__ = ["bracket_explorer", "cobweb_explorer", "valley_explorer"]
+
 _Function = Callable[[Any], Any]
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from shared import derivatives
-from shared._history import History
+from shared._driver.history import History
 from shared.objective import Objective, Point
 from shared.result import Status, Stop
 

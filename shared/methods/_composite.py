@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shared._arguments import require_functions, require_positive, returned
+from shared._driver.arguments import require_functions, require_positive, returned
 from shared.objective import Objective, Point
 from shared.proximal import Term
 from shared.result import Stop, Vector

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shared import derivatives
-from shared._arguments import floats, returned
+from shared._driver.arguments import floats, returned
 from shared.projections import _interval
 from shared.result import Matrix, Vector
 
