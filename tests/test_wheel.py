@@ -15,10 +15,10 @@ from types import SimpleNamespace
 import pytest
 
 from autograder import catalog
-from tests.colab.environment import python_of
+from tests.optcourse.colab.environment import python_of
 
 pytestmark = pytest.mark.xdist_group("wheel")
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 CHAPTER = catalog.chapter("03-line-search")
 
 

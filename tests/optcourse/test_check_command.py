@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from autograder.errors import CourseError
 from optcourse.commands.check import register
-from tests.engine.handins import AUTOMATIC, CHAPTER, NAME, WRONG, Book
+from tests.autograder.books import AUTOMATIC, CHAPTER, NAME, WRONG, Book
 
 TOTAL = sum(exercise.points for exercise in AUTOMATIC)
 

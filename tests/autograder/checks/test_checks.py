@@ -11,7 +11,7 @@ from autograder import catalog
 from autograder.judge import judge, judge_hidden
 from optcourse.build.edition import Edition
 from optcourse.build.exercises import solved_edition
-from tests.answers import SAMPLES
+from tests.autograder.checks.answers import SAMPLES
 
 EXERCISES = [
     pytest.param(chapter, name, id=f"{chapter}-{name}")
@@ -22,7 +22,7 @@ EXERCISES = [
 @functools.cache
 def solved(chapter):
     """The solved notebook's cells by id, and the globals after its given cells and answers."""
-    importlib.import_module("tests.answers.ch" + chapter.replace("-", "_"))
+    importlib.import_module("tests.autograder.checks.answers.ch" + chapter.replace("-", "_"))
     cells = {cell.id: cell for cell in solved_edition(catalog.chapter(chapter), Edition()).cells}
     namespace = {"__name__": "student"}
     for cell in cells.values():

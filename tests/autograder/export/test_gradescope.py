@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from autograder.handins.samples import answered
-from tests.grading.classroom import AUTOMATIC, CHAPTER, HALF, SCORES, optcourse
+from tests.autograder.classroom import AUTOMATIC, CHAPTER, HALF, SCORES, optcourse
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Gradescope runs bash on Linux")

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from tests.grading.classroom import SCORES, SOLVED, WRITTEN
+from tests.autograder.classroom import SCORES, SOLVED, WRITTEN
 
 pytestmark = [
     pytest.mark.xdist_group("grading"),

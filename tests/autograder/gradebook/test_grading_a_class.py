@@ -14,7 +14,7 @@ import pytest
 
 from autograder.errors import CourseError
 from autograder.gradebook.store import Store, locked
-from tests.grading.classroom import (
+from tests.autograder.classroom import (
     CHAPTER,
     HALF,
     MAXIMUM,

@@ -3,7 +3,7 @@ import pytest
 from autograder.gradebook.similarity import Matcher, shape
 from autograder.gradebook.store import Store
 from autograder.records import Mark
-from tests.grading.classroom import AUTOMATIC, PUBLISHED, WRITTEN
+from tests.autograder.classroom import AUTOMATIC, PUBLISHED, WRITTEN
 
 pytestmark = pytest.mark.xdist_group("grading")
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from autograder.catalog import course_root
-from tests.grading.classroom import CHAPTER, MAXIMUM, SCORES, SOLVED, read_csv
+from tests.autograder.classroom import CHAPTER, MAXIMUM, SCORES, SOLVED, read_csv
 
 pytestmark = pytest.mark.xdist_group("grading")
 

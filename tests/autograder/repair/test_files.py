@@ -9,7 +9,7 @@ from autograder.errors import CourseError
 from autograder.records import File, Outcome, Status
 from autograder.repair import MAX_BYTES
 from autograder.repair.reading import Unusable, read
-from tests.engine.handins import BOTH, CHAPTER, LATER, NAME, WRONG, Book, passes, solution, told
+from tests.autograder.books import BOTH, CHAPTER, LATER, NAME, WRONG, Book, passes, solution, told
 
 pytestmark = pytest.mark.xdist_group("engine")
 

@@ -6,7 +6,7 @@ from nbgrader.utils import determine_grade, is_grade
 
 from autograder.records import File
 from optcourse.colab.edition import self_contained
-from tests.engine.handins import (
+from tests.autograder.books import (
     AUTOMATIC,
     BOTH,
     CHAPTER,

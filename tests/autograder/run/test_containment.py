@@ -13,7 +13,7 @@ from autograder.run import containment, grade_all
 from autograder.run.contain import _without, readable
 from autograder.run.grader import Grader
 from autograder.run.job import Job
-from tests.engine.handins import BOTH, CHAPTER, NAME, Book, mark, passes, solution, with_body
+from tests.autograder.books import BOTH, CHAPTER, NAME, Book, mark, passes, solution, with_body
 
 pytestmark = [
     pytest.mark.xdist_group("engine"),

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.engine.handins import BOTH, LATER, NAME, Book, mark, passes, solution, told, with_body
+from tests.autograder.books import BOTH, LATER, NAME, Book, mark, passes, solution, told, with_body
 
 pytestmark = pytest.mark.xdist_group("engine")
 

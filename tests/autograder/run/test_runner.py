@@ -13,7 +13,7 @@ from autograder.errors import CourseError
 from autograder.records import HandIn, Status
 from autograder.run import Limits, cluster, containment, grade_all
 from autograder.run.launch import Launcher
-from tests.engine.handins import BOTH, CHAPTER, LATER, WRONG, Book, mark, passes, with_body
+from tests.autograder.books import BOTH, CHAPTER, LATER, WRONG, Book, mark, passes, with_body
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="about forked workers")
 SLEEPER = Book().answer(with_body("import time; time.sleep(1e6)"))
@@ -71,7 +71,7 @@ def test_closing_the_stream_ends_its_workers():
 @linux
 def test_killing_the_grader_leaves_no_worker_and_no_scratch_folder(tmp_path):
     script = (
-        "from tests.engine.test_runner import *\n"
+        "from tests.autograder.run.test_runner import *\n"
         "list(grade_all(CHAPTER.name, [SLEEPER.handin()], seed=1))"
     )
     environment = {**os.environ, "TMPDIR": str(tmp_path)}

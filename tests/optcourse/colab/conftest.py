@@ -1,6 +1,6 @@
 import pytest
 
-from tests.colab.environment import make_colab
+from tests.optcourse.colab.environment import make_colab
 
 
 @pytest.fixture(scope="session")

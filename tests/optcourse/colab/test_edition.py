@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 from autograder import catalog
 from optcourse.cli import make_app
 from optcourse.colab import colab_edition, self_contained
-from tests.colab.environment import run_all, shown
+from tests.optcourse.colab.environment import run_all, shown
 
 pytestmark = pytest.mark.xdist_group("colab")
 

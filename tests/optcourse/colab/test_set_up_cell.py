@@ -10,7 +10,7 @@ import pytest
 from nbformat import v4
 
 from optcourse.colab import self_contained
-from tests.colab.environment import python_of
+from tests.optcourse.colab.environment import python_of
 
 pytestmark = pytest.mark.xdist_group("colab")
 

@@ -198,7 +198,7 @@ def test_a_log_slider_reaches_round_numbers_and_a_hidden_control_follows_its_con
 
 
 def test_the_example_in_the_manual_runs():
-    manual = (Path(__file__).parents[2] / "docs/explorers.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/explorers.md").read_text(encoding="utf-8")
     source = re.search(r"```python\n(.*?)```", manual, re.S)[1]
     names = {}
     exec(source.replace("\nExplorer(", "\nexplorer = Explorer("), names)

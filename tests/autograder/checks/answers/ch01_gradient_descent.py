@@ -1,7 +1,7 @@
 import numpy as np
 
 from shared.tables import read_columns
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("gradient_step", "x - alpha", "x + alpha", says="stepped uphill")
 mutant("gradient_step", "alpha * g", "g", says="by alpha")

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import scipy.optimize
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_halvings", "return 22", "return 23", says="its midpoint")
 mutant("predicted_halvings", "return 22", "return 21", says="round down")

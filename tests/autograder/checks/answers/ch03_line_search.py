@@ -4,7 +4,7 @@ import math
 import numpy as np
 import scipy.optimize
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("make_slice", "grad_f(x + alpha * p) @ p", "grad_f(x) @ p", says="slope at α = 0")
 mutant("make_slice", "grad_f(x + alpha * p) @ p", "grad_f(x + alpha * p) * p", says="`a @ b`")

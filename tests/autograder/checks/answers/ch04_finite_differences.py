@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from scipy.special import expit, lambertw
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("four_rules", "/ (2 * h)", "/ h", "divide by 2h")
 mutant("four_rules", "/ (2 * h)", "/ 2 * h", "multiplies by h")

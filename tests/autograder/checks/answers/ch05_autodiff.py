@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from shared.derivatives import grad
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 wrong("predict_adjoints", "also reaches y through v")(lambda: (9, 24, 27))
 wrong("predict_adjoints", "Add both shares")(lambda: (15, 30, 45))

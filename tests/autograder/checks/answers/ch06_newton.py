@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("model_minimum", "(H, -g)", "(H, g)", says="goes uphill")
 mutant("model_minimum", "-(g @ p) / 2", "-(g @ p)", says="tangent's promise")

@@ -1,6 +1,6 @@
 import numpy as np
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_ridge_iterations", "return 5", "return 4", says="repeated")
 mutant("predicted_ridge_iterations", "return 5", "return 1000", says="any matrix of this size")

@@ -4,7 +4,7 @@ import scipy.special
 
 from shared import Objective
 from shared.methods.line_search import strong_wolfe
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_secant_point", "6 / 7", "2 / 3", says="Newton's step")
 mutant("predicted_secant_point", "6 / 7", "-6", says="its inverse")

@@ -3,7 +3,7 @@ import math
 import numpy as np
 
 from shared.methods import subproblems
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 norm = np.linalg.norm
 

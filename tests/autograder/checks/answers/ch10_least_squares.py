@@ -2,7 +2,7 @@ import numpy as np
 import scipy.optimize
 
 from shared.fitting import least_squares
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("peak_jacobian", "(t - mu) / w", "(mu - t) / w", says="sign is wrong")
 mutant("peak_jacobian", "a * bell * z / w", "bell * z / w", says="factor a is missing")

@@ -1,7 +1,7 @@
 import numpy as np
 
 from shared import projections
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_prices", "4, 0.4, 0", "-4, -0.4, 0", says="no multiplier is negative")
 mutant("predicted_prices", "4, 0.4, 0", "4, 4, 0", says="but ∇c is not")

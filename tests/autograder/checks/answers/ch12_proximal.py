@@ -1,7 +1,7 @@
 import numpy as np
 import scipy.linalg
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_lasso_weights", "2, -0.25, 0", "2, 0, 2", says="depends on the curvature")
 mutant("predicted_lasso_weights", "2, -0.25, 0", "2, -0.25, -1", says="never pushed through")

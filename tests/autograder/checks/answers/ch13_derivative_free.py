@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.special import erfc
 
-from tests.answers import mutant, right
+from tests.autograder.checks.answers import mutant, right
 
 mutant("predicted_vertex", "-0.75, -0.625", "-1, -1.5", says="That is the reflection")
 mutant("predicted_vertex", "-0.75, -0.625", "-0.25, 1.125", says="inside contraction")

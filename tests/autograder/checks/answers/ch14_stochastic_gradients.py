@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import linregress
 
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 name = "sgd_epochs"
 mutant(name, "range(0, N, batch_size)", "range(0, N - batch_size + 1, batch_size)", "left over")

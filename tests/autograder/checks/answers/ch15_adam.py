@@ -3,7 +3,7 @@ import scipy.linalg
 import torch
 
 from shared.deep.adaptive import Adam, trajectory
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 name = "scaled_condition_number"
 mutant(name, "np.sqrt(np.outer(d, d))", "np.outer(d, d)", says="square root of d")

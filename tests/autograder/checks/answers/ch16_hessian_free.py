@@ -4,7 +4,7 @@ from torch.autograd import grad
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from shared import deep
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 
 def join(tensors):

@@ -3,7 +3,7 @@ import torch
 
 from shared import deep
 from shared.deep.krylov import lanczos
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 name = "dominant_eigenpair"
 mutant(name, "theta = v @ Hv", "theta = Hv.norm()", says="never negative")

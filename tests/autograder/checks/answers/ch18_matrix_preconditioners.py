@@ -1,7 +1,7 @@
 import torch
 
 from shared.deep.matrix import inverse_root, newton_schulz
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 
 def eye(M):

@@ -5,7 +5,7 @@ from torch import nn
 from torch.nn import functional as F
 
 from shared.deep.precision import kahan_add
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 name = "predicted_rounded_totals"
 mutant(name, "[32, 256,", "[500, 500,", says="exact arithmetic")

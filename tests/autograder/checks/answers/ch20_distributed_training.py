@@ -4,7 +4,7 @@ import torch
 from torch.nn.functional import cross_entropy, pad
 
 from shared.deep.distributed import gpipe, ring_sum
-from tests.answers import mutant, right, wrong
+from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("sync_gradients", "bucket / total", "bucket", says="total number of examples")
 mutant("sync_gradients", "p.grad = piece", "piece = piece", says="write the result back")
