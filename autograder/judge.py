@@ -32,6 +32,12 @@ class Verdict:
     text: str = ""
     #: A PNG in base64, if one was asked for and the property draws one.
     picture: str = ""
+    #: What has been established about the mistake, or "". It quotes no instance.
+    cause: str = ""
+    #: The lines of the answer's cell to which the diagnosis points: three at most.
+    lines: tuple[int, ...] = ()
+    #: The claims of the properties that were tried and hold.
+    held: tuple[str, ...] = ()
 
 
 class _Printed(io.StringIO):
@@ -67,6 +73,7 @@ def judge_hidden(answer: Any, exercise: Exercise, seed: int) -> Verdict:
 
 def _verdict(answer: Any, exercise: Exercise, seed: int | None, draw: bool) -> Verdict:
     name, total = exercise.name, len(exercise.properties)
+    claims = tuple(prop.claim for prop in exercise.properties)
     namespace = namespace_of(answer)
     with standing_in(exercise.uses, namespace):
         broken = _run(answer, exercise, namespace, seed)
@@ -76,7 +83,7 @@ def _verdict(answer: Any, exercise: Exercise, seed: int | None, draw: bool) -> V
     briefly = replace(exercise, seconds=exercise.seconds / 4)
     if not broken or (own and not _run(answer, briefly, namespace, seed)):
         held = {1: "correct", 2: "both properties hold"}.get(total, f"all {total} properties hold")
-        return Verdict(name, "passed", text=f"✓ {name}: {held}")
+        return Verdict(name, "passed", text=f"✓ {name}: {held}", held=claims)
     first = broken[0]
     if first.stub:
         text = f"○ {name}: not started\n  Replace `raise NotImplementedError()` with your answer."
@@ -85,7 +92,11 @@ def _verdict(answer: Any, exercise: Exercise, seed: int | None, draw: bool) -> V
     lines = [f"✗ {name}" if first.fatal or total == 1 else f"✗ {name}: {score}"]
     lines += _diagnosis(broken, hidden=seed is not None)
     picture = _png(first.failure) if draw else ""
-    return Verdict(name, "failed", first.failure.headline, "\n  ".join(lines), picture)
+    failing = claims if first.fatal else [each.claim for each in broken]
+    holding = tuple(claim for claim in claims if claim not in failing)
+    return Verdict(
+        name, "failed", first.failure.headline, "\n  ".join(lines), picture, held=holding
+    )
 
 
 def _diagnosis(broken: list[_Broken], hidden: bool) -> list[str]:
