@@ -1,5 +1,6 @@
 """What goes into the grader (a `HandIn`) and what comes out (an `Outcome`)."""
 
+import base64
 import json
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
@@ -7,9 +8,9 @@ from typing import Any
 
 from autograder.errors import CourseError
 
-__all__ = ["File", "HandIn", "Mark", "Outcome", "Status"]
+__all__ = ["Doubt", "File", "Flag", "HandIn", "Mark", "Material", "Outcome", "Status"]
 
-_VERSION = 1
+_VERSION = 2  # version 1 lacks the fields that have been added since, all with defaults
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,45 @@ class Mark:
     max_points: float
     answer: str = ""  # the code that defines the answer, or the prose of a written one
     written: bool = False
+    cause: str = ""  # what the check established about the mistake, if anything
+    held: tuple[str, ...] = ()  # the claims of the properties that hold
+    total: int = 0  # how many properties the exercise has; 0 if written, or stored in version 1
+
+
+class Doubt(StrEnum):
+    """A reason for a person to look at a hand-in."""
+
+    STORED_PASS = "passed in the student's notebook"
+    MISSING_PACKAGE = "needs a package that the grader lacks"
+    MISSING_FILE = "needs a file that was not handed in"
+    NEWER_PYTHON = "needs a newer Python"
+    REFUSED = "does something that the grader does not allow"
+    UNFINISHED = "the notebook did not run to its end"
+    ANSWER_ELSEWHERE = "a written answer may be elsewhere"
+
+
+@dataclass(frozen=True)
+class Flag:
+    """The mark of this exercise may be wrong. `text` says why; it may quote the student."""
+
+    kind: Doubt
+    exercise: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Material:
+    """Prose, a picture or a document of the student's, for the marker of a written answer.
+
+    `media_type` is "text/markdown", "image/png", "image/jpeg", "image/gif", "image/webp" or
+    "application/pdf", as the content itself shows. Anything else is "application/octet-stream":
+    offer it as a download, and never open it in a page.
+    """
+
+    name: str  # the file's name, or the place in the notebook
+    media_type: str
+    data: bytes = field(repr=False)  # UTF-8, for text
+    exercises: tuple[str, ...] = ()  # the written answers beside which to show it
 
 
 @dataclass(frozen=True)
@@ -81,6 +121,8 @@ class Outcome:
     marks: tuple[Mark, ...] = ()  # in the chapter's order; empty unless GRADED
     notebook: dict[str, Any] | None = field(default=None, repr=False)
     contained: bool = False
+    flags: tuple[Flag, ...] = ()
+    material: tuple[Material, ...] = ()
 
     @property
     def score(self) -> float | None:
@@ -88,20 +130,39 @@ class Outcome:
         return sum(m.points for m in self.marks) if self.status is Status.GRADED else None
 
     def to_json(self) -> str:
-        return json.dumps({"version": _VERSION, **asdict(self)})
+        fields = {"version": _VERSION, **asdict(self)}
+        for piece in fields["material"]:
+            piece["data"] = base64.b64encode(piece["data"]).decode()
+        return json.dumps(fields)
 
     @classmethod
     def from_json(cls, text: str) -> "Outcome":
         """Raises ValueError on what is no outcome, and CourseError on one from a later version."""
         try:
             fields = json.loads(text)
-            if (version := fields.pop("version")) != _VERSION:
+            if (version := fields.pop("version")) > _VERSION:
                 raise CourseError(
-                    f"This result is stored in format {version}; this optcourse reads {_VERSION}."
+                    f"This result is stored in format {version}; "
+                    f"this optcourse reads up to {_VERSION}."
                 )
             fields["status"] = Status(fields["status"])
             fields["repairs"] = tuple(fields["repairs"])
-            fields["marks"] = tuple(Mark(**mark) for mark in fields["marks"])
+            fields["marks"] = tuple(map(_mark, fields["marks"]))
+            fields["flags"] = tuple(map(_flag, fields.get("flags", ())))
+            fields["material"] = tuple(map(_material, fields.get("material", ())))
             return cls(**fields)
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"not a stored outcome: {error!r}") from error
+
+
+def _mark(fields: dict[str, Any]) -> Mark:
+    return Mark(**fields | {"held": tuple(fields.get("held", ()))})
+
+
+def _flag(fields: dict[str, Any]) -> Flag:
+    return Flag(**fields | {"kind": Doubt(fields["kind"])})
+
+
+def _material(fields: dict[str, Any]) -> Material:
+    data, exercises = base64.b64decode(fields["data"]), tuple(fields["exercises"])
+    return Material(**fields | {"data": data, "exercises": exercises})

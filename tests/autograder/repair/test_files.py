@@ -159,7 +159,7 @@ def test_an_answer_may_import_the_students_own_module(grade):
 def test_an_outcome_survives_json_and_a_later_format_is_refused(grade):
     outcome = grade(GREEK)
     assert Outcome.from_json(outcome.to_json()) == outcome
-    with pytest.raises(CourseError, match="format 2"):
-        Outcome.from_json('{"version": 2}')
+    with pytest.raises(CourseError, match="format 3"):
+        Outcome.from_json('{"version": 3}')
     with pytest.raises(ValueError):
         Outcome.from_json("[]")
