@@ -1,28 +1,18 @@
-"""A student's function as a property sees it, and plain messages for the ways that it can crash."""
+"""A student's function as a property sees it, and where in it an exception arose."""
 
 from __future__ import annotations
 
 import dis
 import functools
 import inspect
-import linecache
 from collections.abc import Callable
-from types import TracebackType
+from types import FunctionType, TracebackType
 from typing import Any
 
 import numpy as np
 
-from autograder.expect import Failure, is_tensor, show
-
-_ADVICE: dict[type[BaseException], str] = {
-    UnboundLocalError: "A variable is read before any line has set it.",
-    NameError: "Check the spelling, and that the cell which defines that name has been run.",
-    IndexError: "Look at the first and last pass of the loop, and at empty input.",
-    ZeroDivisionError: "Which input makes that denominator zero, and what should happen then?",
-    RecursionError: "The recursion goes too deep. Is its base case reached? Would a loop do?",
-    NotImplementedError: "Part of the answer is still to be written.",
-    SystemExit: "Use `return` to leave a function; `exit()` ends Python.",
-}
+from autograder.expect import Failure
+from autograder.values import fresh_nan, is_tensor, show, snapshot
 
 
 class Answer:
@@ -33,28 +23,31 @@ class Answer:
 
     def __init__(self, fn: Callable[..., Any], name: str) -> None:
         self.raw, self.__name__ = fn, name
-        self._arguments: dict[str, Any] | None = None
-        self._result: list[Any] = []
+        self.calls = 0
+        #: The arguments of the last call as they were before it, and its result if it gave one.
+        self.arguments: dict[str, Any] = {}
+        self.results: list[Any] = []
 
     @functools.cached_property
     def _signature(self) -> inspect.Signature:
         return inspect.signature(self.raw)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        self.calls += 1
+        args = tuple(map(fresh_nan, args))
+        kwargs = {name: fresh_nan(value) for name, value in kwargs.items()}
         arguments = self._bind(args, kwargs)
-        before = {name: _snapshot(value) for name, value in arguments.items()}
-        self._arguments, self._result = before, []
-        result = self.raw(*args, **kwargs)
+        before = {name: snapshot(value) for name, value in arguments.items()}
+        self.arguments, self.results = before, []
+        result = self.run(args, kwargs)
         for name, value in arguments.items():
             if _changed(before[name], value):
-                raise Failure(
-                    f"Your function changes its argument `{name}`.",
-                    rows={"before": before[name], "after": value},
-                    slip="The caller still needs it. `x += d`, `x[i] = …` and `list.pop()` "
-                    "work in place; `x = x + d` and `x.copy()` make something new.",
-                )
-        self._result = [result]
+                raise _changed_argument(name, before[name], value)
+        self.results = [result]
         return result
+
+    def run(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        return self.raw(*args, **kwargs)
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
         signature = self._signature
@@ -64,24 +57,33 @@ class Answer:
             raise Failure(
                 "Your function does not take the arguments that the task gives it.",
                 rows={"yours": f"{self.__name__}{signature}", "problem": str(error)},
-                slip="Keep the `def` line as it was in the stub.",
+                cause="Your `def` line differs from the stub's. Keep it as it was.",
             ) from None
 
     def last_call(self) -> str:
-        if not self._arguments:
+        if not self.arguments:
             return ""
-        given = ", ".join(f"{name} = {show(value)}" for name, value in self._arguments.items())
-        return given + "".join(f" you returned {show(value)}" for value in self._result)
+        given = ", ".join(f"{name} = {show(value)}" for name, value in self.arguments.items())
+        return given + "".join(f" you returned {show(value)}" for value in self.results)
 
 
-def _snapshot(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.copy()
-    if is_tensor(value):
-        return value.detach().clone()
-    if type(value) in (list, tuple):
-        return type(value)(_snapshot(item) for item in value)
-    return value
+def _changed_argument(name: str, before: Any, after: Any) -> Failure:
+    remedy = (
+        "`x += d` and `x[i] = …` work in place, also through another name or a slice such as "
+        "`x[:]`; `x = x + d` makes something new."
+    )
+    if isinstance(before, list | tuple) and len(before) != len(after):
+        remedy = "`append`, `pop` and `+=` change a list in place; `items + [new]` makes a new one."
+    elif isinstance(before, list | tuple):
+        remedy = (
+            "A copy of a list still holds the same arrays, so `a *= c` on one of them changes the "
+            "caller's too. Build a new list of new arrays."
+        )
+    return Failure(
+        f"Your function changes its argument `{name}`.",
+        rows={"before": before, "after": after},
+        cause=f"You change `{name}` in place, and the caller still needs it. {remedy}",
+    )
 
 
 def _changed(before: Any, after: Any) -> bool:
@@ -98,12 +100,18 @@ def _changed(before: Any, after: Any) -> bool:
 
 def namespace_of(answer: Any) -> dict[str, Any]:
     """The globals of the notebook in which this function or class was written."""
+    function = own_function(answer)
+    return function.__globals__ if function else {}
+
+
+def own_function(answer: Any) -> FunctionType | None:
+    """The student's function under any decorators; for a class, its first method."""
     members = vars(answer).values() if inspect.isclass(answer) else [answer]
     for member in members:
-        found = getattr(inspect.unwrap(member), "__globals__", None) if callable(member) else None
-        if found is not None and found.get("__name__") == answer.__module__:
+        found = inspect.unwrap(member) if callable(member) else None
+        if inspect.isfunction(found) and found.__globals__.get("__name__") == answer.__module__:
             return found
-    return {}
+    return None
 
 
 def _entries(error: BaseException) -> list[TracebackType]:
@@ -124,26 +132,16 @@ def is_stub(error: BaseException, namespace: dict[str, Any]) -> bool:
     )
 
 
-def guilty_line(error: BaseException, namespace: dict[str, Any]) -> dict[str, str]:
-    """A row for the diagnosis: the last line of the student's own code that was running."""
-    for entry in reversed(_entries(error)):
-        if entry.tb_frame.f_globals is namespace:
-            code, number = entry.tb_frame.f_code, entry.tb_lineno or 0
-            text = linecache.getline(code.co_filename, number).strip()
-            return {f"line {number}": text or f"in {code.co_name}"}
-    return {}
+def own_entries(error: BaseException, namespace: dict[str, Any]) -> list[TracebackType]:
+    """The traceback's entries in the student's code, outermost first.
 
-
-def crash(error: BaseException, namespace: dict[str, Any]) -> Failure:
-    """The diagnosis of an exception."""
-    line, kind = guilty_line(error, namespace), type(error).__name__
-    advice = next((text for cls, text in _ADVICE.items() if isinstance(error, cls)), "")
-    if "truth value of an array" in str(error):
-        advice = (
-            "An array stands where one number is needed. For a dot product use `a @ b`, not "
-            "`a * b`; entry by entry, use `np.maximum` or `np.where`, not `max` or `if`."
-        )
-    headline = f"Your code raised {kind}." if line else f"Using your answer raised {kind}."
-    if not line:
-        advice = "Compare what you return, its type and its shape, with what the task asks for."
-    return Failure(headline, rows={**line, kind: str(error)[:400]}, slip=advice)
+    A check may have caught the first exception and raised another, so the chain is followed.
+    """
+    found: BaseException | None = error
+    for _ in range(5):
+        if found is None:
+            break
+        if own := [entry for entry in _entries(found) if entry.tb_frame.f_globals is namespace]:
+            return own
+        found = found.__cause__ or found.__context__
+    return []

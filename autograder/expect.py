@@ -2,18 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from autograder.values import alike, close, fresh_nan, plain, real_array, show, snapshot
+
+__all__ = [
+    "Failure",
+    "as_array",
+    "as_number",
+    "as_tuple",
+    "close",
+    "expect_close",
+    "named",
+    "require",
+    "show",
+]
+
+ENDLESS = "Your loop does not seem to end."
+_CALLS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """A value of the answer's beside the right one."""
+
+    got: Any
+    want: Any
+    what: str = "result"
+    #: The right value must not be given away.
+    secret: bool = False
 
 
 class Failure(Exception):
     """A broken property.
 
-    `headline` names the kind of mistake and holds no numbers, so that a class's mistakes can be
-    counted. `rows` are the values side by side, `slip` the likely cause, `on` the input (by
-    default, the last call of the answer) and `picture(ax)` draws it on matplotlib axes.
+    `headline` names the symptom and holds no numbers. `rows` are the values side by side, `on`
+    the input (by default, the last call of the answer) and `picture(ax)` draws it.
+
+    There are three ways to say why. `cause` is a fact that this failure proves by itself. `slips`
+    maps known mistakes to whether each would explain this instance; one is stated as the cause
+    only if it explains the other failing instances too. `slip` is a guess, and is shown as one.
     """
 
     def __init__(
@@ -21,19 +55,44 @@ class Failure(Exception):
         headline: str,
         *,
         rows: Mapping[str, Any] | None = None,
+        cause: str = "",
+        slips: Mapping[str, object] | None = None,
         slip: str = "",
         on: str = "",
         picture: Callable[[Any], object] | None = None,
+        mismatch: Mismatch | None = None,
     ) -> None:
         super().__init__(headline)
-        self.headline, self.slip, self.on, self.picture = headline, slip, on, picture
+        self.headline, self.cause, self.slip = headline, cause, slip
+        self.on, self.picture, self.mismatch = on, picture, mismatch
         self.rows = dict(rows or {})
+        self.slips = {advice: bool(fits) for advice, fits in (slips or {}).items()}
+
+
+#: Is given None for each comparison that holds, and the failure of each that does not. If it
+#: returns True for a failure, the property goes on to its next instance.
+Observer = Callable[[Failure | None], bool | None]
+_observers: list[Observer] = []
+
+
+@contextlib.contextmanager
+def observing(observer: Observer) -> Iterator[None]:
+    _observers.append(observer)
+    try:
+        yield
+    finally:
+        _observers.pop()
+
+
+def _report(failure: Failure | None) -> None:
+    excused = _observers and _observers[-1](failure)
+    if failure is not None and not excused:
+        raise failure
 
 
 def require(condition: object, headline: str, **details: Any) -> None:
     """Raise `Failure(headline, **details)` unless the condition holds."""
-    if not condition:
-        raise Failure(headline, **details)
+    _report(None if condition else Failure(headline, **details))
 
 
 class named:
@@ -44,65 +103,34 @@ class named:
 
     def __init__(self, label: str, fn: Callable[..., Any], budget: int | None = None) -> None:
         self.label, self.fn, self.budget, self.calls = label, fn, budget, 0
+        self._last: deque[tuple[Any, Any]] = deque(maxlen=_CALLS_SHOWN)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         self.calls += 1
         if self.budget is not None and self.calls > self.budget:
-            raise Failure(
-                "Your loop does not seem to end.",
-                rows={"calls so far": f"{self.budget} of {self.label}"},
-                slip="Does each pass change what the stopping test looks at?",
-            )
-        return self.fn(*args, **kwargs)
+            raise self._endless()
+        result = fresh_nan(self.fn(*args, **kwargs))
+        if self.budget is not None and self.calls > self.budget - _CALLS_SHOWN:
+            self._last.append(snapshot((args, result)))
+        return result
+
+    def _endless(self) -> Failure:
+        rows = {"calls so far": f"{self.budget} of {self.label}"}
+        for number, (args, result) in enumerate(self._last, (self.budget or 0) - len(self._last)):
+            rows[f"call {number + 1}"] = f"at {', '.join(map(show, args))} it gave {show(result)}"
+        slip = "Does each pass change what the stopping test looks at?"
+        return Failure(ENDLESS, rows=rows, slip=slip)
 
     def __repr__(self) -> str:
         return self.label
 
 
-def is_tensor(value: Any) -> bool:
-    return hasattr(value, "detach") and hasattr(value, "requires_grad")
-
-
-def _plain(value: Any) -> Any:
-    """Tensors as NumPy arrays, also inside lists."""
-    if is_tensor(value):
-        value = value.detach().cpu()
-        return (value.double() if value.is_floating_point() else value).numpy()
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value
-
-
-def show(value: Any) -> str:
-    """A value as a student would want to read it: short, with six digits."""
-    if is_tensor(value):
-        if value.device.type == "meta":
-            return f"a tensor of shape {tuple(value.shape)}"
-        value = _plain(value)
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, str):
-        return value
-    if isinstance(value, float | np.floating):
-        return f"{value:.6g}"
-    if isinstance(value, np.ndarray):
-        formatter: Any = {"float_kind": show}
-        text = np.array2string(
-            value, separator=", ", threshold=16, edgeitems=2, formatter=formatter
-        )
-        return " ".join(text.split()) + (f" (shape {value.shape})" if value.size > 16 else "")
-    if isinstance(value, list | tuple):
-        items = [show(item) for item in value[:6]] + ["…"] * (len(value) > 6)
-        return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(items))
-    if isinstance(value, np.generic):
-        return str(value)
-    text = " ".join(str(getattr(value, "__name__", None) or repr(value)).split())
-    return text if len(text) <= 120 else text[:119] + "…"
-
-
 def as_array(value: Any, shape: Sequence[int | None], what: str = "result") -> np.ndarray:
     """`value` as a finite float array of this shape (`None` is any length), or a plain message."""
     shape = tuple(shape)
+    array = real_array(value)
+    if array is not None and _fits(array.shape, shape) and np.isfinite(array).all():
+        return array
     wanted = f"an array of shape {shape}".replace("None", "any") if shape else "a single number"
     if value is None:
         raise Failure(
@@ -110,29 +138,28 @@ def as_array(value: Any, shape: Sequence[int | None], what: str = "result") -> n
             rows={"expected": wanted},
             slip="Is a `return` missing, perhaps on just one branch?",
         )
-    try:
-        array = np.asarray(_plain(value))
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf":
+    if array is None:
         raise Failure(
             f"Your {what} is not made of real numbers in a regular shape.",
             rows={"expected": wanted, "got": f"{type(value).__name__}: {show(value)}"},
         )
-    fits = (want in (None, got) for want, got in zip(shape, array.shape, strict=True))
-    if array.ndim != len(shape) or not all(fits):
+    if not _fits(array.shape, shape):
         raise Failure(
             f"Your {what} has the wrong shape.",
             rows={"expected": wanted, "got": f"shape {array.shape}: {show(array)}"},
             slip=_shape_slip(array.shape, shape),
         )
-    require(
-        np.isfinite(array).all(),
+    raise Failure(
         f"Your {what} contains NaN or infinity.",
         rows={"got": array},
         slip="Look for 0/0, an overflow, or the root or logarithm of a negative number.",
     )
-    return array.astype(float)
+
+
+def _fits(got: tuple[int, ...], wanted: tuple[int | None, ...]) -> bool:
+    if len(got) != len(wanted):
+        return False
+    return all(want in (None, length) for want, length in zip(wanted, got, strict=True))
 
 
 def _shape_slip(got: tuple[int, ...], wanted: tuple[int | None, ...]) -> str:
@@ -160,15 +187,6 @@ def as_tuple(value: Any, *names: str) -> tuple[Any, ...]:
     return tuple(value)
 
 
-def close(got: Any, want: Any, rtol: float = 1e-8, atol: float = 1e-12) -> bool:
-    """Whether the shapes agree and max|got − want| ≤ atol + rtol·max|want|."""
-    got, want = np.asarray(_plain(got), float), np.asarray(_plain(want), float)
-    if got.shape != want.shape or not np.isfinite(want).all():
-        return False
-    error, size = np.abs(got - want).max(initial=0), np.abs(want).max(initial=0)
-    return bool(error <= atol + rtol * size)
-
-
 def expect_close(
     got: Any,
     want: Any,
@@ -184,16 +202,24 @@ def expect_close(
 ) -> None:
     """Require `got` to have the shape and value of `want`.
 
-    `slips` maps advice to the value that each known mistake would give; the one that matches is
-    shown, or else `slip`. With `secret` the expected value is withheld, as a prediction needs.
+    `slips` maps advice to the value that each known mistake would give, and `slip` is a guess:
+    see `Failure`. With `secret` the expected value is withheld, as a prediction needs.
     """
-    want = np.asarray(_plain(want), float)
-    got = as_array(got, want.shape, what)
-    if close(got, want, rtol, atol):
-        return
-    matches = (advice for advice, value in (slips or {}).items() if close(got, value, rtol, atol))
-    rows: dict[str, Any] = {"got": got} if secret else {"expected": want, "got": got}
-    if not secret and show(got) == show(want):
-        rows["largest difference"] = np.abs(got - want).max()
-    rows |= details.pop("rows", {})
-    raise Failure(headline, rows=rows, slip=next(matches, slip), **details)
+    want = np.asarray(plain(want), float)
+    try:
+        array = as_array(got, want.shape, what)
+    except Failure as unfit:
+        failure = unfit
+        failure.on = details.get("on", "")
+    else:
+        if close(array, want, rtol, atol):
+            return _report(None)
+        rows: dict[str, Any] = {"got": array} if secret else {"expected": want, "got": array}
+        if not secret and close(array, want, 1e-5, 0):
+            rows["largest difference"] = np.abs(array - want).max()
+        rows |= details.pop("rows", {})
+        failure = Failure(headline, rows=rows, slip=slip, **details)
+    # A wrong shape or a NaN may be just what a known mistake gives.
+    failure.slips = {text: alike(got, value, rtol, atol) for text, value in (slips or {}).items()}
+    failure.mismatch = Mismatch(snapshot(got), want, what, secret)
+    return _report(failure)

@@ -7,14 +7,18 @@ cannot interrupt one long call into compiled code; the grader's process limits d
 from __future__ import annotations
 
 import dis
+import functools
+import inspect
 import sys
 import threading
 import time
 from collections.abc import Iterable
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 from autograder.exercise import Exercise
+from autograder.expect import named
+from autograder.values import snapshot
 
 FORBIDDEN = ("shared", "scipy.optimize", "sklearn", "torch.optim")
 #: Problems, data, pictures and plumbing are not the work. What they call in turn is excused too.
@@ -33,6 +37,10 @@ ALLOWED = (
 )
 #: An answer that sleeps uses no CPU, so the clock stops it, after this many times its CPU limit.
 _PATIENCE = 20
+#: How many passes of an endless loop are shown, and how many more lines may run to collect them.
+_PASSES, _GRACE = 3, 2000
+#: A browser's Python has no clock for one thread, and no other thread either.
+_cpu_time = getattr(time, "thread_time", time.process_time)
 _STEPS = ("line", "opcode")
 #: `while True: pass` is one instruction that jumps to itself, and Python 3.11 reports no line.
 _SPIN = bytes([dis.opmap["JUMP_BACKWARD"], 1])
@@ -67,20 +75,26 @@ class Guard:
         self.active = False
         self.timed_out = False
         self.delegated = ""
+        #: For an endless loop: the variables at one of its lines, on its last few passes.
+        self.passes: list[dict[str, Any]] = []
+        self._spot: tuple[FrameType, int] | None = None
+        self._grace = _GRACE
+        self._handed: set[CodeType] = set()
         self._rulings: dict[int, int] = {}
+        self._ignored: set[int] = set()
         self._seen: list[object] = []
 
     def __enter__(self) -> Guard:
         self._before: tuple[Any, Any] = sys.gettrace(), threading.gettrace()
         self._began = time.monotonic()
-        self._cpu_began = {threading.get_ident(): time.thread_time()}
+        self._cpu_began = {threading.get_ident(): _cpu_time()}
         self.active = True
         threading.settrace(self.on_call)
         sys.settrace(self.on_call)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.active = False
+        self.active, self._spot = False, None
         sys.settrace(self._before[0])
         threading.settrace(self._before[1])
 
@@ -88,6 +102,16 @@ class Guard:
         """Positive if this dotted name is forbidden, negative if allowed, zero if neither."""
         forbidden, allowed = _within(name, self.forbidden), _within(name, self.allowed)
         return 1 if forbidden > allowed else -allowed
+
+    def borrowed(self, answer: Any) -> str:
+        """The name of the library's function or class that this answer merely is, or ""."""
+        while isinstance(answer, functools.partial):
+            answer = answer.func
+        for source in getattr(answer, "__mro__", [answer, inspect.unwrap(answer)]):
+            origin = f"{getattr(source, '__module__', '')}.{getattr(source, '__qualname__', '')}"
+            if self.ruling(origin) > 0 or _within(origin, ["autograder"]):
+                return origin.rstrip(".")
+        return ""
 
     def _rule_on(self, frame: FrameType) -> int:
         code = frame.f_code
@@ -98,12 +122,15 @@ class Guard:
 
     def on_call(self, frame: FrameType, event: str, arg: object) -> Any:
         # This runs at every Python call, so the common case leaves first.
-        if self._rulings.get(id(frame.f_code), 1) <= 0:
+        if id(frame.f_code) in self._ignored:
             return None
         if frame.f_globals is self.namespace:
-            frame.f_trace_opcodes = _SPIN in frame.f_code.co_code
-            return self.on_line
-        if not self.delegated and self._rule_on(frame) > 0:
+            return self.on_entry(frame)
+        if _is_reference(frame):
+            return self._on_reference(frame)
+        if self._rule_on(frame) <= 0:
+            self._ignored.add(id(frame.f_code))
+        elif not self.delegated:
             caller = frame.f_back
             while caller and caller.f_globals is not self.namespace:
                 if self._rule_on(caller) < 0:
@@ -113,15 +140,55 @@ class Guard:
                 self.delegated = _name(frame)
         return None
 
+    def on_entry(self, frame: FrameType) -> Any:
+        """A function of the student's begins."""
+        frame.f_trace_opcodes = _SPIN in frame.f_code.co_code
+        if frame.f_back and frame.f_back.f_globals is not self.namespace:
+            given = frame.f_locals.values()
+            self._handed.update(each.__code__ for each in given if inspect.isfunction(each))
+        return self.on_line
+
+    def _on_reference(self, frame: FrameType) -> Any:
+        """The checks' own functions are a library too, but for those that they hand over."""
+        caller = frame.f_back
+        if caller is None or not self.active:
+            return None
+        if caller.f_globals is self.namespace and frame.f_code not in self._handed:
+            self.delegated = self.delegated or _name(frame)
+        # Given wrong arguments, a correct version of an earlier exercise can loop for ever.
+        return self.on_line if caller.f_code is named.__call__.__code__ else None
+
     def on_line(self, frame: FrameType, event: str, arg: object) -> Any:
         elapsed = time.monotonic() - self._began
         if elapsed > self.seconds and event in _STEPS and (self.active or self.timed_out):
-            cpu = time.thread_time() - self._cpu_began.get(threading.get_ident(), 0.0)
+            cpu = _cpu_time() - self._cpu_began.get(threading.get_ident(), 0.0)
             if cpu > self.seconds or elapsed > _PATIENCE * self.seconds:
-                self.timed_out = True
-                raise OutOfTime(self, frame)
+                late = elapsed > 1.1 * self.seconds and cpu > 1.1 * self.seconds
+                if self.timed_out or late or cpu <= self.seconds or self._has_watched(frame):
+                    self.timed_out = True
+                    raise OutOfTime(self, frame)
         return self.on_line
+
+    def _has_watched(self, frame: FrameType) -> bool:
+        """Notes the variables each time that one line comes round, until there are enough."""
+        self._grace -= 1
+        outer = frame.f_back
+        while outer and outer.f_globals is not self.namespace:
+            outer = outer.f_back
+        if frame.f_globals is self.namespace and self._spot is None and not outer:
+            self._spot = frame, frame.f_lineno
+        if self._spot == (frame, frame.f_lineno):
+            self.passes.append({name: snapshot(value) for name, value in frame.f_locals.items()})
+        return len(self.passes) >= _PASSES or self._grace <= 0
 
 
 def _name(frame: FrameType) -> str:
     return f"{frame.f_globals.get('__name__')}.{frame.f_code.co_qualname}"
+
+
+def _is_reference(frame: FrameType) -> bool:
+    """Whether this is a function that could be imported from a chapter's checks."""
+    if frame.f_code is named.__init__.__code__:
+        return True
+    in_checks = str(frame.f_globals.get("__name__")).startswith("autograder.checks.")
+    return in_checks and frame.f_code.co_qualname.isidentifier()
