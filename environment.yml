@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - alembic>=1.13
   - anywidget>=0.9.21
+  - babel>=2.12
   - cloudpickle>=3.0
   - contourpy>=1.2
   - filelock>=3.13
@@ -16,6 +17,7 @@ dependencies:
   - jinja2>=3.1
   - jupyterlab>=4.2
   - jupytext>=1.16
+  - latex2mathml>=3.77
   - matplotlib-base>=3.10
   - nbclient>=0.10
   - nbconvert>=7.16
@@ -25,6 +27,7 @@ dependencies:
   - pandas>=2.2
   - pillow>=10
   - psutil>=5.9
+  - pyyaml>=6
   - rich>=13.9
   - scipy>=1.16
   - sqlalchemy>=2

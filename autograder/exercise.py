@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -29,7 +30,7 @@ class Exercise:
     title: str
     kind: Kind
     stars: int
-    points: int
+    points: float
     hints: Sequence[str]
     #: For a written answer: what earns each point.
     rubric: Sequence[str] = ()
@@ -41,6 +42,8 @@ class Exercise:
     #: CPU time after which a pass over the properties counts as endless.
     seconds: float = 5.0
     properties: list[Property] = field(default_factory=list)
+    #: A program that defines the faulty answer which students start from. Partial credit runs it.
+    starter: str = ""
 
     @property
     def written(self) -> bool:
@@ -67,6 +70,35 @@ class Chapter:
     needs: Sequence[str] = ()
     uses_gpu: bool = False
     exercises: list[Exercise] = field(default_factory=list)
+    # The terms on which it is set. Only an instructor's `Assignment` changes them.
+    _: KW_ONLY
+    partial_credit: bool = False
+    due: datetime | None = None
+    late_percent_per_day: float = 0
+    extensions: Mapping[str, datetime] = field(default_factory=dict)
+    weight: float | None = None
+    never_drop: bool = False
+    #: Where its course.toml is.
+    folder: Path | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A chapter travels to another process as its name."""
+        from autograder import catalog
+
+        return catalog.chapter, (self.name,)
+
+    def for_worker(self) -> Chapter:
+        """All that a process needs in order to check answers."""
+        return self
+
+    def definition(self) -> str:
+        """A text that changes whenever the questions or their points do."""
+        return self.solved_notebook.read_text(encoding="utf-8")
+
+    @property
+    def chapters(self) -> tuple[str, ...]:
+        """The course's chapters whose checks it uses."""
+        return (self.name,)
 
     def add(self, name: str, title: str, kind: Kind, **details: Any) -> Exercise:
         self.exercises.append(Exercise(name, title, kind, **details))

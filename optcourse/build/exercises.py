@@ -13,7 +13,7 @@ from autograder.exercise import Chapter, Exercise
 from optcourse.build import furniture
 from optcourse.build.edition import Edition
 
-_SETUP = """\
+SETUP = """\
 from autograder import begin, check, hint, passed, solution, summary
 
 begin("{chapter}"{options})"""
@@ -40,7 +40,7 @@ def solved_edition(chapter: Chapter, edition: Edition) -> NotebookNode:
     options = "" if edition.solutions else ", solutions=False"
     cells = furniture.opening(chapter, "exercises", intro.source, edition)
     cells.append(
-        _graded(furniture.code("setup", _SETUP.format(chapter=chapter.name, options=options)))
+        graded(furniture.code("setup", SETUP.format(chapter=chapter.name, options=options)))
     )
     upcoming = iter(enumerate(chapter.exercises, 1))
     section, counts = "intro", Counter[str]()
@@ -48,9 +48,9 @@ def solved_edition(chapter: Chapter, edition: Edition) -> NotebookNode:
         if "task" in source.metadata:
             number, exercise = next(upcoming)
             section = exercise.name
-            cells.append(_task(number, exercise, source.source))
+            cells.append(task_cell(number, exercise, source.source))
         elif "answer" in source.metadata:
-            cells += _answer(exercise, source.source, edition)
+            cells += answer_cells(exercise, source.source, edition)
         elif "starter" in source.metadata:
             answer = next(cell for cell in cells if cell.id == f"{section}-answer")
             answer.metadata["starter"] = source.source
@@ -62,7 +62,7 @@ def solved_edition(chapter: Chapter, edition: Edition) -> NotebookNode:
     return furniture.notebook(cells, chapter=chapter.name, kind="exercises")
 
 
-def _graded(cell: NotebookNode, solution: bool = False, points: int | None = None) -> NotebookNode:
+def graded(cell: NotebookNode, solution: bool = False, points: float | None = None) -> NotebookNode:
     """Mark a cell for nbgrader. Whatever is not an answer is locked."""
     marks: dict[str, Any] = {
         "grade": points is not None,
@@ -78,8 +78,8 @@ def _graded(cell: NotebookNode, solution: bool = False, points: int | None = Non
     return cell
 
 
-def _task(number: int, exercise: Exercise, text: str) -> NotebookNode:
-    points = f"{exercise.points} point{'s' * (exercise.points != 1)}"
+def task_cell(number: int, exercise: Exercise, text: str) -> NotebookNode:
+    points = f"{exercise.points:g} point{'s' * (exercise.points != 1)}"
     parts = [
         f"## Exercise {number}. {exercise.title}",
         f"{'★' * exercise.stars} · {exercise.kind} · {points}",
@@ -87,26 +87,24 @@ def _task(number: int, exercise: Exercise, text: str) -> NotebookNode:
     ]
     if exercise.written:
         parts.append("*Double-click the cell below to write your answer.*")
-    return _graded(furniture.markdown(f"{exercise.name}-task", "\n\n".join(parts)))
+    return graded(furniture.markdown(f"{exercise.name}-task", "\n\n".join(parts)))
 
 
-def _answer(exercise: Exercise, source: str, edition: Edition) -> list[NotebookNode]:
+def answer_cells(exercise: Exercise, source: str, edition: Edition) -> list[NotebookNode]:
     name = exercise.name
     hints = f'# Stuck? Remove the # below and run this cell, once for each hint.\n# hint("{name}")'
     if exercise.written:
         rubric = "\n".join(f"- {line}" for line in exercise.rubric)
         text = f"{source}\n\n**Rubric**\n\n{rubric}"
-        cells = [_graded(furniture.markdown(f"{name}-answer", text), True, exercise.points)]
+        cells = [graded(furniture.markdown(f"{name}-answer", text), True, exercise.points)]
         if edition.solutions:
             hints += (
                 f'\n\n# Done? Compare with the model answer and its rubric.\n# solution("{name}")'
             )
     else:
         cells = [
-            _graded(furniture.code(f"{name}-answer", source), solution=True),
-            _graded(
-                furniture.code(f"{name}-test", _TEST.format(name=name)), points=exercise.points
-            ),
+            graded(furniture.code(f"{name}-answer", source), solution=True),
+            graded(furniture.code(f"{name}-test", _TEST.format(name=name)), points=exercise.points),
         ]
     return [*cells, furniture.code(f"{name}-hint", hints, tags=["play"])]
 
@@ -121,4 +119,4 @@ def _other(source: NotebookNode, section: str, counts: Counter[str]) -> Notebook
         return furniture.markdown(cell_id, source.source)
     if role == "play":  # Unlocked: the text invites the student to change these.
         return furniture.code(cell_id, source.source, tags=tags)
-    return _graded(furniture.code(cell_id, source.source))
+    return graded(furniture.code(cell_id, source.source))

@@ -90,7 +90,7 @@ def _link(name: str) -> str:
     return f"[chapter {int(name[:2])}, {catalog.title(name)}](../{name}/theory.ipynb)"
 
 
-def notebook(cells: list[NotebookNode], **identity: str) -> NotebookNode:
+def notebook(cells: list[NotebookNode], **identity: Any) -> NotebookNode:
     metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"name": "python"},

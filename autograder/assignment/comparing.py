@@ -1,0 +1,53 @@
+"""Compares an answer's result with a model solution's, whatever kind of value that is."""
+
+from typing import Any
+
+import numpy as np
+
+from autograder.expect import as_tuple, expect_close, require
+from autograder.values import is_tensor
+
+_HEADLINE = "Your {what} is not the expected one."
+
+
+def expect_same(got: Any, want: Any, rtol: float, atol: float, what: str = "result") -> None:
+    """Numbers and arrays to a tolerance; text and truth values exactly; containers by item."""
+    headline, rows = _HEADLINE.format(what=what), {"expected": want, "got": got}
+    if isinstance(want, bool | np.bool_):
+        is_truth = isinstance(got, bool | np.bool_)
+        require(is_truth, f"Your {what} is not True or False.", rows=rows)
+        require(got == want, headline, rows=rows)
+    elif want is None or isinstance(want, str | set | frozenset):
+        same_kind = isinstance(got, str if isinstance(want, str) else type(want))
+        require(same_kind and got == want, headline, rows={k: repr(v) for k, v in rows.items()})
+    elif isinstance(want, dict):
+        keys = {"expected keys": list(want), "got": list(got) if isinstance(got, dict) else got}
+        has_keys = isinstance(got, dict) and got.keys() == want.keys()
+        require(has_keys, f"Your {what} is not a dictionary with the expected keys.", rows=keys)
+        for key in want:
+            expect_same(got[key], want[key], rtol, atol, f"{what}[{key!r}]")
+    elif isinstance(want, tuple) or (isinstance(want, list) and not _is_numeric(want)):
+        names = [f"{what}[{index}]" for index in range(len(want))]
+        items = as_tuple(list(got) if isinstance(got, np.ndarray) and got.ndim else got, *names)
+        for item, wanted, name in zip(items, want, names, strict=True):
+            expect_same(item, wanted, rtol, atol, name)
+    elif is_tensor(want):
+        got = got.detach().cpu().numpy() if is_tensor(got) else got
+        expect_same(got, want.detach().cpu().numpy(), rtol, atol, what)
+    elif isinstance(want, np.ndarray) and not _is_numeric(want):
+        expect_same(got, want.tolist(), rtol, atol, what)
+    elif not _is_numeric(want):
+        raise TypeError(f"A result of type {type(want).__name__} cannot be compared.")
+    elif np.iscomplexobj(want) or not np.isfinite(want).all():
+        # `expect_close` takes only finite real numbers.
+        fits = _is_numeric(got) and np.shape(got) == np.shape(want)
+        require(fits and np.allclose(got, want, rtol, atol, equal_nan=True), headline, rows=rows)
+    else:
+        expect_close(got, want, headline, what=what, rtol=rtol, atol=atol)
+
+
+def _is_numeric(value: Any) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "biufc"
+    except (ValueError, TypeError, RuntimeError):  # a ragged list, or one of tensors
+        return False

@@ -1,0 +1,217 @@
+"""Writes the instructor's edition of an assignment, from which nbgrader makes the student's."""
+
+from __future__ import annotations
+
+import html
+import re
+from typing import Any
+
+from nbformat import NotebookNode
+
+from autograder import catalog
+from autograder.assignment import Assignment
+from optcourse.assignments import chapters, references
+from optcourse.assignments.chapters import Piece
+from optcourse.assignments.selecting import Item, clashes, select
+from optcourse.build import furniture
+from optcourse.build.edition import Edition
+from optcourse.build.exercises import SETUP, answer_cells, graded, task_cell
+
+_HOW_TO = (
+    "Run the cells in order. Write each answer in place of `raise NotImplementedError()`, run its "
+    "cell, then run the `check` cell under it. Checks and hints cost no points. Where one exercise "
+    "calls another, its check puts a correct version in its place, so a mistake costs points once."
+)
+_HOW_TO_IN_AN_EXAM = (
+    "Run the cells in order. Write each answer in place of `raise NotImplementedError()`. There "
+    "are no checks and no hints here, so test your answers yourself, in cells of your own."
+)
+_PARTIAL_CREDIT = "An answer that does a part of its task earns a part of its points."
+_ALL_OR_NOTHING = "An answer in code earns all its points or none."
+_HIDDEN = "The grader also tries inputs that you cannot see."
+_NO_CHECK = "# The grader tests {name} here. Leave this cell as it is."
+_INSTALLED = """\
+# Makes sure that the course is installed.
+try:
+    import autograder.assignment
+    from optcourse.shadows import refuse_shadows
+except ModuleNotFoundError:
+    raise ModuleNotFoundError(
+        "This notebook needs optcourse, in a version as new as your instructor's. Open it with "
+        "`python run.py`, from the course's folder. In Colab, use this notebook's Colab form."
+    ) from None
+refuse_shadows()"""
+
+
+def solved_notebook(assignment: Assignment) -> NotebookNode:
+    items = select(assignment)
+    writer = _Writer(assignment, items)
+    writer.opening()
+    for item in items:
+        writer.exercise(item)
+    if assignment.checks:
+        writer.cells.append(furniture.markdown("points", "## Your points"))
+        writer.cells.append(furniture.code("summary", "summary()", tags=["play"]))
+    identity = {"chapter": assignment.name, "kind": "exercises", "plan": assignment.plan}
+    return furniture.notebook(writer.cells, **identity)
+
+
+def as_text(title: str) -> str:
+    """Markdown that shows these very characters."""
+    escaped = re.sub(
+        r"[\\`*_\[\]#|~]", lambda match: f"&#{ord(match[0])};", html.escape(title, False)
+    )
+    return escaped.replace("$", "<span>$</span>")
+
+
+class _Writer:
+    def __init__(self, assignment: Assignment, items: list[Item]) -> None:
+        self.assignment, self.items, self.cells = assignment, items, list[NotebookNode]()
+        self.numbers = {item.exercise.name: item.number for item in items if item.from_course}
+        self.clashes = clashes(items)
+        self.written: set[Piece | str] = set()  # given code, working versions and quoted tasks
+
+    def text(self, id: str, source: str) -> None:
+        self.cells.append(furniture.markdown(id, source))
+
+    def code(self, id: str, source: str, **metadata: Any) -> None:
+        self.cells.append(graded(furniture.code(id, source, **metadata)))
+
+    def opening(self) -> None:
+        assignment, plan = self.assignment, self.assignment.plan
+        total = sum(exercise.points for exercise in assignment.exercises)
+        parts = [f"# {as_text(assignment.title)}", plan.get("intro", "")]
+        parts.append(f"{_count(len(self.items), 'exercise')}, {_count(total, 'point')}.")
+        if not all(exercise.written for exercise in assignment.exercises):
+            credit = _PARTIAL_CREDIT if assignment.partial_credit else _ALL_OR_NOTHING
+            parts[-1] += f" {credit} {_HIDDEN}" if assignment.checks else f" {credit}"
+            parts.append(_HOW_TO if assignment.checks else _HOW_TO_IN_AN_EXAM)
+        self.text("title", "\n\n".join(filter(None, parts)))
+        folded = {"jupyter": {"source_hidden": True}}
+        self.cells.append(furniture.code("install", _INSTALLED, tags=["install", "play"], **folded))
+        options = f", solutions={plan.get('solutions', False)}, plan={_literal(plan)}"
+        self.code("setup", SETUP.format(chapter=assignment.name, options=options), **folded)
+        if notes := self.notes():
+            self.text("intro-text-1", notes)
+        opening = [piece for item in self.items for piece in item.given if not piece.cell]
+        if sources := self.new_sources(opening):
+            self.code("intro-given-1", chapters.joined(sources))
+
+    def notes(self) -> str:
+        paragraphs = []
+        for chapter in dict.fromkeys(i.section.owner for i in self.items if i.from_course):
+            items = [item for item in self.items if item.section.owner == chapter]
+            *most, last = [str(item.number) for item in items]
+            which = (
+                f"Exercises {', '.join(most)} and {last} go" if most else f"Exercise {last} goes"
+            )
+            which = "These exercises go" if most and items == self.items else which
+            about = f"**{which} with chapter {int(chapter[:2])}, {catalog.title(chapter)}.**"
+            about += f" Its theory is in the course's notebook `{chapter}/theory.ipynb`."
+            paragraphs.append(f"{about} {references.notes(items[0].parts.intro, chapter)}".strip())
+        return "\n\n".join(paragraphs)
+
+    def new_sources(self, pieces: list[Piece]) -> list[str]:
+        """Given code that is not in the notebook yet. A clashing name gets a second name too."""
+        sources = []
+        for piece in pieces:
+            clashing = sorted(piece.meanings.keys() & self.clashes)
+            # Another chapter's statement will do only if it imports, and so depends on nothing.
+            is_shared = piece.owner not in piece.meanings.values() and not clashing
+            if (key := piece.source if is_shared else piece) not in self.written:
+                self.written.add(key)
+                sources.append(piece.source)
+                sources += [f"{_second_name(name, piece)} = {name}" for name in clashing]
+        return sources
+
+    def exercise(self, item: Item) -> None:
+        name = item.exercise.name
+        task = "\n\n".join([item.task, *self.working_notes(item), *self.quotations(item)])
+        heading = task_cell(item.number, item.exercise, task)
+        if not item.from_course:
+            title = item.exercise.title
+            heading.source = heading.source.replace(f". {title}\n", f". {as_text(title)}\n", 1)
+        self.cells.append(heading)
+        if working := [each for each in item.working.items() if each[0] not in self.written]:
+            self.written.update(item.working)
+            lines = ["from autograder.assignment import working_version", ""]
+            lines += [f'{each} = working_version("{each}", "{owner}")' for each, owner in working]
+            self.code(f"{name}-working", "\n".join(lines))
+        earlier = [piece for piece in item.given if piece in self.written]
+        if restored := self.own_meanings(earlier):
+            self.code(f"{name}-names", restored.strip())
+        for piece in item.given:
+            if piece.cell and (sources := self.new_sources([piece])):
+                self.code(piece.cell, chapters.joined(sources))
+        own_meanings = self.own_meanings(item.given)
+        self.answer(item, own_meanings)
+        for id, source in item.experiments:
+            if "-play-" in id:
+                self.cells.append(furniture.code(id, own_meanings + source, tags=["play"]))
+            else:
+                self.text(id, references.rewritten(source, id, item.section.owner, self.numbers)[0])
+
+    def own_meanings(self, given: list[Piece]) -> str:
+        """Lines that give each clashing name its meaning in this code, whatever was run last."""
+        return "".join(
+            f"{name} = {_second_name(name, piece)}  # Another exercise has its own {name}.\n"
+            for piece in given
+            for name in sorted(piece.meanings.keys() & self.clashes)
+        )
+
+    def answer(self, item: Item, own_meanings: str) -> None:
+        exercise, checks = item.exercise, self.assignment.checks
+        solutions = self.assignment.plan.get("solutions", False) and item.from_course
+        *cells, hint = answer_cells(exercise, item.section.answer, Edition(solutions=solutions))
+        if item.section.starter is not None:
+            cells[0].metadata["starter"] = item.section.starter
+        if not exercise.written:
+            visible, _, hidden = cells[1].source.partition("\n")
+            visible = visible if checks else _NO_CHECK.format(name=exercise.name)
+            cells[1].source = f"{own_meanings}{visible}\n{hidden}"
+        self.cells += [*cells, hint] if checks and exercise.hints else cells
+
+    def working_notes(self, item: Item) -> list[str]:
+        if not item.working:
+            return []
+        calls = ", ".join(f"`{_signature(name, owner)}`" for name, owner in item.working.items())
+        noun = "a working version" if len(item.working) == 1 else "working versions"
+        return [f"You are given {noun} of {calls}."]
+
+    def quotations(self, item: Item) -> list[str]:
+        """The tasks of the exercises that this one leans on, folded away."""
+        blocks, quoted = [], list(dict.fromkeys([*item.quoted, *item.working]))
+        for name in quoted:
+            if name in catalog.declared():
+                chapter, exercise = catalog.find(name)
+                task = references.without_checks(
+                    chapters.parts_of(chapter.name).sections[name].task
+                )
+                task, more = references.rewritten(task, name, chapter.name, self.numbers)
+                quoted += [other for other in more if other not in quoted]
+                about = f"For reference only: “{html.escape(exercise.title)}”"
+                about += "" if exercise.written else f" (<code>{name}</code>)"
+                blocks.append(f"<details><summary>{about}</summary>\n\n{task}\n\n</details>")
+        return blocks
+
+
+def _signature(name: str, chapter: str) -> str:
+    answers = "\n".join(each.answer for each in chapters.parts_of(chapter).sections.values())
+    found = re.search(rf"(?ms)^def ({name}\(.*?\)):$", answers)
+    return " ".join(found[1].split()) if found else name
+
+
+def _second_name(name: str, piece: Piece) -> str:
+    is_chapter = piece.owner[0].isdigit()
+    return f"{name}_of_{f'chapter_{int(piece.owner[:2])}' if is_chapter else piece.owner}"
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:g} {noun}{'' if number == 1 else 's'}"
+
+
+def _literal(plan: dict[str, Any]) -> str:
+    """The plan as Python, with an exercise a line."""
+    lines = [f"    {key!r}: {value!r}," for key, value in plan.items() if key != "exercises"]
+    entries = [f"        {entry!r}," for entry in plan["exercises"]]
+    return "\n".join(["{", *lines, "    'exercises': [", *entries, "    ],", "}"])

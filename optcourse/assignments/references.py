@@ -1,0 +1,109 @@
+"""Rewrites a chapter's prose so that it makes sense outside the chapter."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+from autograder import catalog
+
+#: Phrases that point by position or by "as before", and what they mean. `{name}` is an exercise.
+#: tests/optcourse/assignments lists any such phrase in a task that is missing here.
+PHRASES: dict[str, dict[str, str]] = {
+    "nesterov_path": {"do the same for": "do the same as {heavy_ball_path} for"},
+    "wolfe_search": {"Put it all together. ": ""},
+    "Recorded": {"the last exercise": "{backward_sweep}", "As before, `other`": "`other`"},
+    "backward_sweep": {"Now reverse mode, starting with its": "This is reverse mode's"},
+    "tape_gradient": {"Put the halves together.": "Put the two halves of reverse mode together."},
+    "lbfgs_method": {"Now the whole method.": "Write the whole of L-BFGS."},
+    "predicted_trust_steps": {
+        "The loop runs": "The trust-region loop runs",
+        "the rule above": "the rule of {trust_region_update}",
+    },
+    "trust_region_method": {"Write the loop.": "Write the trust-region loop."},
+    "exact_trust_step": {"Solve the subproblem": "Solve the trust-region subproblem"},
+    "lasso_ista": {"The first way. ": "Solve the lasso. "},
+    "lasso_sweep": {"The second way. ": ""},
+    "lasso_admm": {"The third way. ": "Solve the lasso. "},
+    "trace_lasso_path": {
+        "the previous exercise": "{prove_lambda_max}",
+        "Any of your methods will do": "Any method for the lasso will do",
+    },
+    "adam_step": {" in the last exercise": " too"},
+    "adamw_step": {"This time you are": "You are"},
+    "rotation_experiment": {"your Adam": "Adam (`adam_step`)"},
+    "fit_raw_features": {"your Adam": "Adam (`adam_step`)"},
+    "MyAdamW": {"For the race below, your own": "To train with it, your own"},
+    "gauss_newton_product": {"As before, your": "Your"},
+    "newton_cg_step": {"Put it all together,": "Write a step of the Hessian-free method,"},
+    "sam_step": {"are as before": "are as in {track_sharpness}"},
+    "MyMuon": {", as you did AdamW in chapter 15": "", " The race below sets yours beside it.": ""},
+    "idle_fraction": {"is the list of passes of": "is the list of passes (see {gpipe_order}) of"},
+    "05-autodiff": {"except in exercise 4": "except where a task says otherwise"},
+    "15-adam": {"Every exercise but the last": "Every exercise but `MyAdamW`"},
+}
+#: Sentences about a notebook's workings, which an assignment says once and in its own words.
+_ROUTINE = re.compile(
+    r"^You will|^Keep \[|^Read \[|NotImplementedError|earlier ones?\b|^A check\b|Shift\+Enter"
+    r"|^The first exercise|^When one exercise calls"
+)
+_ABOUT_CHECKS = re.compile(
+    r" The cell after the check [^.]*\.|\n\nThree cells follow.*however often you use them\."
+    r"|, (?:and )?(?:let|run) the check [^.,]*",
+    re.DOTALL,
+)
+_CODE_OR_LINK = re.compile(
+    r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|\$[^$]+\$|(?<!!)\[([^\[\]]+)\]\((?![a-z]+:|#)[^()\s]+\)",
+    re.DOTALL,
+)
+
+
+def without_links(text: str) -> str:
+    """A released notebook has no neighbours, so a link to one becomes its words."""
+    return _CODE_OR_LINK.sub(lambda match: match[1] or match[0], text)
+
+
+def notes(intro: str, chapter: str) -> str:
+    """A chapter's introduction, cut down to its rules and its notation."""
+    paragraphs = []
+    for paragraph in intro.split("\n\n"):
+        sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z`\[*])", paragraph)
+        paragraphs.append(" ".join(each for each in sentences if not _ROUTINE.search(each)))
+    kept = "\n\n".join(filter(None, paragraphs)).replace("As there, ", "As in the theory, ")
+    return rewritten(kept, chapter, chapter, {})[0]
+
+
+def without_checks(task: str) -> str:
+    """For an exam, which has no check or hint to send the student to."""
+    return _ABOUT_CHECKS.sub("", task)
+
+
+def rewritten(
+    text: str, name: str, chapter: str, numbers: Mapping[str, int]
+) -> tuple[str, list[str]]:
+    """The text of `name`, and the exercises that it points to but that have no `numbers`."""
+    exercises = {exercise.name: exercise for exercise in catalog.chapter(chapter).exercises}
+    order, absent = list(exercises), []
+
+    def refer(target: str) -> str:
+        if target in numbers:
+            return f"Exercise {numbers[target]}"
+        absent.append(target)
+        return f"“{exercises[target].title}” (quoted below)"
+
+    # A phrase may be broken over two lines.
+    phrases = {re.escape(k).replace(r"\ ", r"\s+"): v for k, v in PHRASES.get(name, {}).items()}
+    for pattern, meaning in phrases.items():
+        text = re.sub(pattern, re.sub(r"\{(\w+)\}", "\0\\1\0", meaning), text)
+    text = re.sub(r"\b[Ee]xercise\s+(\d+)", lambda m: f"\0{order[int(m[1]) - 1]}\0", text)
+    text = re.sub("\0(\\w+)\0", lambda match: refer(match[1]), text)
+
+    place = f"hapter {int(chapter[:2])}"
+    text = re.sub(
+        r"\b([Tt])(?:he\s+theory(?:\s+notebook)?|h(?:is|e)\s+chapter)\b",
+        lambda match: ("C" if match[1] == "T" else "c") + place,
+        without_links(text),
+    )
+    for other in exercises.keys() - numbers.keys():
+        text = re.sub(rf"\b[Yy]our(?:\s+own)?\s+(?=`{other}\b)", "", text)
+    return text, absent
