@@ -5,8 +5,8 @@ disk, or into a grading folder. The *plan* is the part that students receive:
 
     {"format": 1, "title": ..., "partial_credit": ..., "checks": ..., "exercises": [entry, ...]}
 
-An entry has a `name` and `points`, and may have `hints` and a `starter`. That of a private
-exercise also has `own`: its task, its stub and its stored cases, but never its solution.
+An entry has a `name` and `points`, and may have a `starter`. That of a private exercise also has
+`hints`, and `own`: its task, its stub and its stored cases, but never its solution.
 """
 
 from __future__ import annotations
@@ -146,7 +146,8 @@ class Assignment(Chapter):
         return Assignment(self.name, self.plan | {"exercises": entries}, self.files)
 
     def definition(self) -> str:
-        return json.dumps([self.plan, self.files, self.notebooks], sort_keys=True)
+        drawn_on = [catalog.chapter(name).definition() for name in self.chapters]
+        return json.dumps([self.for_worker().plan, self.files, drawn_on], sort_keys=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Assignment.from_json, (self.to_json(),)

@@ -115,6 +115,11 @@ def joined(sources: Iterable[str]) -> str:
     return text.lstrip("\n")
 
 
+def started(starter: str) -> str:
+    """A faulty routine, once the student has deleted the line that says "not started"."""
+    return re.sub(r"(?m)^ *raise NotImplementedError\(\) +#.*\n", "", starter)
+
+
 @cache
 def parts_of(chapter: str) -> Parts:
     notebook = json.loads(catalog.chapter(chapter).solved_notebook.read_text(encoding="utf-8"))

@@ -81,6 +81,10 @@ class _Writer:
         assignment, plan = self.assignment, self.assignment.plan
         total = sum(exercise.points for exercise in assignment.exercises)
         parts = [f"# {as_text(assignment.title)}", plan.get("intro", "")]
+        if due := assignment.due:
+            parts.append(f"**Due {due:%A}, {due.day} {due:%B %Y, %H:%M} ({due:%Z}).**")
+            if percent := assignment.late_percent_per_day:
+                parts[-1] += f" Late work loses {percent:g}% of its score for each day begun."
         parts.append(f"{_count(len(self.items), 'exercise')}, {_count(total, 'point')}.")
         if not all(exercise.written for exercise in assignment.exercises):
             credit = _PARTIAL_CREDIT if assignment.partial_credit else _ALL_OR_NOTHING

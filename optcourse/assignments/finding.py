@@ -56,7 +56,7 @@ def _starter(entry: dict[str, Any]) -> str:
         parts = chapters.parts_of(catalog.find(entry["name"])[0].name)
         starter = parts.sections[entry["name"]].starter or ""
         code = [*(piece.source for piece in parts.needed_for(chapters.reads(starter))), starter]
-    return re.sub(r"(?m)^ *raise NotImplementedError\(\) +#.*\n", "", chapters.joined(code))
+    return chapters.started(chapters.joined(code))
 
 
 def _with_notebooks(assignment: Assignment) -> Assignment:

@@ -145,7 +145,7 @@ def stored_checks(
     checks = []
     for each in exercise.properties:
         is_public = getattr(each.test, "public", False)
-        calls = _calls(source, each, dumps if keep and not is_public else lambda value: b"")
+        calls = calls_of(source, each, dumps if keep and not is_public else lambda value: b"")
         if keep:
             packed = zlib.compress(dumps(each.test if is_public else calls), 9)
             checks.append([each.claim, base64.b64encode(packed).decode()])
@@ -157,8 +157,13 @@ def stored_checks(
     return checks, sorted(imports)
 
 
-def _calls(source: PrivateExercise, tested: Property, dumps: Callable[[Any], bytes]) -> list[Any]:
-    """The calls that a property makes on the visible instances, with the model's results."""
+def calls_of(
+    source: PrivateExercise,
+    tested: Property,
+    dumps: Callable[[Any], bytes],
+    seed: int | None = None,
+) -> list[Any]:
+    """The calls that a property makes on the model solution, which must pass it."""
     model = source.names[source.exercise.name]
     calls: list[Any] = []
 
@@ -177,7 +182,7 @@ def _calls(source: PrivateExercise, tested: Property, dumps: Callable[[Any], byt
     answer = Answer(recorded, source.exercise.name)
     try:
         with quietly(), Guard(source.exercise, source.names):  # for its limit on time
-            tested.test(answer, instances(tested, None))
+            tested.test(answer, instances(tested, seed))
     except CourseError:
         raise
     except Failure as failure:

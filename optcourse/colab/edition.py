@@ -6,12 +6,15 @@ import inspect
 import io
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from IPython.core.inputtransformer2 import TransformerManager
 from nbformat import NotebookNode
 
 from autograder import catalog
+from autograder.assignment import Assignment
+from autograder.assignment.working import stand_ins
 from autograder.errors import CourseError
 from optcourse.colab.bootstrap import _optcourse_set_up
 from optcourse.colab.links import relink
@@ -61,6 +64,42 @@ def _pack(files: dict[str, bytes]) -> str:
     return base64.b64encode(buffer.getvalue()).decode("ascii")
 
 
+def _plan(notebook: NotebookNode) -> dict[str, Any] | None:
+    """What the notebook of an instructor's assignment says that it holds."""
+    return notebook.metadata.get("optcourse", {}).get("plan")
+
+
+def _checks_module(chapter: str) -> str:
+    return f"autograder.checks.ch{chapter.replace('-', '_')}"
+
+
+def _chapters_of(plan: dict[str, Any]) -> list[str]:
+    names = [entry["name"] for entry in plan["exercises"] if "own" not in entry]
+    names += [name for entry in plan["exercises"] for name in entry.get("own", {}).get("uses", [])]
+    owners = catalog.declared()
+    return sorted({owners[name] for name in names})
+
+
+def _checks_of(plan: dict[str, Any]) -> list[str]:
+    chapters = _chapters_of(plan)
+    if not plan.get("checks", True):  # An exam needs a chapter's checks only for working versions.
+        exercises = Assignment("exam", plan).exercises
+        unset = {name for each in exercises for name in each.uses} - {e.name for e in exercises}
+        chapters = [each for each in chapters if unset & stand_ins(each).keys()]
+    return [_checks_module(chapter) for chapter in chapters]
+
+
+def _imported_for(plan: dict[str, Any]) -> list[str]:
+    """Code that imports what the stored cases need, and what the model answers import."""
+    stored = [name for each in plan["exercises"] for name in each.get("own", {}).get("imports", [])]
+    code = ["import autograder.assignment", *(f"import {name}" for name in stored)]
+    answers = {f"{entry['name']}-answer" for entry in plan["exercises"] if "own" not in entry}
+    for chapter in _chapters_of(plan):
+        cells = _read(catalog.chapter(chapter).solved_notebook).cells
+        code += [cell.source for cell in cells if cell.id in answers and cell.cell_type == "code"]
+    return code
+
+
 def _set_up_cell(notebook: NotebookNode, name: str, solutions: bool) -> NotebookNode:
     folder = (catalog.course_root() / "notebooks" / name).parent
     code, checks, files = _sources(notebook, "code"), [], {}
@@ -70,8 +109,10 @@ def _set_up_cell(notebook: NotebookNode, name: str, solutions: bool) -> Notebook
             for_reading = path.suffix == ".ipynb" or side == "cover.png"
             if path.is_file() and not for_reading and "/." not in f"/{side}":
                 files[f"beside/{side}"] = path.read_bytes()
-    if name.endswith("/exercises.ipynb"):
-        checks = [f"autograder.checks.ch{folder.name.replace('-', '_')}"]
+    if plan := _plan(notebook):
+        checks, code = _checks_of(plan), code + _imported_for(plan)
+    elif name.endswith("/exercises.ipynb"):
+        checks = [_checks_module(folder.name)]
         solved = _read(catalog.chapter(folder.name).solved_notebook)
         # What the model answers import, a learner's answers may import too.
         code += _sources(solved, "code")
@@ -108,8 +149,8 @@ def self_contained(notebook: NotebookNode, name: str, *, solutions: bool = True)
         "language": "python",
     }
     notebook.metadata["colab"] = {"name": name.replace("/", "-"), "toc_visible": True}
-    chapter = name.partition("/")[0]
-    if chapter in catalog.chapters() and catalog.chapter(chapter).uses_gpu:
+    chapters = _chapters_of(plan) if (plan := _plan(notebook)) else [name.partition("/")[0]]
+    if any(each in catalog.chapters() and catalog.chapter(each).uses_gpu for each in chapters):
         notebook.metadata["accelerator"] = "GPU"
         notebook.metadata["colab"]["gpuType"] = "T4"
     return notebook
