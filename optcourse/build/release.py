@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import logging
-import tempfile
-from pathlib import Path
+import copy
 from typing import Any
 
-import nbformat
-from nbformat import NotebookNode
+from nbformat import NotebookNode, ValidationError
 from nbgrader.converters import GenerateAssignment
-from nbgrader.coursedir import CourseDirectory
-from nbgrader.preprocessors import ClearSolutions, NbGraderPreprocessor
+from nbgrader.preprocessors import ClearSolutions, InstantiateTests, NbGraderPreprocessor, SaveCells
 from traitlets.config import Config
 
 from autograder import catalog
+from autograder.errors import CourseError
 from autograder.exercise import Chapter
 from optcourse.build.edition import Edition
 from optcourse.build.exercises import solved_edition
@@ -42,26 +39,27 @@ def configure(config: Config) -> Config:
         "*.pyc",
         "feedback",
     ]
-    steps = list(GenerateAssignment.class_traits()["preprocessors"].default())
-    steps.insert(steps.index(ClearSolutions) + 1, InsertStarters)
-    config.GenerateAssignment.preprocessors = steps
+    config.GenerateAssignment.preprocessors = _steps()
     return config
 
 
+def _steps() -> list[type]:
+    steps = list(GenerateAssignment.class_traits()["preprocessors"].default())
+    steps.insert(steps.index(ClearSolutions) + 1, InsertStarters)
+    return steps
+
+
 def release(solved: NotebookNode) -> NotebookNode:
-    """Run `nbgrader generate_assignment` on one notebook, in a scratch course."""
+    """Run the steps of `nbgrader generate_assignment` on one notebook, without its database."""
     name = solved.metadata.optcourse.chapter
-    with tempfile.TemporaryDirectory() as folder:
-        root = Path(folder)
-        (root / "solutions" / name).mkdir(parents=True)
-        nbformat.write(solved, root / "solutions" / name / "exercises.ipynb")
-        config = configure(Config())
-        config.SaveCells.enabled = False
-        course = CourseDirectory(config=config, root=folder, assignment_id=name)
-        log = logging.getLogger(__name__)
-        log.setLevel(logging.ERROR)
-        GenerateAssignment(coursedir=course, config=config, no_database=True, log=log).start()
-        return nbformat.read(root / "notebooks" / name / "exercises.ipynb", as_version=4)
+    notebook, resources = copy.deepcopy(solved), {"kernel_name": "python3"}
+    try:
+        for step in _steps():
+            if step not in (SaveCells, InstantiateTests):
+                notebook, resources = step().preprocess(notebook, resources)
+    except (RuntimeError, ValidationError) as error:
+        raise CourseError(f"nbgrader cannot release {name}: {error}") from None
+    return notebook
 
 
 def student_edition(chapter: Chapter | str, solutions: bool = True) -> NotebookNode:
