@@ -1,11 +1,13 @@
 """Checks for chapter 12."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, expect_close, named, require
 from shared.datasets import breast_cancer, standardize
@@ -23,39 +25,42 @@ CHAPTER = Chapter(
 
 
 def _shrink(v: Any, t: Any) -> Any:
-    return np.sign(v) * np.maximum(np.abs(v) - t, 0)
+    return np.sign(v) * np.maximum(np.abs(v) - t, 0) + 0.0  # so that no −0 is shown
 
 
-def _ista(X: Any, y: Any, lam: float, n_steps: int, *, norm: Any = 2, scaled: bool = True) -> Any:
-    L, w = np.linalg.norm(X, norm) ** 2 / len(y), np.zeros(X.shape[1])
+def _ista(
+    X: Any, y: Any, lam: float, n_steps: int, *, L: float = 0, pull: float = 1, scaled: bool = True
+) -> Any:
+    L, w = L or np.linalg.norm(X, 2) ** 2 / len(y), np.zeros(X.shape[1])
     for _ in range(n_steps):
-        w = _shrink(w - X.T @ (X @ w - y) / len(y) / L, lam / L if scaled else lam)
+        w = _shrink(w - pull * X.T @ (X @ w - y) / len(y) / L, lam / L if scaled else lam)
     return w
 
 
-def _sweep(X: Any, y: Any, lam: float, w: Any, *, fresh: bool = True, scaled: bool = True) -> Any:
+def _sweep(X: Any, y: Any, lam: float, w: Any, *, update: float = 1, power: float = 1) -> Any:
     w = np.array(w, dtype=float)
     r = y - X @ w
     for j, column in enumerate(X.T):
         size = column @ column
-        new = _shrink(w[j] + column @ r / size, lam * len(y) / size if scaled else lam)
-        if fresh and new != w[j]:
-            r = r - column * (new - w[j])
+        new = _shrink(w[j] + column @ r / size, lam * (len(y) / size) ** power)
+        if new != w[j]:
+            r = r - update * column * (new - w[j])
         w[j] = new
     return w
 
 
 def _admm(
-    X: Any, y: Any, lam: float, rho: float, n_steps: int, *, dual: float = 1, sparse: bool = True
+    X: Any, y: Any, lam: float, rho: float, n_steps: int, *, dual: float = 1, slip: str = ""
 ) -> Any:
     m, n = X.shape
-    inverse, b = np.linalg.inv(X.T @ X / m + rho * np.eye(n)), X.T @ y / m
+    inverse = np.linalg.inv(X.T @ X / m + rho * np.eye(n))
+    b = X.T @ y / (1 if slip == "no m" else m)
     x = z = u = np.zeros(n)
     for _ in range(n_steps):
-        x = inverse @ (b + rho * (z - u))
-        z = _shrink(x + u, lam / rho)
-        u = u + dual * (x - z)
-    return z if sparse else x
+        x = inverse @ (b + (1 if slip == "no rho" else rho) * (z + u if slip == "z + u" else z - u))
+        old, z = z, _shrink(x - u if slip == "x - u" else x + u, lam / rho)
+        u = u + dual * (x - (old if slip == "old z" else z))
+    return x if slip == "return x" else z
 
 
 def _gap(X: Any, y: Any, lam: float, w: Any, *, s: float | None = None) -> float:
@@ -70,6 +75,13 @@ def _problems(rng: Generator) -> Iterator[tuple[Any, Any, float]]:
         X = rng.normal(size=(m, n)) * rng.uniform(0.5, 2, n) + rng.normal(size=(m, 1))
         y = X[:, 0] - 2 * X[:, -1] + rng.normal(size=m)
         yield X, y, float(abs(X.T @ y).max() / m * rng.uniform(0.05, 0.3))
+
+
+def _rescaled(rng: Generator) -> Iterator[tuple[Any, Any, float, float]]:
+    """One problem in other units, with the factor on its curvatures. Its weights do not change."""
+    X, y, lam = list(_problems(rng))[1]
+    for scale in (1e-3, 1e5):
+        yield scale * X, scale * y, scale**2 * lam, scale**2
 
 
 predicted_lasso_weights = CHAPTER.add(
@@ -90,11 +102,26 @@ def _(answer: Any, rng: Generator) -> None:
     slips = {
         "The threshold is not the same for all three: it depends on the curvature.": [2, 0, 2],
         "A weight stops at zero. It is never pushed through.": [2, -0.25, -1],
+        "That is the minimiser without the penalty.": [3, -0.5, 3],
+        "The curvature of a(w − b)² is 2a, and not a.": [1, 0, 0],
+        "You multiply λ by the curvature. Divide by it.": [2, 0, 2.75],
+        "The penalty pulls a negative weight up, towards zero.": [2, -0.75, 0],
     }
-    expect_close(
-        answer(), [2, -0.25, 0], "That is not the minimiser.", slips=slips, secret=True, atol=1e-3,
-        slip="For each weight, test condition (1) of the theory, first at zero.",
-    )  # fmt: skip
+    w, want = as_array(answer(), (3,)), np.array([2, -0.25, 0])
+    j = int(np.argmax(abs(w - want) > 1e-3))
+    fact = (
+        "at zero the slope of its parabola is larger in size than 1, so the penalty cannot hold it"
+        if w[j] == 0
+        else "at your value the slopes of its parabola and of the penalty do not add up to zero"
+    )
+    expect_prediction(
+        w,
+        want,
+        "That is not the minimiser.",
+        slips=slips,
+        atol=1e-3,
+        otherwise=f"Weight {j + 1} breaks condition (1) of the theory: {fact}.",
+    )
 
 
 soft_shrink = CHAPTER.add(
@@ -118,18 +145,15 @@ def _(answer: Any, rng: Generator) -> None:
         slips = {
             "That is the hard threshold. The survivors must shrink too.": v * (abs(v) > t),
             "Small entries cross zero. They should stop there.": v - t * np.sign(v),
-            "Negative entries should move up towards zero.": np.maximum(v - t, 0),
+            "Negative entries all become zero. Shrink the size |v|, and keep the sign.": (
+                np.maximum(v - t, 0)
+            ),
+            "Entries move away from zero.": v + t * np.sign(v),
         }
-        try:
-            got, want = answer(v, t), _shrink(v, t)
-        except ValueError as error:
-            require(
-                "truth value" not in str(error), "Your code treats a vector as a single number.",
-                slip="`if` and `max` make one choice. `np.maximum` makes one for each entry.",
-            )  # fmt: skip
-            raise
-        expect_close(got, want, "That is not the soft threshold.", slips=slips)
-        require(not np.any(np.asarray(got) * (want == 0)), "Your zeros are not exact.")
+        expect_close(answer(v, t), _shrink(v, t), "That is not the soft threshold.", slips=slips)
+    for v, t in drawn:
+        require(not as_array(answer(v, t), v.shape)[abs(v) < t].any(), "Your zeros are not exact.")
+    expect_scale_free(answer(1e-9 * small, 1e-9), 1e-9 * _shrink(small, 1))
 
 
 group_shrink = CHAPTER.add(
@@ -149,7 +173,8 @@ group_shrink = CHAPTER.add(
 
 @group_shrink.must("shorten the whole vector by t, or make it zero")
 def _(answer: Any, rng: Generator) -> None:
-    fixed = [([3, -4], 1.0), ([3, -4], 6.0), ([3, -4], 5.0), ([0, 0], 1.0), ([0, 0], 0.0)]
+    fixed = [([3, -4], 2.0), ([3, -4], 6.0), ([3, -4], 4.9), ([3, -4], 5.0), ([0.3, 0.4], 0.7)]
+    fixed += [([0.3, 0.4], 0.4), ([3, -4], 5.1), ([3, -4], 0.0)]
     drawn = [(rng.normal(size=n).round(1), round(rng.uniform(0, 2), 1)) for n in (1, 3, 9)]
     for entries, t in [*fixed, *drawn]:
         v = np.array(entries, dtype=float)
@@ -158,9 +183,23 @@ def _(answer: Any, rng: Generator) -> None:
             "That treats each entry alone. Shrink the length.": _shrink(v, t),
             "A short vector has been turned round. It should become zero.": v * (1 - t / length),
             "That is the operator of the squared norm.": v / (1 + t),
+            "A vector that survives must also become shorter, by t.": v * (length > t),
+            "You use the squared length. Take its root.": v * max(1 - t / length**2, 0),
+            "You use the sum of the sizes. The length is the Euclidean one.": (
+                v * max(1 - t / (abs(v).sum() or 1), 0)
+            ),
+            "Multiply the new length by the unit vector v/‖v‖, and not by v.": (
+                v * max(length - t, 0)
+            ),
         }
         want = v * max(1 - t / length, 0)
-        expect_close(answer(v, t), want, "That is not the minimiser.", slips=slips)
+        expect_close(answer(v, t), want, "That is not the minimiser.", slips=slips, rtol=1e-6)
+    cause = "Other vectors work. The length of this one is 0, so deal with it before you divide."
+    for t in (1.0, 0.0):
+        got = answer(np.zeros(2), t)
+        expect_edge(got, np.zeros(2), "The zero vector does not stay zero.", cause=cause)
+    v = np.array([3e-7, -4e-7])
+    expect_scale_free(answer(v, 2e-7), 0.6 * v)
 
 
 lasso_ista = CHAPTER.add(
@@ -180,20 +219,36 @@ lasso_ista = CHAPTER.add(
 @lasso_ista.must("take gradient steps of 1/L, each followed by the threshold")
 def _(answer: Any, rng: Generator) -> None:
     for X, y, lam in _problems(rng):
+        ista, m = partial(_ista, X, y), len(y)
+        L = np.linalg.norm(X, 2) ** 2 / m
         for k in (1, 2, 25):
             slips = {
-                "The threshold is the step length times λ.": _ista(X, y, lam, k, scaled=False),
+                "The threshold is the step length times λ.": ista(lam, k, scaled=False),
                 "For a matrix, `norm(X)` is not the largest singular value; `norm(X, 2)` is.": (
-                    _ista(X, y, lam, k, norm="fro")
+                    ista(lam, k, L=(X**2).sum() / m)
                 ),
-                "Is the 1/m missing from f?": _ista(X, y, lam / len(y), k),
-                "You take one step too few.": _ista(X, y, lam, k - 1),
+                "The 1/m is missing from both L and the gradient.": ista(lam / m, k),
+                "The 1/m is missing from L.": ista(lam, k, L=m * L),
+                "The 1/m is missing from the gradient.": ista(lam, k, pull=m),
+                "L needs the square of the largest singular value.": (
+                    ista(lam, k, L=np.sqrt(L / m))
+                ),
+                "You step uphill. The gradient is Xᵀ(Xw − y)/m, and it is subtracted.": (
+                    ista(lam, k, pull=-1)
+                ),
+                "You take one step too few.": ista(lam, k - 1),
+                "You take one step too many.": ista(lam, k + 1),
             }
             expect_close(
-                answer(X, y, lam, k), _ista(X, y, lam, k), "That is not ISTA's iterate.",
-                slips=slips, rtol=1e-6,
+                answer(X, y, lam, k),
+                ista(lam, k),
+                "That is not ISTA's iterate.",
+                slips=slips,
+                rtol=1e-6,
                 slip="L is the largest eigenvalue, and both it and the gradient have a 1/m.",
-            )  # fmt: skip
+            )
+    for X, y, lam, _ in _rescaled(rng):
+        expect_scale_free(answer(X, y, lam, 5), _ista(X, y, lam, 5))
 
 
 lasso_sweep = CHAPTER.add(
@@ -212,14 +267,22 @@ lasso_sweep = CHAPTER.add(
 
 def _try_sweep(answer: Any, X: Any, y: Any, lam: float, w: Any) -> None:
     slips = {
-        "The threshold must be divided by the curvature too.": _sweep(X, y, lam, w, scaled=False),
-        "Later coordinates see a stale residual.": _sweep(X, y, lam, w, fresh=False),
+        "The threshold must be divided by the curvature too.": _sweep(X, y, lam, w, power=0),
+        "You multiply the threshold by the curvature. Divide.": _sweep(X, y, lam, w, power=-1),
+        "Later coordinates see a stale residual: r does not change when w[j] does.": (
+            _sweep(X, y, lam, w, update=0)
+        ),
+        "The residual is updated with the wrong sign. It is y − Xw.": (
+            _sweep(X, y, lam, w, update=-1)
+        ),
     }
     expect_close(
-        answer(X, y, lam, w), _sweep(X, y, lam, w), "That is not the result of an exact sweep.",
+        answer(X, y, lam, w),
+        _sweep(X, y, lam, w),
+        "That is not the result of an exact sweep.",
         slips=slips,
         slip="The threshold is λ/curvature, and after each update r must again equal y − Xw.",
-    )  # fmt: skip
+    )
 
 
 @lasso_sweep.must("minimise exactly over one feature of any scale, and leave w unchanged")
@@ -233,6 +296,9 @@ def _(answer: Any, rng: Generator) -> None:
     for X, y, lam in _problems(rng):
         for scale in (0, 1):
             _try_sweep(answer, X, y, lam, scale * rng.uniform(0, 2, X.shape[1]).round(1))
+    for X, y, lam, _ in _rescaled(rng):
+        w = np.ones(X.shape[1])
+        expect_scale_free(answer(X, y, lam, w), _sweep(X, y, lam, w))
 
 
 lasso_admm = CHAPTER.add(
@@ -250,24 +316,42 @@ lasso_admm = CHAPTER.add(
 )
 
 
+_ADMM_SLIPS = {
+    "return x": "That is x. Return z, which has the zeros.",
+    "no m": "The 1/m is missing from Xᵀy.",
+    "no rho": "In the x line, z − u needs the factor ρ.",
+    "z + u": "The x line uses z − u, and you use z + u.",
+    "x - u": "The z line uses x + u, and you use x − u.",
+    "old z": "You update u with the old z. Update z first.",
+}
+
+
 @lasso_admm.must("update x, z and u in turn, for any ρ")
 def _(answer: Any, rng: Generator) -> None:
     for X, y, lam in _problems(rng):
         for rho, k in ((1.0, 1), (2.0, 1), (2.0, 3), (round(rng.uniform(0.3, 0.8), 1), 15)):
-            slips = {
-                "That is x. Return z, which has the zeros.": _admm(X, y, lam, rho, k, sparse=False),
-                "The threshold is λ/ρ.": _admm(X, y, lam * rho, rho, k),
+            admm = partial(_admm, X, y, lam, rho, k)
+            slips = {advice: admm(slip=slip) for slip, advice in _ADMM_SLIPS.items()} | {
+                "The threshold is λ/ρ, and you use λ.": _admm(X, y, lam * rho, rho, k),
                 "Divide λ by ρ for the threshold.": _admm(X, y, lam * rho**2, rho, k),
-                "u never changes.": _admm(X, y, lam, rho, k, dual=0),
-                "u moves the wrong way: add x − z.": _admm(X, y, lam, rho, k, dual=-1),
-                "u is already scaled: its update has no ρ.": _admm(X, y, lam, rho, k, dual=rho),
+                "u never changes.": admm(dual=0),
+                "u moves the wrong way: add x − z.": admm(dual=-1),
+                "u is already scaled: its update has no ρ.": admm(dual=rho),
+                "The 1/m is missing from both XᵀX and Xᵀy.": (
+                    _admm(X, y, lam / len(y), rho / len(y), k)
+                ),
             }
             expect_close(
-                answer(X, y, lam, rho, k), _admm(X, y, lam, rho, k), "That is not ADMM's z.",
-                slips=slips, rtol=1e-6,
+                answer(X, y, lam, rho, k),
+                _admm(X, y, lam, rho, k),
+                "That is not ADMM's z.",
+                slips=slips,
+                rtol=1e-6,
                 slip="Check each 1/m, that ρ is added to the diagonal only, and that x uses z − u "
                 "while z uses x + u.",
-            )  # fmt: skip
+            )
+    for X, y, lam, rho in _rescaled(rng):
+        expect_scale_free(answer(X, y, lam, rho, 5), _admm(X, y, lam, rho, 5))
 
 
 lasso_gap = CHAPTER.add(
@@ -289,7 +373,21 @@ def _(answer: Any, rng: Generator) -> None:
         zero, near = np.zeros(X.shape[1]), _admm(X, y, lam0, 1.0, 30)
         for lam, w in ((lam0, zero), (lam0, near), (lam0, -near), (40 * lam0, near / 2)):
             pull = X.T @ (y - X @ w) / len(y)
+            gap, sizes = _gap(X, y, lam, w), abs(w).sum()
             slips = {
+                "F includes its penalty, λ‖w‖₁.": gap - lam * sizes,
+                "The penalty needs its factor λ.": gap + (1 - lam) * sizes,
+                "The penalty is the sum of the sizes of the weights, and you use their Euclidean "
+                "length.": gap + lam * (np.linalg.norm(w) - sizes),
+                "The penalty needs the absolute values of the weights.": (
+                    gap + lam * (w.sum() - sizes)
+                ),
+                "The 1/m is missing from Xᵀr, in the factor s.": (
+                    _gap(X, y, lam, w, s=lam / max(lam, *abs(pull) * len(y)))
+                ),
+                "The factor s needs the largest entry of Xᵀr/m, and you use its length.": (
+                    _gap(X, y, lam, w, s=lam / max(lam, np.linalg.norm(pull)))
+                ),
                 "θ is not allowed as it is. Shrink the residual.": _gap(X, y, lam, w, s=1),
                 "θ has the wrong sign. The residual is y − Xw.": (
                     _gap(X, y, lam, w, s=-lam / max(lam, *abs(pull)))
@@ -300,9 +398,21 @@ def _(answer: Any, rng: Generator) -> None:
                 ),
             }
             expect_close(
-                answer(X, y, lam, w), _gap(X, y, lam, w), "That is not the duality gap.",
-                slips=slips, atol=1e-9, slip="Check each 1/m, and that F includes its penalty.",
-            )  # fmt: skip
+                answer(X, y, lam, w),
+                gap,
+                "That is not the duality gap.",
+                slips=slips,
+                atol=1e-9,
+                slip="Check each 1/m, and each ½.",
+            )
+    # At w = 0 a large λ makes the gap 0, and with y = 0 the residual is 0 too.
+    for target in (y, 0 * y):
+        expect_close(
+            answer(X, target, 40 * lam0, zero), 0, "The gap at a solution is not zero.", atol=1e-9
+        )
+    for X, y, lam, _ in _rescaled(rng):
+        w = np.ones(X.shape[1])
+        expect_scale_free(answer(X, y, lam, w), _gap(X, y, lam, w))
 
 
 CHAPTER.add(
@@ -346,8 +456,9 @@ trace_lasso_path = CHAPTER.add(
 @trace_lasso_path.must("give a certified solution at each λ")
 def _(answer: Any, rng: Generator) -> None:
     data = breast_cancer()
-    # The first tolerance is loose, so that a negative λ is reported before it hangs a loop.
-    cases = ([0, 1], -1, 3, 10.0), ([0, 1, 4], -1, 4, 1e-9), (range(0, 30, 2), 1, 6, 1e-4)
+    # The first tolerances are loose, so that a negative λ is reported before it hangs a loop.
+    loose = ([0, 1], -1, 3, 10.0), ([0, 4], -1, 2, 10.0)
+    cases = *loose, ([0, 1, 4], -1, 4, 1e-9), (range(0, 30, 2), 1, 6, 1e-4)
     for columns, sign, count, tol in cases:
         rows = rng.choice(len(data.y), 150, replace=False)
         X, y = standardize(data.X[rows][:, columns]), sign * (data.y[rows] - data.y[rows].mean())
@@ -357,17 +468,42 @@ def _(answer: Any, rng: Generator) -> None:
         slips = {
             "They are evenly spaced. Keep the ratio constant.": np.linspace(top, top / 20, count),
             "Put the largest first.": want[::-1],
+            "`np.logspace` takes the exponents of its ends. `np.geomspace` takes the ends.": (
+                np.logspace(top, top / 20, count)
+            ),
+            "The 1/m is missing from the largest λ.": want * len(y),
+            "The largest λ is the largest absolute entry of Xᵀy/m. Take the sizes first.": (
+                want / top * abs((X.T @ y).max()) / len(y)
+            ),
+            "Take the sizes of the entries of Xᵀy/m before their maximum.": (
+                want / top * (X.T @ y).max() / len(y)
+            ),
+            "The last λ must be included.": np.geomspace(top, top / 20, count, endpoint=False),
         }
         expect_close(
-            lams, want, "Those are not the values of λ.", what="lams", slips=slips,
+            lams,
+            want,
+            "Those are not the values of λ.",
+            what="lams",
+            slips=slips,
             slip="Start at the largest absolute entry of Xᵀy/m.",
-        )  # fmt: skip
-        for lam, w in zip(want, as_array(W, (count, X.shape[1]), "W"), strict=True):
+        )
+        W = as_array(W, (count, X.shape[1]), "W")
+        gaps = [_gap(X, y, lam, w) for lam, w in zip(want, W, strict=True)]
+        explains = {
+            "Every row of W is zero: the weights never change.": not W.any(),
+            "All rows of W are the last solution. Store a separate array for each λ.": (
+                gaps[-1] <= 1.01 * tol and (W[-1] == W).all()
+            ),
+        }
+        for lam, gap in zip(want, gaps, strict=True):
             require(
-                _gap(X, y, lam, w) <= 1.01 * tol, "A row of W is not a good enough solution.",
-                rows={"λ": lam, "gap": _gap(X, y, lam, w), "tol": tol},
-                slip="Go on until the gap is at most tol, and store a separate array for each λ.",
-            )  # fmt: skip
+                gap <= 1.01 * tol,
+                "A row of W is not a good enough solution.",
+                rows={"λ": lam, "gap": gap, "tol": tol},
+                slips=explains,
+                slip="Go on until the gap at this λ is at most tol.",
+            )
 
 
 fista_path = CHAPTER.add(
@@ -385,18 +521,26 @@ fista_path = CHAPTER.add(
 
 
 def _fista(grad: Any, prox: Any, x0: Any, step: float, n_steps: int, slip: str = "") -> Any:
-    rows, ahead, t = [x0], x0, 1.0
+    rows, x, ahead, t = [x0], x0, x0, 1.0
     for _ in range(n_steps):
-        x = prox(ahead - step * grad(rows[-1] if slip == "gradient" else ahead), step)
-        old, t = t, (1 + (1 + 4 * t * t) ** 0.5) / 2
-        beta = {"none": 0, "early": (t - 1) / t}.get(slip, (old - 1) / t)
-        ahead = x + beta * (x - rows[-1])
+        start, g = x if slip == "start" else ahead, grad(x if slip == "gradient" else ahead)
+        last, x = x, prox(start - step * g, 1 if slip == "prox" else step)
+        old, t = t, (1 + (1 + 4 * t * (1 if slip == "square" else t)) ** 0.5) / 2
+        beta = {"none": 0, "early": (t - 1) / t, "late": (old - 1) / old}.get(slip, (old - 1) / t)
+        change = x - (ahead if slip == "change" else last)
+        ahead = x - beta * change if slip == "sign" else x + beta * change
         rows.append(ahead if slip == "ahead" else x)
     return np.array(rows)
 
 
 _FISTA_SLIPS = {
-    "none": "That is ISTA: there is no momentum. Does t grow?",
+    "none": "That is ISTA: there is no momentum. It needs a t that grows, and the last two x.",
+    "start": "The step must start from the point ahead, where the gradient is taken.",
+    "prox": "Pass the step to `prox`, as its second argument.",
+    "square": "Under the root, t must be squared.",
+    "late": "The denominator of the momentum uses the new t.",
+    "change": "The momentum is along the change from the last x, not from the point ahead.",
+    "sign": "The momentum points backwards. It is along the new x minus the old.",
     "gradient": "Take the gradient at the point ahead.",
     "early": "The numerator of the momentum uses the old t.",
     "ahead": "Record the iterates x, and not the points ahead.",
@@ -414,13 +558,11 @@ def _(answer: Any, rng: Generator) -> None:
         grad = named(f"x ↦ {d} * (x − {a})", lambda x, a=a, d=d: d * (x - a), budget=2000)
         for prox in terms:
             given = grad, prox, np.full(n, 0.25), round(0.5 / n, 2), count
-            got = as_array(answer(*given), (None, n))
-            require(
-                len(got) == count + 1, "You return the wrong number of rows.",
-                rows={"expected": count + 1, "got": len(got)}, slip="x0 is a row too.",
-            )  # fmt: skip
             expect_close(
-                got, _fista(*given), "Those are not FISTA's iterates.",
+                answer(*given),
+                _fista(*given),
+                "Those are not FISTA's iterates.",
+                what="path",
                 slips={advice: _fista(*given, slip) for slip, advice in _FISTA_SLIPS.items()},
                 slip="Pass the step to prox. The momentum is along the last change in x.",
-            )  # fmt: skip
+            )

@@ -1,11 +1,15 @@
 """Checks for chapter 13."""
 
+import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import ndtr
 
+from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
 from autograder.exercise import Chapter
 from autograder.expect import (
     Failure,
@@ -19,7 +23,6 @@ from autograder.expect import (
 )
 from shared.datasets import breast_cancer, standardize
 from shared.gaussian_process import GaussianProcess, expected_improvement
-from shared.methods.nelder_mead import simplex_move
 
 CHAPTER = Chapter(
     "13-derivative-free",
@@ -62,11 +65,32 @@ def _(answer: Any, rng: Generator) -> None:
         "That is the reflection. Would it be the worst vertex again?": centroid + away,
         "That is the inside contraction. But the reflection beats the worst.": centroid - away / 2,
         "Expansion is tried only when the reflection sets a record.": centroid + 2 * away,
+        "That is the centroid. The new vertex is on the line from the worst through it.": centroid,
     }
-    expect_close(
-        answer(), centroid + away / 2, "That is not the new vertex.",
-        rtol=0.01, secret=True, slips=slips, slip="The centroid leaves out the worst vertex.",
-    )  # fmt: skip
+    everything = np.array([-1, 2.5]) / 3
+    for t in (1, 0.5, -0.5):
+        slips[f"That is x({t}) with the centroid of all three. Leave out the worst vertex."] = (
+            everything + t * (everything - worst)
+        )
+    for t in (1, 0.5, -0.5, 2):
+        slips[f"That is x({t}) with (−2, 0.5) as the worst vertex. Work out f at all three."] = (
+            np.array([0.5, 1]) + t * np.array([2.5, 0.5])
+        )
+    got = as_array(answer(), (2,))
+    on_line = abs(np.linalg.det([got - worst, away])) < 0.02
+    fact = (
+        "It is on the right line, but not at the t that the four cases give."
+        if on_line
+        else "It is not on the line from the worst vertex through the centroid of the other two."
+    )
+    expect_prediction(
+        got,
+        centroid + away / 2,
+        "That is not the new vertex.",
+        rtol=0.01,
+        slips=slips,
+        otherwise=fact,
+    )
 
 
 nelder_mead_step = CHAPTER.add(
@@ -85,12 +109,22 @@ nelder_mead_step = CHAPTER.add(
 )
 
 _RULES = {
-    "reflect": "The reflection beats the second worst, and no expansion beats it. Is the centroid "
-    "that of all but the worst? Is an expansion compared with the reflection?",
+    "reflect": "The reflection beats the second worst, and no expansion beats it.",
     "expand": "The reflection sets a record, and x(2) is lower still.",
     "contract outside": "The reflection beats only the worst, and x(½) is no higher than it.",
     "contract inside": "The reflection is no better than the worst, and x(−½) is better.",
     "shrink": "The contraction fails its test, so every vertex moves halfway to the best.",
+}
+_MOVE_SLIPS = {
+    "centroid": "Your centroid includes the worst vertex. Leave it out.",
+    "axis": "Your centroid is one number, the mean of all the coordinates. Use `axis=0`.",
+    "greedy": "An expansion must be compared with the reflection, and not with the best vertex.",
+    "second": "Case 2 compares with the second worst value, and you use the second best.",
+    "worst": "Case 2 compares with the second worst value, and you use the worst.",
+    "outside": "An outside contraction is compared with the reflection, not with the worst vertex.",
+    "inside": "An inside contraction is compared with the worst vertex, not with the reflection.",
+    "one side": "In case 4 you contract outside. It is x(−½), between the centroid and the worst.",
+    "towards": "A shrink moves the vertices towards the best one, and not towards the centroid.",
 }
 
 
@@ -98,38 +132,117 @@ def _rippled(x: np.ndarray) -> float:
     return float(x @ x + 2 * np.sin(3 * x + 1).sum())
 
 
+def _move(f: Any, simplex: Any, values: Any, slip: str = "") -> tuple[Any, str]:
+    """The new vertices, unsorted, and the name of the move. `slip` switches on a known mistake."""
+    centroids = {"centroid": simplex.mean(axis=0), "axis": simplex[:-1].mean()}
+    c = centroids.get(slip, simplex[:-1].mean(axis=0))
+
+    def at(t: float) -> Any:
+        return c + t * (c - simplex[-1])
+
+    reflected = f(at(1))
+    if reflected < values[0]:
+        further = f(at(2)) < (values[0] if slip == "greedy" else reflected)
+        t, move = (2.0, "expand") if further else (1.0, "reflect")
+    elif reflected < values[{"second": 1, "worst": -1}.get(slip, -2)]:
+        t, move = 1, "reflect"
+    elif reflected < values[-1]:
+        t, limit = 0.5, values[-1] if slip == "outside" else reflected
+        move = "contract outside" if f(at(t)) <= limit else "shrink"
+    else:
+        t, limit = (
+            0.5 if slip == "one side" else -0.5,
+            reflected if slip == "inside" else values[-1],
+        )
+        move = "contract inside" if f(at(t)) < limit else "shrink"
+    if move != "shrink":
+        return np.vstack([simplex[:-1], at(t)]), move
+    moved = (simplex[1:] + (c if slip == "towards" else simplex[0])) / 2
+    for vertex in moved:
+        f(vertex)  # so that the calls can be counted
+    return np.vstack([simplex[0], moved]), move
+
+
+def _in_fixed_order(vertices: Any) -> Any:
+    return np.array(sorted(vertices, key=lambda x: tuple(x.round(9))))
+
+
+def _require_move(answer: Any, f: named, simplex: Any, cause: str = "") -> None:
+    values = np.array([f.fn(x) for x in simplex])
+    counted, before = named("f", f.fn), f.calls
+    want, move = _move(counted, simplex, values)
+    pair = as_tuple(answer(f, simplex, values), "simplex", "values")
+    got = as_array(pair[0], want.shape, "simplex")
+    if not close(_in_fixed_order(got), _in_fixed_order(want)):
+        slips = {
+            advice: close(_in_fixed_order(got), _in_fixed_order(_move(f.fn, simplex, values, s)[0]))
+            for s, advice in _MOVE_SLIPS.items()
+        }
+        rows = {"the move should be": f"{move}. {_RULES[move]}"}
+        rows |= {"expected": np.array(sorted(want, key=f.fn)), "got": got}  # type: ignore[dict-item]
+        require(False, "Those are not the new vertices.", rows=rows, slips=slips, cause=cause)
+        return
+    heights, yours = np.array([f.fn(x) for x in got]), as_array(pair[1], values.shape, "values")
+    unsorted = bool((np.diff(heights) < -1e-9 * abs(heights).max()).any())
+    require(
+        close(yours, heights, atol=0),
+        "Your values are not those of your vertices.",
+        rows={"f at your vertices": heights, "your values": yours},
+        cause="The values are right, but in another order than the vertices. Sort both together."
+        if close(np.sort(yours), np.sort(heights), atol=0)
+        else f"The vertices are right. When the move is to {move}, each vertex that moves needs "
+        "its new value.",
+    )
+    require(
+        not unsorted,
+        "Your vertices are not sorted from best to worst.",
+        rows={"values": yours},
+        cause="The move is right. After it, sort the vertices and the values, least first.",
+    )
+    require(
+        f.calls - before <= counted.calls,
+        "You call f more often than the rules need.",
+        rows={"the move": move, "calls needed": counted.calls, "your calls": f.calls - before},
+        cause="The move is right, but you evaluate a point that you know already, or that this "
+        "case does not look at. (In a shrink, the best vertex does not move.)",
+    )
+
+
 def _try_moves(answer: Any, rng: Generator, *moves: str) -> None:
-    for n in (2, 1, 3):
-        left = dict.fromkeys(moves, 12)
-        for _ in range(150):
+    for n in (2, 1, 4):
+        left = dict.fromkeys(moves, 8)
+        for _ in range(100):
             simplex = np.array(sorted(rng.normal(0, 1.5, (n + 1, n)), key=_rippled))
-            values, counted = np.array([_rippled(x) for x in simplex]), named("f", _rippled)
-            want, _, move = simplex_move(counted, simplex, values)
+            move = _move(_rippled, simplex, [_rippled(x) for x in simplex])[1]
             if left.get(move):
                 left[move] -= 1
-                _require_move(answer, simplex, values, want, move, counted.calls)
+                _require_move(answer, named("a rippled bowl", _rippled, 100), simplex)
             if not any(left.values()):
                 break
 
 
-def _require_move(answer: Any, simplex: Any, values: Any, want: Any, move: str, calls: int) -> None:
-    f = named("a rippled bowl", _rippled, 100)
-    pair = as_tuple(answer(f, simplex, values), "simplex", "values")
-    got = as_array(pair[0], want.shape, "simplex")
-    expect_close(
-        sorted(got, key=_rippled), want, f"The move here should be: {move}.", slip=_RULES[move]
-    )
-    heights = [_rippled(x) for x in got]
-    slip = "Each vertex that moves needs its new value, and the values need sorting too."
-    expect_close(pair[1], heights, "Your values are not those of your vertices.", slip=slip)
-    slip = "Sort the vertices and the values together, after the move."
-    require(close(got, want), "Your vertices are not sorted from best to worst.", slip=slip)
-    require(
-        f.calls <= calls,
-        "You call f more often than the rules need.",
-        rows={"the move": move, "calls needed": calls, "your calls": f.calls},
-        slip="Keep each value that you compute. In a shrink, the best vertex does not move.",
-    )
+def _tabulated(trials: tuple[float, ...], scale: float) -> named:
+    """1, 2 and 3 on `_TRIANGLE`, and the trials at x(1), x(2), x(½) and x(−½)."""
+    points = np.array([*_TRIANGLE, [4, -4], [6, -8], [3, -2], [1, 2], [2, 0], [0, 2]])
+    heights = scale * np.array([1, 2, 3, *trials, 1.25, 1.75])
+    label = "a function that is {:g} at x(1), {:g} at x(2), {:g} at x(½) and {:g} at x(−½)"
+
+    def f(x: Any) -> float:
+        return float(heights[np.abs(points - x).sum(axis=1).argmin()])
+
+    return named(label.format(*heights[3:7]), f, 100)
+
+
+_TRIANGLE = np.array([[0.0, 0], [4, 0], [0, 4]])
+#: Values at x(1), x(2), x(½) and x(−½) with one tie, the place of the tie, and the rule for it.
+_TIES = (
+    ((1, 0, 9, 9), 0, "A reflection that only equals the best value is no record."),
+    ((0.5, 0.5, 9, 9), 1, "An expansion that only equals the reflection is not taken."),
+    ((2, 9, 1.5, 9), 0, "A reflection that only equals the second worst value is case 3."),
+    ((3, 9, 1.5, 2.5), 0, "A reflection that only equals the worst value is case 4."),
+    ((2.5, 9, 2.5, 9), 2, "An outside contraction that equals the reflection is taken."),
+    ((4, 9, 9, 3), 3, "An inside contraction that only equals the worst value is not taken."),
+)
 
 
 @nelder_mead_step.must("reflect and expand")
@@ -140,6 +253,18 @@ def _(answer: Any, rng: Generator) -> None:
 @nelder_mead_step.must("contract on the correct side, and shrink when that fails")
 def _(answer: Any, rng: Generator) -> None:
     _try_moves(answer, rng, "contract outside", "contract inside", "shrink")
+
+
+@nelder_mead_step.must("settle a close call, and a tie, as the four cases say")
+def _(answer: Any, rng: Generator) -> None:
+    for scale in (1, 2**-40):
+        for trials, place, _ in _TIES:
+            for nudge in (-0.125, 0.125):
+                near = tuple(value + nudge * (i == place) for i, value in enumerate(trials))
+                _require_move(answer, _tabulated(near, scale), _TRIANGLE.copy())
+    for trials, _, rule in _TIES:
+        cause = f"You mix up < and ≤: a little either side of this tie, you are right. {rule}"
+        _require_move(answer, _tabulated(trials, 1), _TRIANGLE.copy(), cause)
 
 
 CHAPTER.add(
@@ -176,35 +301,74 @@ def _accepts(f_old: float, f_new: float, T: float, u: float) -> bool:
     return bool(f_new <= f_old or u < np.exp((f_old - f_new) / T))
 
 
-def _require_ruling(answer: Any, *given: float, slip: str) -> None:
+def _require_ruling(answer: Any, *given: float, cause: str = "") -> None:
+    f_old, f_new, T, u = given
     try:
         got = answer(*given)
-    except OverflowError:
-        slip = "A long way downhill, exp(−Δ/T) is enormous. Do you need to compute it then?"
-        raise Failure("The exponential overflows.", slip=slip) from None
+    except OverflowError as error:
+        if f_new < f_old:
+            cause = "A long way downhill, exp(−Δ/T) is enormous. Do you need to compute it then?"
+        else:
+            cause = "A move uphill gives your exponential a large positive argument, not −Δ/T."
+        raise Failure("The exponential overflows.", cause=cause) from error
     require(isinstance(got, bool | np.bool_), "Your result is not True or False.")
-    headline = "You accept a move to be rejected." if got else "You reject a move to be accepted."
-    require(got == _accepts(*given), headline, slip=slip)
+    rise = f_new - f_old
+    rulings = {
+        "Δ has the wrong sign. It is the new value minus the old.": _accepts(f_new, f_old, T, u),
+        "Your test on u is the wrong way round.": rise <= 0 or u > np.exp(-rise / T),
+        "You multiply Δ by T. Divide it.": _accepts(f_old, f_new, 1 / T, u),
+        "The temperature is missing from the exponent.": _accepts(f_old, f_new, 1, u),
+    }
+    want = _accepts(*given)
+    require(
+        got == want,
+        "You do not follow the Metropolis rule.",
+        cause=cause,
+        rows={"min(1, exp(−Δ/T))": np.minimum(1, np.exp(-rise / T)), "expected": want, "got": got},
+        slips={advice: got == ruling for advice, ruling in rulings.items()},
+        slip="The rise Δ is the new value minus the old. Compare u with exp(−Δ/T).",
+    )
+
+
+def _require_warm_rulings(answer: Any) -> None:
+    for f_new in (0.0, 2.0):
+        for u in (0.25, 0.5):
+            _require_ruling(answer, 1.0, f_new, 1.0, u)
 
 
 @metropolis_accepts.must("accept every fall, and a rise with probability exp(−Δ/T)")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "The rise Δ is the new value minus the old. Compare u with exp(−Δ/T)."
-    _require_ruling(answer, 0.0, 1.0, 1.0, 0.5, slip=slip)
-    for given in rng.uniform([-2, -2, 0.2, 0], [2, 2, 4, 1], (60, 4)).tolist():
-        _require_ruling(answer, *given, slip=slip)
+    _require_ruling(answer, 0.0, 1.0, 1.0, 0.5)
+    for given in rng.uniform([-2, -2, 0.2, 0], [2, 2, 4, 1], (40, 4)).tolist():
+        _require_ruling(answer, *given)
+    for T in (0.5, 3.0):
+        for factor in (0.999, 1.001):
+            _require_ruling(answer, 1.0, 2.0, T, round(factor * math.exp(-1 / T), 5))
 
 
 @metropolis_accepts.must("work when it is very cold")
 def _(answer: Any, rng: Generator) -> None:
-    for f_new in (0.0, 1.0, 2.0):
-        _require_ruling(answer, 1.0, f_new, 1e-6, 0.5, slip="When cold, only a rise is rejected.")
+    for T in (1e-6, 1e-300):
+        for f_new in (-1.0, 0.0, 1.0):
+            _require_ruling(answer, 0.0, f_new, T, 0.5)
+    _require_warm_rulings(answer)
+    cause = (
+        "With Δ and T both 1 you are right, and only Δ/T matters. So a fixed number in your code, "
+        "such as a floor on T or a tolerance on Δ, changes the rule when they are tiny."
+    )
+    for u in (0.25, 0.5):
+        _require_ruling(answer, 0.0, 1e-20, 1e-20, u, cause=cause)
 
 
 @metropolis_accepts.must("reject NaN")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Every comparison with NaN is false, and so min(1, NaN) is 1."
-    _require_ruling(answer, 1.0, np.nan, 1.0, 0.5, slip=slip)
+    _require_warm_rulings(answer)
+    cause = (
+        "Numbers are ruled on rightly, but a NaN gets through. `==`, `<` and `>` are all false for "
+        "NaN, so min(1, NaN) is 1; and `is np.nan` misses a NaN that was computed."
+    )
+    for u in (0.5, 1e-9):
+        _require_ruling(answer, 1.0, math.nan, 1.0, u, cause=cause)
 
 
 anneal = CHAPTER.add(
@@ -226,28 +390,43 @@ def _ridges(x: np.ndarray) -> Any:
     return np.sin(3 * x).sum(axis=-1)
 
 
-def _walk(answer: Any, seed: int, temperatures: np.ndarray, width: float) -> tuple[Any, ...]:
+def _walk(answer: Any, seed: int, temperatures: Any, width: float, n: int = 2) -> tuple[Any, ...]:
     """The path, the proposals, and which of them were taken."""
-    steps, x0 = len(temperatures), np.array([0.5, 0.25])
+    steps, x0 = len(temperatures), 0.5 / np.arange(1, n + 1)
     f, seen = _watched("Σ sin 3x", _ridges, 4 * steps + 10)
-    path = as_array(answer(f, x0, temperatures, width, np.random.default_rng(seed)), (None, 2))
+    path = as_array(answer(f, x0, temperatures, width, np.random.default_rng(seed)), (None, n))
+    repeats, starts = (path[1:] == path[:-1]).all(axis=1), len(path) and close(path[0], x0)
     require(
-        len(path) == steps + 1 and close(path[0], x0),
+        len(path) == steps + 1 and starts,
         "Your path is not x0 and then one row for each temperature.",
         rows={"rows expected": steps + 1, "got": len(path)},
-        slip="Store the current point after a rejection too.",
+        slips={
+            "You store only the moves. Store the current point after a rejection too.": (
+                starts and len(path) <= steps and not repeats.any()
+            ),
+            "The first row, x0, is missing.": len(path) == steps and not starts,
+            "All your rows are one array, changed in place.": repeats.all() and not starts,
+        },
     )
     proposals = np.array([x for x in seen if (x != x0).any()])
+    again = len(seen) - len({x.tobytes() for x in seen})
     require(
         f.calls <= steps + 1 and len(proposals) == steps,
         "You do not call f once at x0 and once for each proposal.",
         rows={"calls expected": steps + 1, "got": f.calls},
-        slip="Remember the value of the current point.",
+        cause="You call f again at a point where you called it before. Remember the value."
+        if again
+        else "",
     )
     moved = (path[1:] == proposals).all(axis=1)
     require(
-        (moved | (path[1:] == path[:-1]).all(axis=1)).all(),
+        (moved | repeats).all(),
         "A row of your path is neither the proposal nor the row before.",
+        slips={
+            "You store the point before the decision. Store it after.": (
+                ((path[2:] == proposals[:-1]).all(axis=1) | repeats[1:]).all()
+            )
+        },
         slip="Store where the walker is after each decision, as an array of its own.",
     )
     return path, proposals, moved
@@ -255,9 +434,51 @@ def _walk(answer: Any, seed: int, temperatures: np.ndarray, width: float) -> tup
 
 @anneal.must("return the walk, taking its random numbers from rng")
 def _(answer: Any, rng: Generator) -> None:
-    first, second = (_walk(answer, 1, np.geomspace(2, 0.1, 30), 0.5)[0] for _ in range(2))
-    slip = "Use `rng.normal` and `rng.random`, and not `np.random`."
-    require(close(first, second), "The same seed gives two different walks.", slip=slip)
+    seed, temperatures = int(rng.integers(2**32)), np.geomspace(2, 0.1, 30)
+    first, second, other = (
+        _walk(answer, s, temperatures, 0.5, 3)[0] for s in (seed, seed, seed + 1)
+    )
+    cause = "Some of your random numbers do not come from `rng`. `np.random` is another source."
+    require(close(first, second), "The same seed gives two different walks.", cause=cause)
+    cause = "Your random numbers do not come from the `rng` that you are given."
+    require(not close(first, other), "Two different seeds give the same walk.", cause=cause)
+
+
+def _require_normal_steps(path: Any, proposals: Any, width: float) -> None:
+    def standard(noise: Any) -> bool:
+        centred = abs(noise.mean(axis=0)).max() < 0.15
+        return bool(centred and abs(np.cov(noise.T) - np.eye(2)).max() < 0.2)
+
+    steps = proposals - path[:-1]
+    # Uniform noise of the right variance never goes beyond √3 standard deviations.
+    require(
+        standard(steps / width) and abs(steps).max() > 2.5 * width,
+        "Your proposals are not independent normal steps from the current point.",
+        rows={"width": width, "mean step": steps.mean(axis=0), "deviation": steps.std(axis=0)},
+        slips={
+            "All the coordinates move together. Each needs its own normal number.": (
+                close(steps[:, 0], steps[:, 1])
+            ),
+            "The noise is not multiplied by `width`.": standard(steps),
+            "Your standard deviation is the square of `width`.": standard(steps / width**2),
+            "Your noise is uniform, and not normal.": (
+                0 < abs(steps - steps.mean()).max() < 2 * steps.std()
+            ),
+            "You propose around x0, and not around the current point.": (
+                standard((proposals - path[0]) / width)
+            ),
+        },
+    )
+
+
+def _fits(moved: Any, chance: Any, temperatures: Any) -> bool:
+    """Whether moves were taken about as often as these chances say, at each temperature."""
+    chance = np.minimum(chance, 1)
+    groups = [(temperatures == T) & (chance < 1) for T in set(temperatures)]
+    return bool(moved[chance == 1].all()) and all(
+        abs(moved[g].sum() - chance[g].sum()) <= 6 * np.sqrt(chance[g] @ (1 - chance[g])) + 3
+        for g in groups
+    )
 
 
 @anneal.must("propose normal steps of the given width, and accept them by the Metropolis rule")
@@ -265,25 +486,43 @@ def _(answer: Any, rng: Generator) -> None:
     # Every limit is at least six standard errors wide, so that no sound walk fails by chance.
     temperatures, width = np.repeat([2.0, 0.4], 1200), round(rng.uniform(0.3, 0.5), 2)
     path, proposals, moved = _walk(answer, int(rng.integers(2**32)), temperatures, width)
-    noise = (proposals - path[:-1]) / width
+    _require_normal_steps(path, proposals, width)
+    values = _ridges(proposals)
+    rise, first = values - _ridges(path[:-1]), _ridges(path[0])
+    chance = np.exp(-np.maximum(rise, 0) / temperatures)
+    exponents = {
+        "When the walker moves, its remembered value stays that of x0.": (
+            (first - values) / temperatures
+        ),
+        "You remember the value of the last proposal, even when it was rejected.": (
+            -np.diff(values, prepend=first) / temperatures
+        ),
+        "The old value and the new have changed places.": rise / temperatures,
+        "You keep to the first temperature. Use each step's own temperature.": -rise / 2,
+        "Every proposal becomes a row, whether it is accepted or not.": 0 * rise,
+    }
+    slips = {advice: _fits(moved, np.exp(e), temperatures) for advice, e in exponents.items()}
+    rows = {
+        "falls taken": f"{moved[rise < 0].sum()} of {(rise < 0).sum()}",
+        **{
+            f"rises taken at T = {T}": f"{moved[g].sum()}, and about {chance[g].sum():.0f} expected"
+            for T in (2.0, 0.4)
+            for g in [(temperatures == T) & (rise > 0)]
+        },
+    }
     require(
-        abs(noise.mean(axis=0)).max() < 0.15 and abs(np.cov(noise.T) - np.eye(2)).max() < 0.2,
-        "Your proposals are not independent normal steps from the current point.",
-        rows={"mean step": width * noise.mean(axis=0), "deviation": width * noise.std(axis=0)},
-        slip="Each coordinate needs its own normal number, times width.",
+        _fits(moved, chance, temperatures),
+        "Your moves do not follow the Metropolis rule.",
+        rows=rows,
+        slips=slips,
+        slip="Use each step's own temperature, and a fresh uniform u.",
     )
-    rise = _ridges(proposals) - _ridges(path[:-1])
-    slip = "When the walker moves, does its remembered value move with it?"
-    require(moved[rise < 0].all(), "You reject a move downhill.", slip=slip)
-    for T in (2.0, 0.4):
-        uphill = (temperatures == T) & (rise > 0)
-        chance = np.exp(-rise[uphill] / T)
-        require(
-            abs(moved[uphill].sum() - chance.sum()) <= 6 * np.sqrt(chance @ (1 - chance)) + 3,
-            "You accept too many moves uphill, or too few.",
-            rows={"T": T, "expected, about": round(chance.sum()), "got": moved[uphill].sum()},
-            slip=f"Use each step's own temperature, and a fresh uniform u. {slip}",
-        )
+    # With one u for all the steps, every chance above some level is taken, and none below it.
+    require(
+        chance[moved].min() < chance[~moved].max(),
+        "Your decisions are not random.",
+        cause="You take every move whose chance is above one fixed level. Draw u afresh each time.",
+    )
 
 
 gp_posterior = CHAPTER.add(
@@ -305,35 +544,65 @@ def _posterior(X: Any, y: Any, X_new: Any, length: float) -> tuple[Any, Any]:
     return GaussianProcess(X, y, length, noise=1e-3).predict(X_new)
 
 
-def _try_posterior(answer: Any, X: Any, y: Any, X_new: Any, length: float, slip: str) -> None:
-    try:
-        got = as_tuple(answer(X, y, X_new, length), "mean", "std")
-    except np.linalg.LinAlgError:
-        raise Failure("Your matrix cannot be solved with.", slip=slip) from None
-    mean, std = _posterior(X, y, X_new, length)
+def _textbook_posterior(X: Any, y: Any, X_new: Any, length: float, jitter: Any) -> Any:
+    K, B = (np.exp(-(np.subtract.outer(X, other) ** 2) / (2 * length**2)) for other in (X, X_new))
+    W = np.linalg.solve(K + jitter, B)
+    return y @ W, np.sqrt(np.maximum(1 - (B * W).sum(axis=0), 0))
+
+
+def _try_posterior(answer: Any, X: Any, y: Any, X_new: Any, length: float) -> None:
+    got = as_tuple(answer(X, y, X_new, length), "mean", "std")
+    posterior = partial(_textbook_posterior, X, y, X_new, jitter=1e-6 * np.eye(len(X)))
+    mean, std = posterior(length)
     slips = {
-        "The kernel divides by 2ℓ², not by ℓ².": _posterior(X, y, X_new, length / 2**0.5)[0],
-        "The kernel divides by 2ℓ², not by 2ℓ.": _posterior(X, y, X_new, length**0.5)[0],
+        "The kernel divides by 2ℓ², not by ℓ².": posterior(length / 2**0.5)[0],
+        "The kernel divides by 2ℓ², not by 2ℓ.": posterior(length**0.5)[0],
+        "The kernel divides by 2ℓ², not by (2ℓ)².": posterior(length * 2**0.5)[0],
+        "Your kernel multiplies by ℓ². `a / 2 * b` is not `a / (2 * b)`.": posterior(1 / length)[0],
+        "Your kernel does not use `length`.": posterior(1)[0],
     }
-    common: dict[str, Any] = {"atol": 1e-4, "slip": slip}
+    slip = "The mean is bᵀK⁻¹y, and the variance is 1 − bᵀK⁻¹b."
+    common: dict[str, Any] = {"atol": 5e-3, "slip": slip}  # A wrong jitter is found later.
     expect_close(got[0], mean, "Your mean is wrong.", what="mean", slips=slips, **common)
-    slips = {"That is the variance. Take its square root.": std**2}
+    slips = {
+        "That is the variance. Take its square root.": std**2,
+        "bᵀK⁻¹b is what the data explain. The variance is 1 minus that.": np.sqrt(1 - std**2),
+        "You add bᵀK⁻¹b to 1. Subtract it.": np.sqrt(2 - std**2),
+    }
     expect_close(got[1], std, "Your deviation is wrong.", what="std", slips=slips, **common)
 
 
 @gp_posterior.must("give the posterior mean and standard deviation")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "The mean is bᵀK⁻¹y, and the variance is 1 − bᵀK⁻¹b."
-    _try_posterior(answer, np.zeros(1), np.array([2.0]), np.array([0.5, 1]), 0.5, slip)
+    _try_posterior(answer, np.zeros(1), np.array([2.0]), np.array([0.5, 1]), 0.6)
     for m in (2, 3, 6):
         X, y = rng.permutation(m) + rng.uniform(0, 0.4, m).round(2), rng.normal(size=m).round(2)
-        _try_posterior(answer, X, y, rng.uniform(-1, m, 4), round(rng.uniform(0.4, 0.9), 2), slip)
+        _try_posterior(answer, X, y, rng.uniform(-1, m, 4), round(rng.uniform(0.55, 0.9), 2))
 
 
 @gp_posterior.must("cope with points that coincide")
 def _(answer: Any, rng: Generator) -> None:
-    X, slip = np.array([0.0, 0, 1]), "Add the jitter, 1e-6, to the diagonal of K and nowhere else."
-    _try_posterior(answer, X, np.array([1.0, 1, -1]), np.array([0, 0.4]), 0.5, slip)
+    y, X_new = np.array([1.0, 1, -1]), np.array([0, 0.4])
+    _try_posterior(answer, np.array([-1.0, 2, 1]), y, X_new, 0.6)
+    # At a point that was measured, the deviation is the root of the jitter, so it shows its size.
+    for X in (np.array([0.0, 0, 1]), np.array([0.4, 0.4, 0])):
+        try:
+            got = as_tuple(answer(X, y, X_new, 0.6), "mean", "std")
+        except np.linalg.LinAlgError as error:
+            cause = (
+                "Distinct points work, and equal ones give K equal rows. Add the jitter, 1e-6, to "
+                "the diagonal of K and nowhere else."
+            )
+            raise Failure("Your matrix cannot be solved with.", cause=cause) from error
+        posterior = partial(_textbook_posterior, X, y, X_new, 0.6)
+        mean, std = posterior(1e-6 * np.eye(3))
+        slips = {
+            f"Your jitter is {size:g}, and the task asks for 1e-6.": posterior(size * np.eye(3))[1]
+            for size in (1e-5, 1e-7, 1e-8, 1e-4)
+        }
+        common: dict[str, Any] = {"atol": 1e-5, "slip": "The jitter goes on K's diagonal only."}
+        expect_close(got[0], mean, "Your mean is wrong.", what="mean", rtol=1e-3, **common)
+        expect_close(got[1], std, "Your deviation is wrong.", what="std", slips=slips, **common)
 
 
 improvement_score = CHAPTER.add(
@@ -355,25 +624,51 @@ def _(answer: Any, rng: Generator) -> None:
     for n in (1, 3, 8):
         mean, std = rng.uniform(-1, 1, n).round(1), rng.uniform(0.4, 0.9, n).round(1)
         best = round(rng.uniform(-0.5, 0.5), 1) + 0.05
-        slips = {
-            "That rewards high values. We are minimising.": expected_improvement(-mean, std, -best),
-            "`std` is σ itself, not the variance.": expected_improvement(mean, std**0.5, best),
-        }
-        expect_close(
-            answer(mean, std, best), expected_improvement(mean, std, best),
-            "That is not the expected improvement.", rtol=1e-6, atol=1e-7, slips=slips,
-            slip="There are two terms: the gain times Φ(z), and σ times the density φ(z).",
-        )  # fmt: skip
+        _try_improvement(answer, mean, std, best)
+    got = answer(1e-7 * mean, 1e-7 * std, 1e-7 * best)
+    expect_scale_free(got, 1e-7 * expected_improvement(mean, std, best))
+
+
+def _try_improvement(answer: Any, mean: Any, std: Any, best: float) -> None:
+    gain, z = best - mean, (best - mean) / std
+    first, density = gain * ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    slips = {
+        "That rewards high values. We are minimising.": expected_improvement(-mean, std, -best),
+        "`std` is σ itself, not the variance.": expected_improvement(mean, std**0.5, best),
+        "There are two terms, and σφ(z) is missing.": first,
+        "The density φ(z) needs the factor σ.": first + density,
+        "The two terms are added, and you subtract.": first - std * density,
+        "The density φ is divided by √(2π).": first + std * np.exp(-(z**2) / 2),
+        "The exponent of φ is −z²/2.": first + std * np.exp(-(z**2)) / np.sqrt(2 * np.pi),
+        "Φ and φ have changed places.": gain * density + std * ndtr(z),
+        "z has the wrong sign. It is (best − mean)/σ.": gain * ndtr(-z) + std * density,
+        "In front of Φ the gain may be negative. Do not cut it at zero there.": (
+            np.maximum(first, 0) + std * density
+        ),
+    }
+    expect_close(
+        answer(mean, std, best),
+        first + std * density,
+        "That is not the expected improvement.",
+        rtol=1e-6,
+        atol=1e-7,
+        slips=slips,
+    )
 
 
 @improvement_score.must("handle a point at which the model is certain")
 def _(answer: Any, rng: Generator) -> None:
-    mean, std = np.array([-2.0, 1, 3, 0]), np.array([0, 0, 0, 1.0])
-    expect_close(
-        answer(mean, std, 1.0), expected_improvement(mean, std, 1.0),
-        "Your score is wrong where std is 0.", atol=1e-6,
-        slip="A certain value improves on best by the gain, or by 0 if the gain is negative.",
-    )  # fmt: skip
+    mean = np.array([-2.0, 1, 3, 0, 0.75])
+    _try_improvement(answer, mean, np.full(5, 0.5), 1.0)
+    std = np.array([0, 0, 0, 1.0, 0])
+    expect_edge(
+        answer(mean, std, 1.0),
+        expected_improvement(mean, std, 1.0),
+        "Your score is wrong when some of std is 0.",
+        atol=1e-6,
+        cause="With no zero in std you are right. A certain value improves on best by the gain, or "
+        "by 0 if the gain is not positive; the other points keep the formula.",
+    )
 
 
 CHAPTER.add(
@@ -410,39 +705,96 @@ tune_learning_rate = CHAPTER.add(
 )
 
 
-def _try_tuning(answer: Any, label: str, loss: Any, low: float, high: float, budget: int) -> None:
+_TUNING_SLIPS = {
+    "raw": "You give the model the raw losses. Standardise them.",
+    "best": "`best` must be the least of the standardised losses, and you use the raw one.",
+    "largest": "`best` is the least loss, and you use the largest.",
+    "ddof": "Standardise with `np.std` as it is, which divides by the number of losses.",
+}
+
+
+def _scores(tried: list[int], losses: Any, slip: str = "") -> Any:
+    """The expected improvement of every candidate, and 0 for those that were tried."""
+    positions, finite = np.linspace(0, 1, 101), np.isfinite(losses)
+    raw = np.where(finite, losses, losses[finite].max())
+    y = raw if slip == "raw" else (raw - raw.mean()) / raw.std(ddof=slip == "ddof")
+    best = {"best": raw.min(), "largest": y.max()}.get(slip, y.min())
+    score = expected_improvement(*_posterior(positions[tried], y, positions, 0.15), best)
+    score[tried] = 0
+    return score
+
+
+def _first_poor_try(tried: list[int], losses: Any, slip: str = "") -> int:
+    """The place of the first try that the rule would not make, or 0."""
+    for k in range(3, len(tried)):
+        score = _scores(tried[:k], losses[:k], slip)
+        if score[tried[k]] < 0.999 * score.max() - 1e-6:
+            return k
+    return 0
+
+
+def _try_tuning(
+    answer: Any, label: str, loss: Any, low: float, high: float, budget: int, cause: str = ""
+) -> None:
+    """`cause` is stated if a try is wrong, once the same loss without its edge has passed."""
     train, seen = _watched(label, lambda lr: float(loss(lr)), 200)
     chosen = as_number(answer(train, low, high, budget), "learning rate")
     rows: dict[str, Any] = {"rates tried": np.array(seen)}
-    require(len(seen) == budget, "You do not call train exactly `budget` times.", rows=rows)
-    rates, positions = np.geomspace(low, high, 101), np.linspace(0, 1, 101)
+    require(
+        len(seen) == budget,
+        "You do not call train exactly `budget` times.",
+        rows={"budget": budget, "calls": len(seen)} | rows,
+        slips={"The first three calls count towards the budget too.": len(seen) == budget + 3},
+    )
+    rates = np.geomspace(low, high, 101)
     tried = [int(abs(rates - lr).argmin()) for lr in seen]
     require(
         np.allclose(rates[tried], seen, atol=0) and sorted(tried[:3]) == [0, 50, 100],
         "You do not use the candidates that the task gives.",
         rows=rows,
-        slip="They are evenly spaced in the logarithm. Begin with the two ends and the middle.",
+        slips={
+            "Your candidates are evenly spaced. They must be so in the logarithm.": (
+                close(np.sort(seen[:3]), np.linspace(low, high, 3))
+            ),
+            "You give `train` a position. It takes the rate.": close(
+                np.sort(seen[:3]), [0, 0.5, 1]
+            ),
+        },
+        slip="Begin with the two ends and the middle.",
     )
-    require(len(set(tried)) == budget, "You try the same rate twice.", rows=rows)
+    require(
+        len(set(tried)) == budget,
+        "You try the same rate twice.",
+        rows=rows,
+        cause=cause,
+        slip="Leave out the tried candidates when you take the greatest score.",
+    )
     losses = np.array([loss(lr) for lr in rates[tried]])
-    finite = np.isfinite(losses)
-    for k in range(3, budget):
-        y = np.where(finite[:k], losses[:k], losses[:k][finite[:k]].max())
-        y = (y - y.mean()) / y.std()
-        score = expected_improvement(*_posterior(positions[tried[:k]], y, positions, 0.15), y.min())
-        score[tried[:k]] = 0
-        require(
-            score[tried[k]] >= 0.98 * score.max() - 1e-6,
+    if k := _first_poor_try(tried, losses):
+        expected = rates[_scores(tried[:k], losses[:k]).argmax()]
+        raise Failure(
             "A rate that you try is not the one of greatest expected improvement.",
-            rows={"try": k + 1, "expected": rates[score.argmax()], "got": rates[tried[k]]},
-            slip="Standardise the losses afresh each time, and take `best` from the standardised "
-            "ones." if finite[:k].all() else "Replace NaN by the largest finite loss so far.",
-        )  # fmt: skip
-    expect_close(
-        chosen, rates[tried][np.where(finite, losses, np.inf).argmin()],
-        "You do not return the best rate that you tried.",
-        slip="Return the rate with the least finite loss, which need not be the last.",
-    )  # fmt: skip
+            rows={"try": k + 1, "expected": expected, "got": rates[tried[k]]},
+            cause=cause,
+            slips={
+                advice: not _first_poor_try(tried, losses, slip)
+                for slip, advice in _TUNING_SLIPS.items()
+            },
+            slip="Standardise the raw losses afresh each time, and give the model the positions.",
+        )
+    cleaned = np.where(np.isfinite(losses), losses, np.inf)
+    slips = {
+        "You return the last rate. Return the one with the least finite loss.": rates[tried[-1]],
+        "`argmin` picks a NaN. Return the rate with the least finite loss.": (
+            rates[tried[losses.argmin()]]
+        ),
+        "That is the least loss. Return its rate.": cleaned.min(),
+        "The place of the best loss in your list is not its place among the candidates.": (
+            rates[cleaned.argmin()]
+        ),
+    }
+    best = rates[tried[cleaned.argmin()]]
+    expect_close(chosen, best, "You do not return the best rate that you tried.", slips=slips)
 
 
 @tune_learning_rate.must("follow the expected improvement, and return the best rate tried")
@@ -456,15 +808,32 @@ def _(answer: Any, rng: Generator) -> None:
 @tune_learning_rate.must("survive a run that diverges")
 def _(answer: Any, rng: Generator) -> None:
     edge = rng.uniform(0.05, 0.5)
-    for bad in (np.nan, np.inf):
+    for bad in (12.0, math.nan, math.inf):
         label = f"a loss that is {bad} above {edge:.2g}"
-        _try_tuning(answer, label, lambda lr, b=bad: -np.log(lr) if lr < edge else b, 1e-4, 1.0, 8)
+        cause = (
+            f"With a finite loss there, your tries are right. So {bad} is not replaced, before "
+            "each try, by the largest finite loss so far. `np.isfinite` finds NaN and infinity."
+        )
+        _try_tuning(
+            answer,
+            label,
+            lambda lr, b=bad: -np.log(lr) if lr < edge else b,
+            1e-4,
+            1.0,
+            8,
+            cause="" if math.isfinite(bad) else cause,
+        )
+
+
+@cache
+def _signed_tumours() -> np.ndarray:
+    data = breast_cancer()
+    return standardize(data.X) * (2 * data.y - 1)[:, None]
 
 
 @tune_learning_rate.must("tune a classifier of tumours")
 def _(answer: Any, rng: Generator) -> None:
-    data = breast_cancer()
-    signed = rng.permutation(standardize(data.X) * (2 * data.y - 1)[:, None])
+    signed = rng.permutation(_signed_tumours())
     fit, held_out = signed[:200], signed[200:]
 
     def loss(lr: float) -> float:

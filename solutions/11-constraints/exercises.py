@@ -5,7 +5,7 @@
 #
 # Replace each `raise NotImplementedError()` with your answer, and run the `check` cell under it. An exercise may call earlier
 # ones, and is checked with correct versions of them. Use NumPy, but not the projections or solvers in `shared` or
-# `scipy.optimize`. Never change an argument in place.
+# `scipy.optimize`. The arrays that you are given hold floats. Never change an argument in place.
 
 # %%
 import numpy as np

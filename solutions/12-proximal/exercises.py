@@ -8,7 +8,7 @@
 #
 # Replace each `raise NotImplementedError()` with your answer, and run the `check` cell under it. An exercise may call earlier ones,
 # and is checked with correct versions of them. Use NumPy and `scipy.linalg`, but not the solvers in `shared`, SciPy or scikit-learn.
-# Never change an argument in place.
+# The arrays that you are given hold floats. Never change an argument in place.
 
 # %%
 import numpy as np

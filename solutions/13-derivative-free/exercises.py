@@ -3,7 +3,7 @@
 # ten tries. Keep [the theory](theory.ipynb) open beside you.
 #
 # An exercise may call earlier ones, and its check puts correct versions in their place. Use NumPy freely, but not the methods or the Gaussian process in
-# `shared`, `scipy.optimize` or scikit-learn.
+# `shared`, `scipy.optimize` or scikit-learn. The arrays that you are given hold floats.
 
 # %%
 import math
@@ -34,10 +34,10 @@ def predicted_vertex():
 
 
 # %% [markdown] task="nelder_mead_step"
-# Write one iteration of Nelder–Mead, with the theory's four cases. `simplex` is an array of $n + 1$ vertices as rows, sorted from best to worst, and `values` holds
+# Write one iteration of Nelder–Mead, with the theory's four cases, which also say how a tie is settled. `simplex` is an array of $n + 1$ vertices as rows, sorted from best to worst, and `values` holds
 # $f$ at each. Return the new `(simplex, values)`, sorted in the same way.
 #
-# Evaluations are dear, so call `f` only at points whose value the rules need and you do not yet know. You may assume that $f$ is finite. Leave the arguments unchanged.
+# Evaluations are expensive, so call `f` only at points whose value the rules need and you do not yet know. You may assume that $f$ is finite. Leave the arguments unchanged.
 
 
 # %% answer="nelder_mead_step"

@@ -3,7 +3,7 @@
 # racing your SGD against your SVRG. Keep [the theory](theory.ipynb) open beside you.
 #
 # Write each answer in place of `raise NotImplementedError()`, run its cell, then run the `check` cell under it. Use NumPy, and
-# not the methods in `shared` or PyTorch. Leave your arguments unchanged.
+# not the methods in `shared` or PyTorch. Leave your arguments unchanged. Weights and gradients are arrays of floats.
 #
 # Throughout, `grad(w, rows)` is the *mean* gradient at `w` of the examples whose indices are in `rows`, a one-dimensional array or list of
 # integers. The examples are numbered from 0 to `N - 1`.
@@ -129,7 +129,7 @@ def clip_global_norm(grads, limit):
 
 # %% [markdown] task="scaling_exponent"
 # How should the learning rate grow with the batch? `final_loss(lr, B)` trains a model with that learning rate and batch size, and returns its last loss. A run that
-# diverged returns NaN or infinity; at each batch size, at least one does not. Runs are dear, so make each of them only once.
+# diverged returns NaN or infinity; at each batch size, at least one does not. Runs are expensive, so make each of them only once.
 #
 # For each `B` in `batch_sizes`, find the best of the `rates`. Then fit the law $\text{best rate} = c\, B^{\,p}$, by a least-squares straight line through all the
 # points $(\log B, \log \text{best rate})$. Return the pair `(best_rates, p)`, where `best_rates` has one entry for each batch size.

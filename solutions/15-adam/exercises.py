@@ -4,7 +4,7 @@
 #
 # Write each answer in place of `raise NotImplementedError()`, run its cell, then run the `check` cell under it. An
 # exercise may call the earlier ones: its check puts correct versions in their place. Every exercise but the last works
-# on NumPy arrays, and must leave its arguments unchanged. Do not use the optimizers in `shared` or `torch.optim`.
+# on NumPy arrays of floats, and must leave its arguments unchanged. Do not use the optimizers in `shared` or `torch.optim`.
 
 # %%
 import numpy as np

@@ -6,6 +6,8 @@ from tests.autograder.checks.answers import mutant, right, wrong
 mutant("predicted_prices", "4, 0.4, 0", "-4, -0.4, 0", says="no multiplier is negative")
 mutant("predicted_prices", "4, 0.4, 0", "4, 4, 0", says="but ∇c is not")
 mutant("predicted_prices", "4, 0.4, 0", "4, 0.4, -4", says="Is this wall touched")
+mutant("predicted_prices", "4, 0.4, 0", "1, 0.1, 0", says="is not feasible")
+mutant("predicted_prices", "4, 0.4, 0", "4, 0.4, 4", says="cannot push")
 right("predicted_prices")(lambda: np.array([3, 0.3, 0]) / (1 / 2 + 1 / 4))
 
 mutant("kkt_residuals", "g - J.T", "g + J.T", says="take the difference")
@@ -35,9 +37,11 @@ def _(v, total=1.0):
     return (v - low).clip(0)
 
 
-mutant("project_spectral", "np.minimum(s, radius)", "s * radius / s[0]", says="whole matrix")
+mutant(
+    "project_spectral", "np.minimum(s, radius)", "s * min(1, radius / s[0])", says="whole matrix"
+)
 mutant("project_spectral", "@ Vt", "@ Vt.T", says="already Vᵀ")
-mutant("project_spectral", ", full_matrices=False", "", says="shapes of the three factors")
+mutant("project_spectral", ", full_matrices=False", "", says="works on square matrices")
 wrong("project_spectral", says="not the entries")(lambda W, r: W.clip(-r, r))
 
 
@@ -51,7 +55,8 @@ STEP = "project(x - step * grad_f(x))"
 mutant("projected_path", "[project(x0)]", "[x0]", says="first row")
 mutant("projected_path", STEP, "x - step * project(grad_f(x))", says="not the gradient")
 mutant("projected_path", "x - step", "x + step", says="along −g")
-mutant("projected_path", "range(n_steps)", "range(n_steps - 1)", says="number of rows")
+mutant("projected_path", "range(n_steps)", "range(n_steps - 1)", says="last row is missing")
+mutant("projected_path", "x = path[-1]", "x = path[-1] if _ else x0", says="first step starts")
 
 
 @right("projected_path")
@@ -62,6 +67,8 @@ def walk(grad_f, project, x0, step, n_steps):
 
 mutant("blend_images", "<= tol", "<= tol**0.25", says="before the blend is good")
 mutant("blend_images", "return w", "return w - g / L", says="not on the simplex")
+mutant("blend_images", "np.ones(len(D))", "np.zeros(len(D))", says="so start there")
+mutant("blend_images", "<= tol", "<= tol + 1e-8", says="before the blend is good")
 mutant("blend_images", "return w", "return D.T @ w", says="wrong shape")
 
 
@@ -81,8 +88,8 @@ def _(D, target, tol):
 UPDATE = "lam = lam - rho * c(x)"
 mutant("method_of_multipliers", UPDATE, "lam = lam + rho * c(x)", says="wrong sign")
 mutant("method_of_multipliers", UPDATE, "lam = lam - c(x)", says="factor ρ")
-mutant("method_of_multipliers", UPDATE, "lam = -rho * c(x)", says="not right")
-mutant("method_of_multipliers", "rho / 2", "rho", says="fun that you give")
+mutant("method_of_multipliers", UPDATE, "lam = -rho * c(x)", says="not replace it")
+mutant("method_of_multipliers", "rho / 2", "rho", says="twice too large")
 mutant("method_of_multipliers", "(lam - rho * c(z))", "(-rho * c(z))", says="still zero")
 mutant("method_of_multipliers", "grad, x)", "grad, x0)", says="from the last x")
 

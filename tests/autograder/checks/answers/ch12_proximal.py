@@ -5,23 +5,26 @@ from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_lasso_weights", "2, -0.25, 0", "2, 0, 2", says="depends on the curvature")
 mutant("predicted_lasso_weights", "2, -0.25, 0", "2, -0.25, -1", says="never pushed through")
-mutant("predicted_lasso_weights", "2, -0.25, 0", "2, -0.75, 0", says="condition (1)")
+mutant("predicted_lasso_weights", "2, -0.25, 0", "2, -0.75, 0", says="negative weight up")
+mutant("predicted_lasso_weights", "2, -0.25, 0", "2, 0, 0", says="Weight 2 breaks")
 right("predicted_lasso_weights")(lambda: np.array([3 - 1, -0.5 + 1 / 4, 0]))
 
 wrong("soft_shrink", says="hard threshold")(lambda v, t: np.where(abs(v) > t, v, 0))
 wrong("soft_shrink", says="cross zero")(lambda v, t: v - t * np.sign(v))
 wrong("soft_shrink", says="Negative entries")(lambda v, t: np.maximum(v - t, 0))
-wrong("soft_shrink", says="for each entry")(lambda v, t: np.sign(v) * max(abs(v) - t, 0))
+wrong("soft_shrink", says="entry by entry")(lambda v, t: np.sign(v) * max(abs(v) - t, 0))
 right("soft_shrink")(lambda v, t: v - np.clip(v, -t, t))
 
 mutant("group_shrink", "length <= t", "length == 0", says="turned round")
-mutant("group_shrink", "length <= t", "length < t", says="NaN")
+mutant("group_shrink", "length <= t", "length < t", says="before you divide")
+mutant("group_shrink", "t / length", "t / (length + 1e-8)", says="small or very large")
 mutant("group_shrink", "(1 - t / length) * v", "soft_shrink(v, t)", says="each entry alone")
 right("group_shrink")(lambda v, t: v - v * min(1, t / max(np.sqrt(v @ v), 1e-300)))
 
 mutant("lasso_ista", "lam / L", "lam", says="step length times λ")
 mutant("lasso_ista", "norm(X, 2)", "norm(X)", says="largest singular value")
-mutant("lasso_ista", " / m", "", says="1/m missing")
+mutant("lasso_ista", " / m", "", says="missing from both")
+mutant("lasso_ista", "X @ w - y", "y - X @ w", says="uphill")
 
 
 @right("lasso_ista")
@@ -37,7 +40,7 @@ def _(X, y, lam, n_steps):
 mutant("lasso_sweep", "w = w.copy()", "pass", says="changes its argument")
 mutant("lasso_sweep", "lam / curvature", "lam", says="divided by the curvature")
 mutant("lasso_sweep", "r = r - X[:, j] * (new - w[j])", "pass", says="stale residual")
-mutant("lasso_sweep", "(new - w[j])", "new", says="must again equal")
+mutant("lasso_sweep", "(new - w[j])", "(w[j] - new)", says="wrong sign")
 
 
 @right("lasso_sweep")
@@ -52,7 +55,7 @@ def _(X, y, lam, w):
 mutant("lasso_admm", "return z", "return x", says="That is x")
 mutant("lasso_admm", "lam / rho", "lam", says="threshold is λ/ρ")
 mutant("lasso_admm", "lam / rho", "lam * rho", says="Divide λ by ρ")
-mutant("lasso_admm", "rho * np.eye(n)", "rho", says="diagonal only")
+mutant("lasso_admm", "rho * np.eye(n)", "rho", says="not ADMM's z")
 mutant("lasso_admm", "u + x - z", "u + z - x", says="wrong way")
 mutant("lasso_admm", "u + x - z", "u + rho * (x - z)", says="already scaled")
 
@@ -86,9 +89,9 @@ def _(X, y, lam, w):
 
 mutant("trace_lasso_path", "geomspace", "linspace", says="evenly spaced")
 mutant("trace_lasso_path", "while lasso_gap", "if lasso_gap", says="not a good enough")
-mutant("trace_lasso_path", "np.array(rows)", "np.array(rows).T", says="transposed")
+mutant("trace_lasso_path", "np.array(rows)", "np.array(rows).T", says="wrong shape")
 mutant("trace_lasso_path", "np.abs(X.T @ y).max()", "abs((X.T @ y).max())", says="absolute entry")
-mutant("trace_lasso_path", "np.abs(X.T @ y)", "(X.T @ y)", says="absolute entry")
+mutant("trace_lasso_path", "np.abs(X.T @ y)", "(X.T @ y)", says="before their maximum")
 
 
 @right("trace_lasso_path")
@@ -103,7 +106,8 @@ def _(X, y, n_lams, tol):
 mutant("fista_path", "t = t_next", "pass", says="no momentum")
 mutant("fista_path", "grad_f(ahead)", "grad_f(path[-1])", says="gradient at the point ahead")
 mutant("fista_path", "(t - 1) / t_next", "(t_next - 1) / t_next", says="the old t")
-mutant("fista_path", "path.append(x)", "path.append(ahead)", says="not the points ahead")
+mutant("fista_path", "(x - path[-1])", "(x - ahead)", says="not from the point ahead")
+mutant("fista_path", "t**2", "t", says="must be squared")
 
 
 @right("fista_path")

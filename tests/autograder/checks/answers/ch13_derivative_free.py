@@ -8,9 +8,11 @@ mutant("predicted_vertex", "-0.75, -0.625", "-0.25, 1.125", says="inside contrac
 mutant("predicted_vertex", "-0.75, -0.625", "-1.5, -3.25", says="sets a record")
 right("predicted_vertex")(lambda: np.array([-6, -5]) / 8)
 
-mutant("nelder_mead_step", "simplex[:-1].mean", "simplex.mean", says="should be")
+mutant("nelder_mead_step", "simplex[:-1].mean", "simplex.mean", says="includes the worst")
+mutant("nelder_mead_step", "fx <= fr", "fx < fr", says="mix up < and ≤")
+mutant("nelder_mead_step", "fr >= values[-2]", "fr >= values[1]", says="you use the second best")
 mutant("nelder_mead_step", "f_far < fr", "f_far < values[0]", says="compared with the reflection")
-mutant("nelder_mead_step", "trial(-0.5)", "trial(0.5)", says="should be")
+mutant("nelder_mead_step", "trial(-0.5)", "trial(0.5)", says="In case 4 you contract outside")
 mutant("nelder_mead_step", "simplex[order], values[order]", "simplex, values", says="not sorted")
 mutant("nelder_mead_step", "values[1:] = ", "", says="new value")
 mutant("nelder_mead_step", "f_far < fr", "f_far < f(x)", says="more often")
@@ -24,9 +26,9 @@ def _(f, simplex, values):
     if reflected[0] < values[0]:
         new = min(reflected, (f(3 * c - 2 * worst), 3 * c - 2 * worst), key=lambda p: p[0])
     elif reflected[0] >= values[-2]:
-        limit, end = min(reflected, (high, worst), key=lambda p: p[0])
+        limit, end = min((high, worst), reflected, key=lambda p: p[0])
         new = (f((c + end) / 2), (c + end) / 2)
-        if new[0] >= limit:
+        if new[0] > limit or (new[0] == high and limit == high):
             *kept, new = [kept[0]] + [(f(x), x) for x in (simplex[1:] + simplex[0]) / 2]
     pairs = sorted([*kept, new], key=lambda p: p[0])
     return [x for _, x in pairs], [v for v, _ in pairs]
@@ -34,13 +36,20 @@ def _(f, simplex, values):
 
 mutant("metropolis_accepts", "f_new - f_old", "f_old - f_new", says="new value minus the old")
 mutant("metropolis_accepts", "rise <= 0", "False", says="overflows")
-mutant("metropolis_accepts", "math.exp(-rise / T)", "min(1, math.exp(-rise / T))", says="NaN")
+mutant(
+    "metropolis_accepts",
+    "math.exp(-rise / T)",
+    "min(1, math.exp(-rise / T))",
+    says="a NaN gets through",
+)
+mutant("metropolis_accepts", "/ T", "/ max(T, 1e-12)", says="a floor on T")
 right("metropolis_accepts")(lambda f_old, f_new, T, u: f_new < f_old - T * np.log(u))
 
 mutant("anneal", "x, fx = proposal, value", "x = proposal", says="remembered value")
 mutant("anneal", "size=len(x)", "", says="its own normal number")
 mutant("anneal", "value, T,", "value, temperatures[0],", says="own temperature")
 mutant("anneal", "rng.normal", "np.random.normal", says="same seed")
+mutant("anneal", "rng.random()", "0.5", says="Draw u afresh")
 mutant("anneal", "(fx, value", "(f(x), value", says="Remember the value")
 mutant("anneal", "    path.append(x)", "        path.append(x)", says="after a rejection")
 
@@ -60,6 +69,7 @@ def _(f, x0, temperatures, width, rng):
 mutant("gp_posterior", "(2 * length**2)", "length**2", says="not by ℓ²")
 mutant("gp_posterior", "np.sqrt(np.maximum(variance, 0))", "variance", says="square root")
 mutant("gp_posterior", " + 1e-6 * np.eye(len(X))", "", says="Add the jitter")
+mutant("gp_posterior", "1e-6", "10e-6", says="Your jitter is 1e-05")
 
 
 @right("gp_posterior")

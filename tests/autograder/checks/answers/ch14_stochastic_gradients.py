@@ -10,7 +10,7 @@ mutant(name, "rng.permutation(N)", "np.arange(N)", says="same batches")
 mutant(name, "rng.permutation(N)", "np.random.permutation(N)", says="none from `np.random`")
 mutant(name, "w - lr * grad", "w - lr / batch_size * grad", says="already gives the mean")
 mutant(name, "w = w - lr", "w -= lr", says="changes its argument")
-mutant(name, "w0, [w0]", "w0, []", says="wrong shape")
+mutant(name, "w0, [w0]", "w0, []", says="first row is missing")
 
 
 @right(name)

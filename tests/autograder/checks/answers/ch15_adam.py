@@ -56,7 +56,8 @@ name = "rotation_experiment"
 mutant(name, "Q.T, Q @ x0)", "Q.T, x0)", says="start must turn")
 mutant(name, "Q @ np.diag(h) @ Q.T", "Q.T @ np.diag(h) @ Q", says="swapped")
 mutant(name, "range(1, steps + 1)", "range(steps)", says="from zero")
-mutant(name, "range(1, steps + 1)", "range(1, steps)", says="wrong number")
+mutant(name, "range(1, steps + 1)", "range(1, steps)", says="last entry is missing")
+mutant(name, "1e-8", "10e-8", says="must be 1e-8")
 mutant(name, " / lengths[0]", "", says="by the first")
 
 
@@ -109,7 +110,10 @@ mutant(name, "(G**2).mean(axis=1)", "(G**2).sum(axis=1)", says="Take their mean"
 mutant(name, "(G**2).mean(axis=1)", "(G**2).mean(axis=0)", says="other axis")
 mutant(name, " / rows.mean()", "", says="units of g⁴")
 mutant(name, "rows.mean()", "rows.sum()", says="not the sum")
-mutant(name, " if rows.any() else np.zeros(G.shape)", "", says="NaN")
+mutant(name, " if rows.any() else np.zeros(G.shape)", "", says="do not divide by it")
+mutant(name, "rows.any()", "rows.all()", says="not if one entry is")
+mutant(name, "rows.any()", "not np.allclose(rows, 0)", says="a fixed number")
+mutant(name, "rows.mean()", "(rows.mean() + 1e-8)", says="a fixed number")
 
 
 @right(name)
@@ -143,7 +147,7 @@ name = "MyAdamW"
 mutant(name, "p.copy_(new)", "p = new", says="only renames")
 mutant(name, "state.update(m=m, v=v)", "pass", says="stored for the next step")
 mutant(name, 'settings = group["lr"]', 'settings = self.defaults["lr"]', says="self.defaults")
-mutant(name, "continue", "break", says="has not moved")
+mutant(name, "continue", "break", says="must go on")
 mutant(name, "m=torch.zeros_like(p)", "m=torch.zeros(p.shape)", says="fail on a GPU")
 mutant(
     name,
