@@ -1,6 +1,6 @@
-"""grades.csv: student, score, max_score, status, then a column an exercise."""
+"""grades.csv: student, score, max_score, status, a column an exercise, then any late penalty."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from autograder.gradebook.results import Result
 from autograder.gradebook.store import Question
@@ -12,13 +12,20 @@ def points(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}".rstrip("0").removesuffix(".")
 
 
-def grades_csv(questions: list[Question], results: Iterable[Result]) -> bytes:
+def grades_csv(questions: list[Question], results: Sequence[Result]) -> bytes:
     names = [question.name for question in questions]
     maximum = points(sum(question.points for question in questions))
+    timed = any(result.lateness.due or result.penalty for result in results)
     rows = [["student", "score", "max_score", "status", *names]]
+    if timed:
+        rows[0] += ["raw_score", "late_penalty", "days_late"]
     for result in results:
         earned = {item.question.name: item.points for item in result.items}
         columns = [points(earned.get(name)) for name in names]
+        if timed:
+            penalty = None if result.score is None else result.penalty
+            days = result.lateness.days if result.lateness.due and result.lateness.time else None
+            columns += map(points, (result.raw_score, penalty, days))
         student = as_text(result.student.label)
         rows.append([student, points(result.score), maximum, result.status, *columns])
     return to_csv(rows)

@@ -9,12 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from autograder.export import exchange
 from autograder.export.grades import grades_csv
 from autograder.export.pages import instructor_page, student_page
+from autograder.export.replies import reply
 from autograder.export.uploads import Upload
-from autograder.gradebook.results import Result, results
+from autograder.gradebook.disk import write
+from autograder.gradebook.results import Result, count, results
 from autograder.gradebook.similarity import Matcher
-from autograder.gradebook.store import Store, write
+from autograder.gradebook.store import Store
 
 
 @dataclass
@@ -28,66 +31,122 @@ class Published:
     def awaiting(self) -> int:
         return sum(result.awaiting for result in self.results)
 
+    @property
+    def is_final(self) -> bool:
+        return not (self.awaiting or self.interrupted)
 
-def command(name: str, store: Store) -> str:
+
+def command(name: str, store: Store, *more: str) -> str:
     """An `optcourse` command on this folder, quoted for the user's shell."""
-    words = ["optcourse", name, str(store.root)]
+    words = ["optcourse", name, str(store.root), *more]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def publish(store: Store, uploads: Sequence[Upload] = ()) -> Published:
+    exchange.configure(store)
     feedback = store.root / "feedback"
     matcher, everyone = Matcher(store), []
     for result in results(store):
-        write(feedback / f"{result.key}.html", student_page(store, result))
+        page = student_page(store, result)
+        write(feedback / f"{result.key}.html", page)
+        exchange.prepare_feedback(store, result, page)
         for item in result.items:
             matcher.add(result.key, item.mark)
         everyone.append(result.brief())
     everyone.sort(key=lambda result: result.student.label.casefold())
     keys = {result.key for result in everyone}
-    for page in feedback.glob("*.html"):
-        if page.stem not in keys:
-            page.unlink()
+    for path in feedback.glob("*.html"):
+        if path.stem not in keys:
+            path.unlink()
 
-    done = Published(everyone, store.interrupted)
-    report = instructor_page(store, everyone, matcher.matches(), command("mark", store))
+    done = Published(everyone, store.interrupted, notes=_on_lateness(store, everyone))
+    commands = {name: command(name, store) for name in ("mark", "regrade", "export")}
+    report = instructor_page(store, everyone, matcher.matches(), commands, done.notes)
     write(store.root / "report.html", report)
-    write(store.root / "grades.csv", grades_csv(store.questions, everyone))
+    table, grades = store.root / "grades.csv", grades_csv(store.questions, everyone)
+    if not table.exists() or table.read_bytes() != grades:
+        _withdraw_uploads(store, done, {upload.platform for upload in uploads})
+    write(table, grades)
     done.files = {
         store.root / "report.html": "start here: who needs a look, what to teach again",
-        store.root / "grades.csv": "one row a student",
+        table: "one row a student",
         feedback: "one page a student",
     }
-    if packed := _feedback_zip(feedback, everyone):
-        _write_upload(done, store.root / "feedback.zip", packed, "the pages, to upload in one go")
+    _write_replies(store, done)
     for upload in uploads:
-        data, notes = upload.filled(everyone, sum(q.points for q in store.questions))
-        path = store.root / f"{upload.platform.lower()}-upload.csv"
-        column = upload.table.rows[0][upload.column]
-        _write_upload(done, path, data, f"for {upload.platform}, with “{column}” filled in")
+        data, notes = upload.filled(everyone, store.maximum, store.roster, store.by_groups)
+        final = store.root / f"{upload.platform.lower()}-upload.csv"
+        path = write_upload(final, data, done.is_final)
+        done.files[path] = f"for {upload.platform}, with “{upload.heading}” filled in"
         done.notes += [f"{upload.platform}: {note}" for note in notes]
     return done
 
 
-def _write_upload(done: Published, final: Path, data: bytes, purpose: str) -> None:
+def write_upload(final: Path, data: bytes, is_final: bool) -> Path:
     """While marks are missing, the file's very name says so."""
-    provisional = final.with_stem(f"{final.stem}-PROVISIONAL")
-    path, other = (
-        (provisional, final) if done.awaiting or done.interrupted else (final, provisional)
-    )
+    path, other = _both_names(final)[:: 1 if is_final else -1]
     write(path, data)
     other.unlink(missing_ok=True)
-    done.files[path] = purpose
+    return path
 
 
-def _feedback_zip(feedback: Path, everyone: list[Result]) -> bytes | None:
-    """Canvas and Moodle return a file to the student whose hand-in's name it begins with."""
-    if not (reachable := [result for result in everyone if result.student.reply_to]):
-        return None
-    packed = io.BytesIO()
+def _both_names(final: Path) -> tuple[Path, Path]:
+    return final, final.with_stem(f"{final.stem}-PROVISIONAL")
+
+
+def _withdraw_uploads(store: Store, done: Published, renewed: set[str]) -> None:
+    """A sheet that was filled in before the grades changed must not be uploaded."""
+    for platform in sorted({"Canvas", "Moodle"} - renewed):
+        for path in _both_names(store.root / f"{platform.lower()}-upload.csv"):
+            if path.exists():
+                path.unlink()
+                again = command("export", store, f"--{platform.lower()}", "FILE")
+                done.notes.append(f"{path.name} had the old grades, and is gone. Run: {again}")
+
+
+def _write_replies(store: Store, done: Published) -> None:
+    packed, unreached = io.BytesIO(), []
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for result in reachable:
-            archive.write(
-                feedback / f"{result.key}.html", f"{result.student.reply_to}feedback.html"
-            )
-    return packed.getvalue()
+        for result in done.results:
+            if result.student.platform in ("", "gradescope") or result.stale:
+                continue
+            page = (store.root / "feedback" / f"{result.key}.html").read_text(encoding="utf-8")
+            if file := reply(result.student, result.outcome.file, page):
+                archive.writestr(*file)
+            elif result.arrived_as:
+                unreached.append(result.student.label)
+        reached = archive.namelist()
+    for path in _both_names(final := store.root / "feedback.zip"):
+        path.unlink(missing_ok=True)
+    if reached:
+        path = write_upload(final, packed.getvalue(), done.is_final)
+        done.files[path] = "the feedback, to upload in one go"
+    if unreached:
+        done.notes.append(
+            f"Canvas would give the feedback the name of a file that it is not, for "
+            f"{', '.join(unreached)}. Attach their page from feedback/ in SpeedGrader."
+        )
+
+
+def _on_lateness(store: Store, everyone: list[Result]) -> list[str]:
+    """Says where a due date could not be applied, and what was assumed in applying it."""
+    if not store.deadline.due:
+        return []
+    graded = [result for result in everyone if result.items]
+    untimed = [result.student.platform for result in graded if not result.lateness.time]
+    notes = []
+    if untimed:
+        why = "Times come from nbgrader's timestamp.txt, Moodle's worksheet or Gradescope's export."
+        if "moodle" in untimed:
+            why = "Moodle's times are in its grading worksheet: give that with --moodle."
+        elif any(platform.startswith("canvas") for platform in untimed):
+            why = "Canvas's download only flags a hand-in as late. Use Canvas's own late policy."
+        notes.append(
+            f"No time is known for {count(len(untimed), 'hand-in')}, so nothing is taken off. {why}"
+        )
+    if not store.deadline.time_zone and any(result.time_is_local for result in graded):
+        notes.append(
+            "Moodle's times name no zone, and were read in that of the due date. If your Moodle "
+            "shows another, or the clocks changed in between, give --time-zone."
+        )
+    return notes

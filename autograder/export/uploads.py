@@ -1,14 +1,17 @@
 """Fills in the instructor's own Canvas gradebook or Moodle grading worksheet."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from autograder.errors import CourseError
+from autograder.export import columns
 from autograder.export.grades import points
 from autograder.gradebook.results import Result
 from autograder.handins import platforms
-from autograder.handins.roster import match, members
+from autograder.handins.matching import enriched, owners, spellings
+from autograder.handins.names import Person
 from autograder.handins.sheets import Sheet, as_text, number, tidy, to_csv
 
 
@@ -20,16 +23,67 @@ class Upload:
     table: platforms.PlatformSheet
     column: int
     maximum: str  # the cell with the assignment's points on the platform
+    id: str = ""  # the column's, on Canvas
 
-    def filled(self, results: Sequence[Result], max_score: float) -> tuple[bytes, list[str]]:
-        """The sheet to upload, and what the instructor should know about it.
+    @property
+    def heading(self) -> str:
+        return tidy(self.table.rows[0][self.column])
 
-        A student without a score keeps the cell they had: the instructor decides what that earns.
-        """
+    def filled(
+        self,
+        results: Sequence[Result],
+        max_score: float,
+        roster: Sequence[Person] = (),
+        by_groups: bool = False,
+    ) -> tuple[bytes, list[str]]:
+        """The sheet to upload, and what the instructor should know about it."""
         rows = [list(row) for row in self.table.rows]
-        lines, people = list(self.table.people), list(self.table.people.values())
-        scored = [result for result in results if result.score is not None]
-        pairs = match([result.student for result in scored], people)
+        scores, notes = self.scores_by_row(results, roster, by_groups)
+        notes = [*self.enter(rows, scores, max_score), *notes]
+        return self.to_bytes(rows), notes
+
+    def scores_by_row(
+        self, results: Sequence[Result], roster: Sequence[Person], by_groups: bool
+    ) -> tuple[dict[int, float], list[str]]:
+        """A student with no score, or one that is out of date, keeps the cell they had."""
+        lines = list(self.table.people)
+        people = enriched(list(self.table.people.values()), roster)
+        handed_in = [result for result in results if result.arrived_as]
+        students = [result.arrived_as for result in handed_in if result.arrived_as]
+        claims, notes = defaultdict(list), []
+        for result, student, theirs in zip(
+            handed_in, students, owners(students, people, by_groups=by_groups), strict=True
+        ):
+            if result.stale:
+                notes.append(f"{student.label} is left out: that score is out of date.")
+            elif result.score is not None and len(theirs) < len(student.people):
+                who = "has a member who matches" if theirs else "matches"
+                notes.append(f"{_who(result)} {who} no row: enter that score yourself.")
+            elif student.platform == "canvas" and len(theirs) == 1 and not by_groups:
+                person = people[theirs[0]]
+                if not spellings(student.name) & spellings(person.name) and not person.groups:
+                    notes.append(
+                        f"{student.label} went to {person.name} alone. "
+                        "If it is a group's, give Canvas's list of groups with --groups."
+                    )
+            for line in theirs:
+                claims[lines[line]].append(result)
+        scores = {}
+        for row, rivals in claims.items():
+            rivals = [result for result in rivals if result.is_latest] or rivals
+            if len({result.score for result in rivals}) > 1:
+                notes.append(
+                    f"{self.table.people[row].name} is in several hand-ins, "
+                    f"{' and '.join(map(_who, rivals))}: enter that score yourself."
+                )
+            elif rivals[0].score is not None and not rivals[0].stale:
+                scores[row] = rivals[0].score
+        return scores, notes
+
+    def enter(
+        self, rows: list[list[str]], scores: Mapping[int, float], max_score: float
+    ) -> list[str]:
+        """Writes scores out of `max_score` into these rows. Returns what that changed."""
         maximum = number(self.maximum) or max_score
         decimal = "," if re.search(r",\d{1,2}$", tidy(self.maximum)) else "."
         notes = []
@@ -37,80 +91,83 @@ class Upload:
             notes.append(
                 f"Scores were scaled from {points(max_score)} to {points(maximum)} points."
             )
-        targets = []
-        for index, result in enumerate(scored):
-            who = f"{result.student.label} ({points(result.score)} points)"
-            found = [pairs[index]] if index in pairs else members(result.student, people)
-            targets += [(who, result, rows[lines[person]]) for person in found]
-            if not found:
-                notes.append(f"{who} matches no row: enter that score yourself.")
-        for who, result, row in targets:
-            if (old := tidy(row[self.column]).upper()) in ("EX", "N/A"):
-                notes.append(f"{who} is {old} on Canvas, and was left so.")
+        for row, earned in scores.items():
+            who, old = self.table.people[row].name, tidy(rows[row][self.column])
+            if old.upper() in ("EX", "N/A"):
+                notes.append(f"{who} is {old.upper()} on {self.platform}, and was left so.")
                 continue
-            score = round((result.score or 0) * maximum / max_score, 2)
+            score = round(earned * maximum / max_score if max_score else earned, 2)
             if self.platform == "Moodle" and score > maximum:
                 notes.append(f"{who} was given {points(maximum)}: Moodle takes no more.")
                 score = maximum
-            if number(old) not in (None, score):
-                notes.append(f"{who} had {old} on {self.platform}; this replaces it.")
-            row[self.column] = points(score).replace(".", decimal)
-        for line in lines:
+            if old and number(old) != score:
+                place = f"row {self.table.sheet.numbers[row]}"
+                notes.append(f"{who} had “{old}” in {place}; {points(score)} replaces it.")
+            rows[row][self.column] = points(score).replace(".", decimal)
+        return notes
+
+    def to_bytes(self, rows: list[list[str]]) -> bytes:
+        for line in self.table.people:
             for i in self.table.name_columns:
                 # Canvas has wrapped such a name as ="…" already.
                 if not re.fullmatch(r'="([^"]|"")*"', rows[line][i]):
                     rows[line][i] = as_text(rows[line][i])
         separator = self.table.sheet.separator
-        return to_csv(rows, separator if separator in ",;" else ","), notes
+        return to_csv(rows, separator if separator in ",;" else ",")
 
 
-def canvas_upload(sheet: Sheet, chapter: str, column: str | None) -> Upload:
-    """`column` is the assignment's title or id; by default, the one named like the chapter."""
+def _who(result: Result) -> str:
+    return f"{result.student.label} ({points(result.score) or 'no'} points)"
+
+
+def canvas_table(sheet: Sheet) -> platforms.PlatformSheet:
     what = "a Canvas gradebook export (Student, ID, …, Section)"
-    table = platforms.require(platforms.canvas_gradebook(sheet), sheet, what)
-    possible = next(
-        (
-            row
-            for row in table.rows
-            if "points possible" in tidy(row[table.name_columns[0]]).lower()
-        ),
-        [""] * len(table.rows[0]),
-    )
-    assignments = {
-        i: found
-        for i, head in enumerate(table.rows[0])
-        if (found := re.fullmatch(r"(.*?) ?\((\d+)\)", tidy(head)))
-        and (not any(possible) or number(possible[i]) is not None or not tidy(possible[i]))
-    }
-    if not assignments:
-        raise CourseError(f"{sheet.path} has no assignment. Publish it, then export again.")
-    graded = any(number(table.rows[row][i]) for row in table.people for i in assignments)
-    wanted = _letters(column or chapter.partition("-")[2])
-    chosen = (
-        [i for i, a in assignments.items() if wanted in map(_letters, (a[0], a[1], a[2]))]
-        or [i for i, a in assignments.items() if wanted and wanted in _letters(a[1])]
-        or ([] if column or graded else list(assignments))
-    )
-    if len(chosen) != 1:
-        titles = "; ".join(found[0] for found in assignments.values())
+    return platforms.require(platforms.canvas_gradebook(sheet), sheet, what)
+
+
+def canvas_column(table: platforms.PlatformSheet, column: columns.Column) -> Upload:
+    columns.checked(table, column)
+    return Upload("Canvas", table, column.index, column.maximum, column.id)
+
+
+def canvas_upload(
+    sheet: Sheet, name: str, column: str | None, title: str = "", last_time: str = ""
+) -> Upload:
+    """`column` is a title or an id. Without one, the id of `last_time`, or a safe guess."""
+    table = canvas_table(sheet)
+    found = columns.assignment_columns(table)
+    if column:
+        chosen = columns.named(found, column)
+    else:
+        chosen = next((c for c in found if c.id == last_time), None)
+        chosen = chosen or columns.guessed(found, name, title)
+    if chosen is None:
         raise CourseError(
-            f"Which assignment of {sheet.path} is this? Give --column one of: {titles}."
+            f"Which assignment of {sheet.path} is this? "
+            f"Give --column one of: {'; '.join(map(str, found))}."
         )
-    return Upload("Canvas", table, chosen[0], possible[chosen[0]])
+    return canvas_column(table, chosen)
 
 
 def moodle_upload(sheet: Sheet) -> Upload:
     what = "a Moodle grading worksheet (its rows begin like “Participant 123”)"
     table = platforms.require(platforms.moodle_worksheet(sheet), sheet, what)
-    body = [table.rows[line] for line in table.people]
-    if (maximum := platforms.moodle_maximum_column(body)) is None:
+    if (column := table.maximum_column) is None:
         raise CourseError(
             f"{sheet.path} has no column with one maximum grade for all. "
             "Set the assignment's grade type to Point, "
             "then download the worksheet again."
         )
-    return Upload("Moodle", table, maximum - 1, body[0][maximum])
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    cells = [table.rows[row][column] for row in table.people]
+    maxima = [number(cell) for cell in cells]
+    usual = max(maxima, key=lambda value: (bool(value), maxima.count(value)))
+    for row, maximum in zip(table.people, maxima, strict=True):
+        if not maximum:
+            fault = "is not a number. If it is a scale, set the assignment's grade type to Point"
+            raise table.sheet.bad_cell(row, column, fault)
+        if maximum != usual:
+            raise table.sheet.bad_cell(row, column, f"differs from the others' {points(usual)}")
+        grade = table.rows[row][column - 1]
+        if tidy(grade) and number(grade) is None:
+            raise table.sheet.bad_cell(row, column - 1, "is not a number")
+    return Upload("Moodle", table, column - 1, cells[0])

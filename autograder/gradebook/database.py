@@ -1,31 +1,18 @@
 """Keeps nbgrader's gradebook in step with the records, and reads back the marks given by hand."""
 
-import hashlib
-import json
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 import sqlalchemy as sql
-from alembic.script import ScriptDirectory
-from nbformat import from_dict
-from nbgrader import api, utils
-from nbgrader.dbutil import ALEMBIC_DIR
+from nbgrader import api
 from sqlalchemy.orm import Session
 
-from autograder.errors import CourseError
-from autograder.gradebook.store import NOTEBOOK, Record, Store
-from autograder.records import Mark
-
-# Our one table among nbgrader's: which answer each grade was last about.
-_ANSWERS = sql.Table(
-    "optcourse_answers_v1",
-    sql.MetaData(),
-    sql.Column("grade_id", sql.String(32), primary_key=True),
-    sql.Column("digest", sql.String(64)),
-)
+from autograder.gradebook.lateness import Lateness
+from autograder.gradebook.record import Record
+from autograder.gradebook.schema import ANSWERS, PENALTIES, found_or_added, save_edition, session
+from autograder.gradebook.store import NOTEBOOK, Store
 
 
 @dataclass(frozen=True)
@@ -38,85 +25,59 @@ class ByHand:
     outdated: bool = False  # the student's answer has changed since
 
 
-def synchronize(store: Store) -> dict[str, dict[str, ByHand]]:
-    """Writes the automatic points, all or none. Returns the marks by student's key and exercise."""
-    with _session(store) as db:
-        notebook = _save_edition(db, store)
-        digests = {row.grade_id: row.digest for row in db.execute(sql.select(_ANSWERS))}
+@dataclass(frozen=True)
+class Booked:
+    """What the gradebook adds to one hand-in's record."""
+
+    by_hand: dict[str, ByHand] = field(default_factory=dict)  # by exercise
+    penalty: float = 0.0
+    penalty_by_hand: bool = False
+
+
+def synchronize(store: Store, lateness: Mapping[str, Lateness]) -> dict[str, Booked]:
+    """Writes the automatic points and the penalties, all or none. Both dicts go by key."""
+    with session(store) as db:
+        notebook = save_edition(db, store)
+        if store.course:
+            due = store.deadline.due
+            notebook.assignment.duedate = _utc(datetime.fromisoformat(due)) if due else None
+        digests = {row.grade_id: row.digest for row in db.execute(sql.select(ANSWERS))}
+        penalties = {row.notebook_id: row.points for row in db.execute(sql.select(PENALTIES))}
         unlisted = {s.student_id: s.id for s in notebook.assignment.submissions}
-        by_hand = {}
+        booked = {}
         for record in store.records():
             if record.outcome.marks or record.key in unlisted:
                 submission = _submission(db, notebook, record, unlisted.pop(record.key, None))
-                by_hand[record.key] = _save_marks(db, store, submission, record, digests)
+                by_hand, score = _save_marks(db, store, submission, record, digests)
+                ours = penalties.get(submission.id)
+                theirs = _save_lateness(db, submission, lateness[record.key], score, ours)
+                penalty = submission.late_submission_penalty or 0.0
+                booked[record.key] = Booked(by_hand, penalty, theirs)
         for id in unlisted.values():
             for submission in db.get_one(api.SubmittedAssignment, id).notebooks:
                 for grade in submission.grades:
                     grade.auto_score, grade.needs_manual_grade = 0, False
-        return by_hand
+        return booked
 
 
-@contextmanager
-def _session(store: Store) -> Iterator[Session]:
-    path = store.root.resolve() / "gradebook.db"
-    engine = sql.create_engine(sql.URL.create("sqlite", database=str(path)))
-    try:
-        with Session(engine) as db, db.begin():
-            # Taking the lock first also makes the creation of tables part of the transaction.
-            db.execute(sql.text("BEGIN IMMEDIATE"))
-            connection = db.connection()
-            if not sql.inspect(connection).get_table_names():
-                # nbgrader's Gradebook does the same, but starts a second Python to learn the head.
-                api.Base.metadata.create_all(connection)
-                db.execute(
-                    sql.text("CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL)")
-                )
-                head = ScriptDirectory(ALEMBIC_DIR).get_current_head()
-                db.execute(sql.text("INSERT INTO alembic_version VALUES (:head)"), {"head": head})
-            _ANSWERS.create(connection, checkfirst=True)
-            yield db
-    except sql.exc.DatabaseError as error:
-        raise CourseError(f"The gradebook {path} cannot be used: {error.orig}.") from error
-    finally:
-        engine.dispose()
-
-
-def _found_or_added(db: Session, table: Any, **columns: Any) -> Any:
-    row = db.scalars(sql.select(table).filter_by(**columns)).first()
-    if row is None:
-        db.add(row := table(**columns))
-    return row
-
-
-def _save_edition(db: Session, store: Store) -> api.Notebook:
-    """The rows that `nbgrader generate_assignment` makes; it refuses once there are hand-ins."""
-    source = json.loads(store.notebook("source").read_text(encoding="utf-8"))
-    release = json.loads(store.notebook("release").read_text(encoding="utf-8"))
-    stubs = {cell.get("id"): cell["source"] for cell in release["cells"]}
-    _found_or_added(db, api.Course, id="default_course")
-    assignment = _found_or_added(db, api.Assignment, name=store.chapter)
-    db.flush()
-    notebook = _found_or_added(db, api.Notebook, name=NOTEBOOK, assignment_id=assignment.id)
-    notebook.kernelspec = json.dumps(source["metadata"].get("kernelspec", {}))
-    db.flush()
-    for dropped in notebook.grade_cells:
-        dropped.max_score = 0  # unless set again below; deleting it would delete its marks
-    for cell in map(from_dict, source["cells"]):
-        if not (name := cell.metadata.get("nbgrader", {}).get("grade_id")):
-            continue
-        cell.source = "".join(stubs[name] if utils.is_solution(cell) else cell.source)
-        place = {"name": name, "notebook_id": notebook.id}
-        if utils.is_grade(cell):
-            row = _found_or_added(db, api.GradeCell, **place)
-            row.max_score, row.cell_type = cell.metadata.nbgrader.points, cell.cell_type
-        if utils.is_solution(cell):
-            _found_or_added(db, api.SolutionCell, **place)
-        row = _found_or_added(db, api.SourceCell, **place)
-        row.cell_type, row.locked = cell.cell_type, utils.is_locked(cell)
-        row.source, row.checksum = cell.source, utils.compute_checksum(cell)
-    db.flush()
-    db.expire_all()
-    return notebook
+def enter_marks(store: Store, marks: Iterable[tuple[str, str, float | None, str]]) -> None:
+    """Writes (key, exercise, points, comment) as the formgrader would, all or none."""
+    grade_ids = {question.name: question.grade_id for question in store.questions}
+    with session(store) as db:
+        for key, exercise, points, comment in marks:
+            submission = db.scalars(
+                sql.select(api.SubmittedNotebook)
+                .join(api.SubmittedAssignment)
+                .join(api.Assignment)
+                .where(api.Assignment.name == store.chapter)
+                .where(api.SubmittedAssignment.student_id == key)
+            ).all()
+            (submission,) = (found for found in submission if found.name == NOTEBOOK)
+            if points is not None:
+                grade = next(g for g in submission.grades if g.name == grade_ids[exercise])
+                grade.manual_score, grade.needs_manual_grade = points, False
+            said = next(c for c in submission.comments if c.name == f"{exercise}-answer")
+            said.manual_comment = comment or None
 
 
 def _submission(
@@ -125,7 +86,7 @@ def _submission(
     if id is not None:
         return db.get_one(api.SubmittedAssignment, id).notebooks[0]
     # The formgrader does not escape names, so it is given the key alone.
-    student = _found_or_added(db, api.Student, id=record.key)
+    student = found_or_added(db, api.Student, id=record.key)
     student.lms_user_id = record.student.id or None
     handed_in = api.SubmittedAssignment(assignment_id=notebook.assignment_id, student=student)
     submission = api.SubmittedNotebook(notebook_id=notebook.id, assignment=handed_in)
@@ -140,8 +101,10 @@ def _save_marks(
     submission: api.SubmittedNotebook,
     record: Record,
     digests: dict[str, str],
-) -> dict[str, ByHand]:
+) -> tuple[dict[str, ByHand], float]:
+    """Returns the marks given by hand, and the score before any penalty."""
     marks = {mark.exercise: mark for mark in record.outcome.marks}
+    flagged = {flag.exercise for flag in record.outcome.flags}
     questions = {question.grade_id: question for question in store.questions}
     comments = {comment.cell_id: comment for comment in submission.comments}
     said: dict[str, str] = defaultdict(str)
@@ -152,7 +115,7 @@ def _save_marks(
             said[cell.name] = comments[cell.id].manual_comment
 
     grades = {grade.cell_id: grade for grade in submission.grades}
-    by_hand, seen = {}, []
+    by_hand, seen, score = {}, [], 0.0
     for cell in submission.notebook.grade_cells:
         if (grade := grades.get(cell.id)) is None:
             db.add(grade := api.Grade(id=api.new_uuid(), cell_id=cell.id, notebook=submission))
@@ -160,14 +123,15 @@ def _save_marks(
         if question is None or (mark := marks.get(question.name)) is None:
             grade.auto_score, grade.needs_manual_grade = 0, False
             continue
-        grade.auto_score = None if mark.state == "written" else mark.points
-        changed = digests.get(grade.id) != _digest(mark)
+        unknown = mark.state == "written" or mark.max_points != question.points
+        grade.auto_score = None if unknown else mark.points
+        digest = record.answer_digest(mark)
         if grade.manual_score is None:
-            grade.needs_manual_grade = grade.auto_score is None
-        elif changed:
+            grade.needs_manual_grade = unknown or question.name in flagged
+        elif digests.get(grade.id) != digest:
             grade.needs_manual_grade = True  # the formgrader's "Resolve" clears it
-        if changed:
-            seen.append({"grade_id": grade.id, "digest": _digest(mark)})
+        if digests.get(grade.id) != digest:
+            seen.append({"grade_id": grade.id, "digest": digest})
         done = ByHand(
             grade.manual_score,
             grade.extra_credit or 0.0,
@@ -176,10 +140,37 @@ def _save_marks(
         )
         if done != ByHand():
             by_hand[question.name] = done
+        points = grade.auto_score if done.points is None else done.points
+        score += (points or 0) + done.extra_credit
     if seen:
-        db.execute(_ANSWERS.insert().prefix_with("OR REPLACE"), seen)
-    return by_hand
+        db.execute(ANSWERS.insert().prefix_with("OR REPLACE"), seen)
+    return by_hand, score
 
 
-def _digest(mark: Mark) -> str:
-    return hashlib.sha256(ascii(mark.answer.split()).encode()).hexdigest()
+def _save_lateness(
+    db: Session,
+    submission: api.SubmittedNotebook,
+    lateness: Lateness,
+    score: float,
+    last_written: float | None,
+) -> bool:
+    """Returns whether the penalty in the gradebook is the instructor's own, which is left alone."""
+    handed_in = submission.assignment
+    if lateness.time:
+        handed_in.timestamp = _utc(lateness.time)
+    if lateness.due and handed_in.assignment.duedate:
+        extension = _utc(lateness.due) - handed_in.assignment.duedate
+        handed_in.extension = extension if lateness.extended else None
+    if submission.late_submission_penalty not in (None, last_written):
+        return True
+    penalty = lateness.penalty(score) or None
+    submission.late_submission_penalty = penalty
+    if penalty != last_written:
+        row = {"notebook_id": submission.id, "points": penalty}
+        db.execute(PENALTIES.insert().prefix_with("OR REPLACE"), row)
+    return False
+
+
+def _utc(time: datetime) -> datetime:
+    """As nbgrader stores a time: in UTC, with no zone."""
+    return time.astimezone(UTC).replace(tzinfo=None)

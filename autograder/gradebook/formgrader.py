@@ -1,7 +1,6 @@
 """Serves nbgrader's formgrader on a grading folder: loopback, a token, and no kernels."""
 
 import contextlib
-import json
 import logging
 import secrets
 import signal
@@ -9,26 +8,43 @@ from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 from typing import Any
+from urllib.parse import quote
 
-import nh3
+from jupyter_server.base.handlers import JupyterHandler
 from jupyter_server.serverapp import ServerApp
 from nbconvert.exporters import HTMLExporter
+from nbformat.v4 import new_output
 from nbgrader.server_extensions.formgrader.formgrader import load_jupyter_server_extension
+from tornado import web
 
+from autograder.export.prose import cell_sources, material_html, to_html
+from autograder.gradebook.record import Exhibit, Record
 from autograder.gradebook.store import NOTEBOOK, Store
 
-_TAGS = {
-    *("a", "b", "blockquote", "br", "code", "del", "details", "div", "em", "hr", "i", "img"),
-    *("h1", "h2", "h3", "h4", "h5", "h6", "li", "ol", "p", "pre", "span", "strong", "sub"),
-    *("summary", "sup", "table", "tbody", "td", "th", "thead", "tr", "ul"),
-}
-_ATTRIBUTES = {"a": {"href"}, "img": {"src", "alt"}}
-_SCHEMES = {"http", "https", "data"}
+_BOX = 'style="margin-top:1em;padding:.6em 1em;background:{}"'
 _MODEL_ANSWER = (
-    '<details class="model-answer" open style="margin-top:1em;padding:.6em 1em;background:#f4f1e8">'
+    f'<details class="model-answer" open {_BOX.format("#f4f1e8")}>'
     '<summary style="cursor:pointer"><b>Model answer and rubric</b> (only you see this)</summary>'
     "{}</details>"
 )
+
+
+class _MaterialHandler(JupyterHandler):
+    """Serves a student's picture or document as what its content showed it to be."""
+
+    def initialize(self, store: Store) -> None:
+        self._store = store
+
+    @web.authenticated
+    def get(self, key: str, file: str) -> None:
+        known = "/" not in key and "\\" not in key
+        record = self._store.get(key) if known else None
+        exhibit = next((e for e in record.exhibits if e.file == file), None) if record else None
+        if exhibit is None:
+            raise web.HTTPError(404)
+        self.set_header("Content-Type", exhibit.media_type)
+        self.set_header("X-Content-Type-Options", "nosniff")
+        self.finish((self._store.material(key) / file).read_bytes())
 
 
 def serve(store: Store, port: int, ready: Callable[[str], None]) -> None:
@@ -53,6 +69,8 @@ def serve(store: Store, port: int, ready: Callable[[str], None]) -> None:
         # The formgrader's pages would set the login cookie for their own folder alone.
         server.identity_provider.cookie_options = {"path": "/"}
         load_jupyter_server_extension(server)
+        material = ("/material/([^/]+)/([^/]+)", _MaterialHandler, {"store": store})
+        server.web_app.add_handlers(".*$", [material])
         server.log.setLevel(logging.ERROR)
         # It looks for nbgrader's exchange folder on every page. None is used.
         server.log.addFilter(lambda record: "Unwritable directory" not in record.getMessage())
@@ -65,37 +83,42 @@ def serve(store: Store, port: int, ready: Callable[[str], None]) -> None:
 
 def _render_safely(exporter: HTMLExporter, store: Store) -> None:
     """nbgrader would run a script in a written answer with the marker's rights."""
-    cells = json.loads(store.notebook("source").read_text(encoding="utf-8"))["cells"]
-    written = {question.grade_id for question in store.questions if question.written}
-    models = {cell["id"]: "".join(cell["source"]) for cell in cells if cell.get("id") in written}
-
-    def clean(context: Any, source: str) -> str:
-        try:
-            html = exporter.markdown2html(context, source)
-        except Exception:  # whatever is wrong with it, the marker must see the answer
-            return f"<pre>{escape(source)}</pre>"
-        return nh3.clean(
-            html, _TAGS, attributes=_ATTRIBUTES, attribute_filter=_vetted, url_schemes=_SCHEMES
-        )
+    models = cell_sources(store, "source")
+    questions = {question.grade_id: question for question in store.questions}
 
     def mark_up(notebook: Any, resources: Any) -> tuple[Any, Any]:
+        record = store.get(resources["student"])
         for cell in notebook.cells:
+            question = questions.get(cell.metadata.get("nbgrader", {}).get("grade_id"))
             if cell.cell_type == "markdown":
-                html = clean({"cell": cell}, cell.source)
-                if model := models.get(cell.metadata.get("nbgrader", {}).get("grade_id")):
-                    html += _MODEL_ANSWER.format(clean({}, model))
+                html = to_html(cell.source, cell.get("attachments"), mathml=False)
+                if question:
+                    html += _beside(store, record, question.name) if record else ""
+                    html += _MODEL_ANSWER.format(to_html(models[question.grade_id], mathml=False))
                 cell.source = html
             elif cell.cell_type == "code":
                 cell.outputs = [o for o in cell.outputs if o.output_type in ("stream", "error")]
+                if question and record and (doubts := _doubts(record, question.name)):
+                    cell.outputs.append(new_output("stream", name="stderr", text=doubts))
         notebook.cells = [cell for cell in notebook.cells if cell.cell_type != "raw"]
         return notebook, resources
 
-    exporter.exclude_anchor_links = True
     exporter.register_preprocessor(mark_up, enabled=True)
     exporter.register_filter("markdown2html", lambda html: html)
 
 
-def _vetted(tag: str, attribute: str, value: str) -> str | None:
-    """Pictures must be in the notebook itself: the page fetches nothing for a student."""
-    allowed = {"src": ("data:image/",), "href": ("http://", "https://", "#")}
-    return value if value.startswith(allowed.get(attribute, "")) else None
+def _doubts(record: Record, exercise: str) -> str:
+    flags = (flag for flag in record.outcome.flags if flag.exercise == exercise)
+    return "\n".join(f"Needs a look: {flag.text}" for flag in flags)
+
+
+def _beside(store: Store, record: Record, exercise: str) -> str:
+    """What else of the hand-in may hold this written answer."""
+
+    def address(exhibit: Exhibit) -> str:
+        return f"/material/{quote(record.key)}/{exhibit.file}"
+
+    html = material_html(store, record.key, record.exhibits_for(exercise), address, mathml=False)
+    if doubts := _doubts(record, exercise):
+        html = f"<p><i>{escape(doubts)}</i></p>{html}"
+    return f"<div {_BOX.format('#e8f0f9')}>{html}</div>" if html else ""

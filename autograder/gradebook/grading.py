@@ -1,136 +1,173 @@
-"""Grades the hand-ins that are new or changed, and stores each result as it arrives."""
+"""Grades every hand-in whose result is missing or out of date, and stores each as it arrives."""
 
-import hashlib
-import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
-from importlib import metadata
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
-import autograder
-from autograder.catalog import Chapter
-from autograder.gradebook.store import Question, Record, Store, new_key, write
-from autograder.handins.collect import Download
+from autograder.exercise import Chapter
+from autograder.gradebook.disk import new_key
+from autograder.gradebook.edition import adopt
+from autograder.gradebook.kept import keep, recall
+from autograder.gradebook.record import Receipt, Record
+from autograder.gradebook.store import Store
+from autograder.handins.collect import Download, Pile
 from autograder.handins.names import Student
-from autograder.handins.unpack import Unpacked, unpack
-from autograder.records import HandIn, Outcome, Status
+from autograder.handins.times import read_stamp
+from autograder.handins.unpack import Unpacked, unpack, with_faults
+from autograder.records import Doubt, HandIn, Status
 from autograder.run import containment, grade_all
 
 _ON_A_CLUSTER = "Hand-ins were contained as far as each worker's machine allows."
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A download, with the key under which each of its piles is filed."""
+
+    source: Path
+    piles: dict[str, Pile]
+    notes: list[str]
+    prune: bool = False  # it is the whole class: whoever is not in it is dropped
+
+    @classmethod
+    def of(cls, store: Store, download: Download, source: Path, prune: bool) -> "Arrival":
+        known = {record.student.identity: record.key for record in store.records(strict=False)}
+        taken = {key.casefold() for key in known.values()}
+        piles = {}
+        for pile in download.piles:
+            # Format 1 knew a Gradescope submission by its folder.
+            key = known.get(pile.student.identity) or known.get(f"name:{pile.folder}")
+            piles[key or new_key(pile.student, taken)] = pile
+        return cls(source.resolve(), piles, download.notes, prune)
+
+    @property
+    def students(self) -> dict[str, Student]:
+        return {key: pile.student for key, pile in self.piles.items()}
+
+
+class _Work(NamedTuple):
+    student: Student
+    receipt: Receipt
+    unpacked: Unpacked
 
 
 @dataclass
 class Tally:
     graded: int = 0
     unchanged: int = 0
+    notes: list[str] = field(default_factory=list)
 
 
-def grade_download(
+def grade_class(
     store: Store,
     chapter: Chapter,
-    download: Download,
+    arrival: Arrival | None,
     *,
-    source: Path,
     jobs: int | None = None,
     scheduler: str | None = None,
     regrade: bool = False,
-    prune: bool = False,
-    advance: Callable[[], None] = lambda: None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Tally:
-    """Calls `advance` once a student. `prune` drops those who are not in this download."""
-    known = {record.student.identity: record.key for record in store.records(strict=False)}
-    taken = {key.casefold() for key in known.values()}
-    keys = [known.get(p.student.identity) or new_key(p.student, taken) for p in download.piles]
-    _adopt(store, chapter)
-    store.latest, store.notes = keys, download.notes
+    """Brings the whole folder up to date: the hand-ins that arrive, and those that it has kept."""
+    piles = arrival.piles if arrival else {}
+    earlier = [record.key for record in store.records(strict=False) if record.key not in piles]
+    if arrival:
+        store.latest, store.notes = list(piles), list(arrival.notes)
     store.containment = _ON_A_CLUSTER if scheduler else containment().description
     store.interrupted = True
-    store.save()
-    if prune:
-        for key in set(known.values()) - set(keys):
-            store.forget(key)
+    tally = Tally(notes=adopt(store, chapter))
+    while arrival and arrival.prune and earlier:
+        store.forget(earlier.pop())
 
-    grader = _grader_fingerprint(chapter, store.seed)
-    running: dict[str, tuple[Student, str, Unpacked]] = {}
-    tally = Tally()
+    total = len(piles) + len(earlier)
+    running: dict[str, _Work] = {}
 
     def to_grade() -> Iterator[HandIn]:
-        for key, pile in zip(keys, download.piles, strict=True):
-            unpacked = unpack(pile.entries)
-            fingerprint = _fingerprint(grader, unpacked)
-            record = store.get(key)
-            if record and not regrade and _is_current(store, record, fingerprint):
-                if record.student != pile.student:
-                    store.put(replace(record, student=pile.student))
-                tally.unchanged += 1
-                advance()
+        for place, key in enumerate([*piles, *earlier], 1):
+            if work := _work_to_run(store, arrival, key, regrade):
+                running[key] = work
+                yield HandIn(key, tuple(work.unpacked.files))
             else:
-                running[key] = (pile.student, fingerprint, replace(unpacked, files=[]))
-                yield HandIn(key, tuple(unpacked.files))
+                tally.unchanged += key in piles or not arrival
+                progress(place - len(running), total)
 
-    private = [store.root.resolve(), source.resolve()]
+    private = [store.root.resolve(), *([arrival.source] if arrival else [])]
     outcomes = grade_all(
         chapter.name, to_grade(), seed=store.seed, jobs=jobs, scheduler=scheduler, private=private
     )
     with closing(outcomes):
         for outcome in outcomes:
-            student, fingerprint, unpacked = running.pop(outcome.student)
-            store.put(Record(outcome.student, student, fingerprint, with_faults(outcome, unpacked)))
+            key = outcome.student
+            student, receipt, unpacked = running.pop(key)
+            keep(store.handin(key), unpacked)
+            outcome = with_faults(outcome, unpacked)
+            store.put(Record(key, student, outcome, store.basis.digest, receipt))
             tally.graded += 1
             if scheduler and outcome.marks and not outcome.contained:
                 store.containment = "Some hand-ins were NOT contained: a worker's machine cannot."
-            advance()
+            progress(tally.graded + tally.unchanged, total)
+    progress(total, total)
     store.interrupted = False
     store.save()
     return tally
 
 
-def with_faults(outcome: Outcome, unpacked: Unpacked) -> Outcome:
-    """Adds what went wrong in reading the files, which the grader never saw."""
-    notes = unpacked.notes
-    # A blank notebook beside an unreadable file is no zero: the work may be in that file.
-    if unpacked.fault and all(mark.state == "not started" for mark in outcome.marks):
-        status, detail = unpacked.fault
-        outcome = replace(outcome, status=status, detail=detail, file="", marks=(), notebook=None)
-        notes = [note for note in notes if note != detail]
-    return replace(outcome, repairs=(*notes, *outcome.repairs))
+def _work_to_run(store: Store, arrival: Arrival | None, key: str, regrade: bool) -> _Work | None:
+    """None if this student's result is current, or if there is nothing to renew it from."""
+    record = store.get(key)
+    work = _arrived(store, arrival, key, record) if arrival and key in arrival.piles else None
+    if record is None:
+        return work
+    if regrade or not _is_current(store, record):
+        if work is None and (kept := recall(store.handin(key))):
+            return _Work(record.student, record.receipt, kept)
+        return work
+    if work is None or work.receipt.files != record.receipt.files:
+        return work
+    if (work.student, work.receipt) != (record.student, record.receipt):
+        store.update(replace(record, student=work.student, receipt=work.receipt))
+    if not store.handin(key).exists():
+        keep(store.handin(key), work.unpacked)
+    return None
 
 
-def _adopt(store: Store, chapter: Chapter) -> None:
-    """Copies today's edition in, so that the folder can be read whatever the course becomes."""
-    store.title = chapter.title
-    store.questions = [Question(e.name, e.title, e.points, e.written) for e in chapter.exercises]
-    write(store.notebook("source"), chapter.solved_notebook.read_bytes())
-    write(store.notebook("release"), chapter.student_notebook.read_bytes())
+def _arrived(store: Store, arrival: Arrival, key: str, record: Record | None) -> _Work | None:
+    """What the download holds for this student; None if the folder has a later hand-in."""
+    pile = arrival.piles[key]
+    unpacked = unpack(pile.entries)
+    new = Receipt(unpacked.digest, str(arrival.source), pile.time, secret=pile.secret)
+    old = record.receipt if record else Receipt()
+    if old.files == new.files:
+        if not new.time:
+            new = replace(new, time=old.time, time_from_moodle=old.time_from_moodle)
+        return _Work(pile.student, replace(new, replaced=old.replaced), unpacked)
+    # The class's zip, graded again, must not undo a hand-in that came later in another.
+    elsewhere = old.source != new.source and not arrival.prune and store.handin(key).exists()
+    if elsewhere and (not pile.entries or _is_older(new, old)):
+        store.notes.append(
+            f"{pile.student.label}: a later hand-in, from {Path(old.source).name}, was kept. "
+            "To go back to this one, give --prune with the whole class."
+        )
+        return None
+    replaced = (*old.replaced, old.files) if old.files else ()
+    return _Work(pile.student, replace(new, replaced=replaced), unpacked)
 
 
-def _is_current(store: Store, record: Record, fingerprint: str) -> bool:
-    status = record.outcome.status
-    whole = status is not Status.GRADED or store.notebook("autograded", record.key).exists()
-    return record.fingerprint == fingerprint and status is not Status.GRADER_FAILED and whole
+def _is_older(new: Receipt, old: Receipt) -> bool:
+    here = datetime.now().astimezone()
+    new_time, old_time = read_stamp(new.time, here), read_stamp(old.time, here)
+    if new_time and old_time and not old.time_from_moodle:
+        return new_time < old_time
+    return new.files in old.replaced
 
 
-def _fingerprint(grader: str, unpacked: Unpacked) -> str:
-    """Only the order of the files' dates counts: a new download gives every file a new one."""
-    dates = sorted({file.modified for file in unpacked.files})
-    files = [
-        (file.name, dates.index(file.modified), hashlib.sha256(file.data).hexdigest())
-        for file in unpacked.files
-    ]
-    return hashlib.sha256(ascii((grader, files, unpacked.notes)).encode()).hexdigest()
-
-
-def _grader_fingerprint(chapter: Chapter, seed: int) -> str:
-    """Changes with the release, the seed, the chapter, its checks, or the code that runs them."""
-    package = Path(autograder.__file__).parent
-    code = [
-        path
-        for folder in (".", "checks", "repair", "run")
-        for path in sorted((package / folder).glob("*.py"))
-        if not re.match(rf"ch(?!{chapter.name[:2]})\d\d_", path.name)
-    ]
-    digest = hashlib.sha256(f"{metadata.version('optcourse')} {seed}".encode())
-    for path in (chapter.solved_notebook, *code):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def _is_current(store: Store, record: Record) -> bool:
+    """A failure of the grader's own is tried again: the package may have been installed since."""
+    outcome = record.outcome
+    whole = outcome.status is not Status.GRADED or store.notebook("autograded", record.key).exists()
+    lacks_package = any(flag.kind is Doubt.MISSING_PACKAGE for flag in outcome.flags)
+    our_fault = outcome.status is Status.GRADER_FAILED or lacks_package
+    return record.basis == store.basis.digest and whole and not our_fault

@@ -1,15 +1,17 @@
-"""Each student's standing: the automatic result, the marks given by hand, the class list."""
+"""Each student's standing: the automatic result, the marks given by hand, and lateness."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from autograder.gradebook.database import ByHand, synchronize
-from autograder.gradebook.store import Question, Store, new_key
-from autograder.handins.names import Student
-from autograder.handins.platforms import Person
-from autograder.handins.roster import match, members
-from autograder.records import Mark, Outcome, Status
+from autograder.gradebook.classlist import Entrant, entrants
+from autograder.gradebook.database import Booked, ByHand, synchronize
+from autograder.gradebook.lateness import Lateness
+from autograder.gradebook.record import Exhibit, Record
+from autograder.gradebook.store import Question, Store
+from autograder.handins.names import Person, Student
+from autograder.records import Flag, Mark, Outcome, Status
+
+OUT_OF_DATE = "out of date"
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Item:
     question: Question
     mark: Mark
     by_hand: ByHand
+    exhibits: tuple[Exhibit, ...] = ()
+    digest: str = ""  # of the answer and the exhibits
 
     @property
     def awaits_mark(self) -> bool:
@@ -26,9 +30,11 @@ class Item:
 
     @property
     def points(self) -> float | None:
-        if self.awaits_mark:
-            return None
-        points = self.mark.points if self.by_hand.points is None else self.by_hand.points
+        points = self.by_hand.points
+        if points is None:
+            if self.awaits_mark or self.mark.max_points != self.question.points:
+                return None
+            points = self.mark.points
         return points + self.by_hand.extra_credit
 
 
@@ -39,12 +45,27 @@ class Result:
     outcome: Outcome
     items: tuple[Item, ...] = ()
     remarks: tuple[str, ...] = ()  # for the instructor; they follow the status in grades.csv
+    people: tuple[Person, ...] = ()  # those whom the score reaches
+    lateness: Lateness = Lateness()
+    penalty: float = 0
+    penalty_by_hand: bool = False
+    stale: bool = False  # so it stays out of every upload
+    has_todays_points: bool = True  # otherwise its total means nothing
+    is_latest: bool = True  # it is from the last download
+    arrived_as: Student | None = None  # as the download has them; None if they are in none
+    time_is_local: bool = False  # its source named no zone
+    secret: str = ""  # for nbgrader's exchange
+
+    @property
+    def raw_score(self) -> float | None:
+        if self.outcome.status is not Status.GRADED or not self.has_todays_points:
+            return None
+        return sum(item.points or 0 for item in self.items)
 
     @property
     def score(self) -> float | None:
-        if self.outcome.status is not Status.GRADED:
-            return None
-        return sum(item.points or 0 for item in self.items)
+        """As `nbgrader export` has it."""
+        return None if self.raw_score is None else max(0, self.raw_score - self.penalty)
 
     @property
     def awaiting(self) -> int:
@@ -55,12 +76,35 @@ class Result:
         return sum(item.by_hand.outdated for item in self.items)
 
     @property
+    def flags(self) -> list[Flag]:
+        """The grader's doubts. A person settles one by giving that exercise its points."""
+        settled = {
+            item.question.name
+            for item in self.items
+            if item.by_hand.points is not None and not item.by_hand.outdated
+        }
+        return [flag for flag in self.outcome.flags if flag.exercise not in settled]
+
+    @property
+    def needs_a_look(self) -> bool:
+        return self.score is None or bool(self.remarks or self.flags)
+
+    @property
     def status(self) -> str:
         parts = [str(self.outcome.status)]
         if self.awaiting:
             parts.append(f"{count(self.awaiting, 'written answer')} to mark")
-        if self.student.late:
+        if self.lateness.days:
+            parts.append(f"{count(self.lateness.days, 'day')} late")
+        elif self.student.late and self.lateness.due and not self.lateness.time:
+            parts.append("late by Canvas's flag, which gives no time: nothing taken off")
+        elif self.student.late:
             parts.append("late")
+        if self.penalty_by_hand:
+            parts.append(f"late penalty of {round(self.penalty, 2):g} from nbgrader's gradebook")
+        for kind in dict.fromkeys(flag.kind for flag in self.flags):
+            names = dict.fromkeys(f.exercise for f in self.flags if f.kind is kind and f.exercise)
+            parts.append(f"needs a look: {kind}" + (f" ({', '.join(names)})" if names else ""))
         return "; ".join([*parts, *self.remarks])
 
     def brief(self) -> "Result":
@@ -75,51 +119,64 @@ def count(n: int, noun: str) -> str:
 
 def results(store: Store) -> Iterator[Result]:
     """One result a student: those with a hand-in, then the rest of the class list."""
-    by_hand = synchronize(store)
-    students = {record.key: record.student for record in store.records()}
-    pairs = match(list(students.values()), store.roster)
-    listed = {key: store.roster[pairs[i]] for i, key in enumerate(students) if i in pairs}
-    present, latest = set(pairs.values()), set(store.latest)
-
+    everyone = entrants(store)
+    booked = synchronize(store, {key: entrant.lateness for key, entrant in everyone.items()})
+    timed = any(entrant.lateness.time for entrant in everyone.values())
     for record in store.records():
-        marks = {mark.exercise: mark for mark in record.outcome.marks}
-        done = by_hand.get(record.key, {})
-        items = tuple(
-            Item(question, marks[question.name], done.get(question.name, ByHand()))
-            for question in store.questions
-            if question.name in marks
+        yield _result(store, record, everyone[record.key], booked.get(record.key, Booked()), timed)
+    for key, entrant in everyone.items():
+        if entrant.absent:
+            student = entrant.student
+            outcome = Outcome(student.label, Status.NOTHING, "No file was handed in.")
+            yield Result(key, student, outcome, people=entrant.people, lateness=entrant.lateness)
+
+
+def _result(store: Store, record: Record, entrant: Entrant, booked: Booked, timed: bool) -> Result:
+    """`timed` says that some hand-ins of the class have a time."""
+    marks = {mark.exercise: mark for mark in record.outcome.marks}
+    items = tuple(
+        Item(
+            question,
+            marks[question.name],
+            booked.by_hand.get(question.name, ByHand()),
+            record.exhibits_for(question.name),
+            record.answer_digest(marks[question.name]),
         )
-        remarks = [f"{i.question.name} changed after marking" for i in items if i.by_hand.outdated]
-        if record.key not in latest:
-            remarks.append("kept from an earlier download")
-        student = record.student
-        if person := listed.get(record.key):
-            student = replace(student, name=person.name)
-        elif group := members(student, store.roster):
-            present.update(group)
-        elif store.roster:
-            remarks.append("not on the roster")
-        yield Result(record.key, student, record.outcome, items, tuple(remarks))
-
-    taken = {key.casefold() for key in students}
-    labels = {student.label for student in students.values()}
-    column = _label_column([(students[key].label, person) for key, person in listed.items()])
-    for index, person in enumerate(store.roster):
-        if index not in present:
-            label = (person.name, *person.aliases, *[""] * column)[column] or person.name
-            if label in labels:
-                label = f"{label} ({person.id or index + 1})"
-            labels.add(label)
-            student = Student(label, person.name, person.platform, person.id)
-            outcome = Outcome(label, Status.NOTHING, "No file was handed in.")
-            yield Result(new_key(student, taken), student, outcome)
-
-
-def _label_column(known: list[tuple[str, Person]]) -> int:
-    """If folders are named by login, say, then so are the students who have no folder."""
-    columns = Counter(
-        (person.name, *person.aliases).index(label)
-        for label, person in known
-        if label in (person.name, *person.aliases)
+        for question in store.questions
+        if question.name in marks
     )
-    return max(columns, key=columns.__getitem__, default=0)
+    remarks = []
+    stale = bool(marks) and (bool(store.changed) or store.is_stale(record))
+    if stale:
+        renewable = store.handin(record.key).exists()
+        remarks.append(f"{OUT_OF_DATE}: {'regrade' if renewable else 'grade its download again'}")
+    for item in items:
+        if item.by_hand.outdated:
+            remarks.append(f"{item.question.name} changed after marking")
+        if (item.by_hand.points or 0) > item.question.points:
+            remarks.append(f"{item.question.name} has more than its points")
+    lateness = entrant.lateness
+    if marks and lateness.due and not lateness.time and (record.receipt.time or timed):
+        fault = "cannot be read" if record.receipt.time else "is not known"
+        remarks.append(f"its time {fault}: nothing taken off")
+    if record.key not in store.latest:
+        remarks.append("kept from an earlier download")
+    if not entrant.listed:
+        remarks.append("not on the roster")
+    return Result(
+        record.key,
+        entrant.student,
+        record.outcome,
+        items,
+        tuple(remarks),
+        people=entrant.people,
+        lateness=lateness,
+        penalty=booked.penalty,
+        penalty_by_hand=booked.penalty_by_hand,
+        stale=stale,
+        has_todays_points=store.has_todays_points(record),
+        is_latest=record.key in store.latest,
+        arrived_as=record.student,
+        time_is_local=record.receipt.time_from_moodle,
+        secret=record.receipt.secret,
+    )

@@ -1,36 +1,27 @@
 """The grading folder on disk. Each file is replaced in one step, so a kill spoils none."""
 
-import hashlib
 import json
 import os
-import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
-
-import filelock
 
 from autograder.errors import CourseError
-from autograder.handins.names import Student
-from autograder.handins.platforms import Person
-from autograder.records import Outcome
+from autograder.gradebook.basis import Basis
+from autograder.gradebook.disk import FORMAT, read_versioned, write
+from autograder.gradebook.lateness import Deadline
+from autograder.gradebook.record import Exhibit, Record, person_from
+from autograder.handins.names import Person
+from autograder.records import Status
 
-FORMAT = 1
 NOTEBOOK = "exercises"
 _MANIFEST = "optcourse-grading.json"
 _OURS = (
     *("grades.csv", "report.html", "feedback", "records", "gradebook.db"),
-    *("autograded", "source", "release", "nbgrader_config.py"),
+    *("autograded", "source", "release", "nbgrader_config.py", "kept-handins", "material"),
 )
-_NBGRADER_CONFIG = """\
-# Makes this folder an nbgrader course: `nbgrader export` and the formgrader work here.
-c = get_config()  # noqa: F821
-# nbgrader's own pages show the hidden tests, so they are kept apart from the students' pages.
-c.CourseDirectory.feedback_directory = "nbgrader-feedback"
-"""
 
 
 @dataclass(frozen=True)
@@ -41,26 +32,17 @@ class Question:
     title: str
     points: float
     written: bool
+    claims: tuple[str, ...] = ()  # of its properties, in order
 
     @property
     def grade_id(self) -> str:
         return f"{self.name}-answer" if self.written else f"{self.name}-test"
 
 
-@dataclass(frozen=True)
-class Record:
-    """One student's result. `key` names their files, and is their id in the gradebook."""
-
-    key: str
-    student: Student
-    fingerprint: str  # of the files, the checks and the seed
-    outcome: Outcome
-
-
 @dataclass
 class Store:
     root: Path
-    chapter: str
+    chapter: str  # or the assignment's name
     seed: int
     title: str = ""
     questions: list[Question] = field(default_factory=list)
@@ -69,6 +51,18 @@ class Store:
     notes: list[str] = field(default_factory=list)  # on that download as a whole
     containment: str = ""
     interrupted: bool = False  # the last run did not reach the end of its download
+    # The rest is new in format 2.
+    basis: Basis = field(default_factory=Basis)  # of the last run
+    changed: str = ""  # what has changed since that run, so that every score is out of date
+    accepted: str = ""  # the digest of a later basis, under which the instructor lets scores stand
+    course: list[str] = field(default_factory=list)  # course.toml's folder: from here, and in full
+    partial_credit: bool = False
+    deadline: Deadline = field(default_factory=Deadline)
+    still_to_come: list[str] = field(default_factory=list)  # have an extension, and no hand-in yet
+    by_groups: bool = False  # a hand-in counts for its author's group
+    canvas_column: str = ""  # the id of the assignment on Canvas
+    weight: float | None = None
+    never_drop: bool = False
 
     @classmethod
     def open(cls, root: Path) -> "Store":
@@ -76,18 +70,21 @@ class Store:
         if not path.is_file():
             raise CourseError(f"{root} is not a folder that `optcourse grade --out` has filled.")
         try:
-            fields = _versioned(path)
-            fields["questions"] = [Question(**question) for question in fields["questions"]]
-            fields["roster"] = [
-                Person(**{**person, "aliases": tuple(person["aliases"])})
-                for person in fields["roster"]
+            _, fields = read_versioned(path.read_bytes(), path)
+            fields["questions"] = [
+                Question(**question | {"claims": tuple(question.get("claims", ()))})
+                for question in fields["questions"]
             ]
+            fields["roster"] = [person_from(person) for person in fields["roster"]]
+            fields["basis"] = Basis(**fields.get("basis", {}))
+            fields["deadline"] = Deadline(**fields.get("deadline", {}))
             return cls(root, **fields)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise CourseError(f"{path} is damaged ({error}). Restore it from a backup.") from error
 
     @classmethod
     def open_or_create(cls, root: Path, chapter: str) -> "Store":
+        """A new one is not on disk until it is saved."""
         if is_store(root):
             store = cls.open(root)
             if store.chapter != chapter:
@@ -97,42 +94,67 @@ class Store:
             return store
         if taken := [name for name in _OURS if (root / name).exists()]:
             raise CourseError(f"Grading would overwrite {root / taken[0]}. Choose another --out.")
-        store = cls(root, chapter, secrets.randbelow(2**31))
-        store.save()
-        return store
+        return cls(root, chapter, secrets.randbelow(2**31))
 
     def save(self) -> None:
         fields = {"format": FORMAT, **asdict(self)}
         del fields["root"]
         write(self.root / _MANIFEST, json.dumps(fields, indent=1), private=True)
-        if not (config := self.root / "nbgrader_config.py").exists():
-            write(config, _NBGRADER_CONFIG)
+
+    @property
+    def maximum(self) -> float:
+        return sum(question.points for question in self.questions)
 
     def notebook(self, step: str, key: str = ".") -> Path:
         """Where nbgrader looks for the notebook of a step: source, release or autograded."""
         return self.root / step / key / self.chapter / f"{NOTEBOOK}.ipynb"
 
+    def handin(self, key: str) -> Path:
+        return self.root / "kept-handins" / f"{key}.zip"
+
+    def material(self, key: str) -> Path:
+        return self.root / "material" / key
+
+    def has_todays_points(self, record: Record) -> bool:
+        worth = {mark.exercise: mark.max_points for mark in record.outcome.marks}
+        return worth == {question.name: question.points for question in self.questions}
+
+    def is_stale(self, record: Record) -> bool:
+        """Whether this score may not be what the hand-in earns under the folder's own basis."""
+        if record.outcome.status is not Status.GRADED:
+            return False
+        if not self.has_todays_points(record):
+            return True
+        if self.basis.digest:
+            return self.basis.digest not in (record.basis, record.accepted)
+        # Format 1 shows only that the last download was graded by the edition in the folder.
+        return record.key not in self.latest and not record.accepted
+
     def put(self, record: Record) -> None:
-        """The record goes last: it is what says that a hand-in is done."""
+        """Stores a new outcome. The record goes last: it is what says that a hand-in is done."""
         path = self.notebook("autograded", record.key)
         if record.outcome.notebook is None:
-            path.unlink(missing_ok=True)
+            shutil.rmtree(path.parent, ignore_errors=True)
         else:
             write(path, json.dumps(record.outcome.notebook))
-        fields = {
-            "format": FORMAT,
-            "student": asdict(record.student),
-            "fingerprint": record.fingerprint,
-            "outcome": json.loads(replace(record.outcome, notebook=None).to_json()),
-        }
+        exhibits = tuple(map(Exhibit.of, record.outcome.material))
+        for exhibit, material in zip(exhibits, record.outcome.material, strict=True):
+            write(self.material(record.key) / exhibit.file, material.data)
+        self.update(replace(record, exhibits=exhibits))
+        for old in self.material(record.key).glob("*"):
+            if old.name not in {exhibit.file for exhibit in exhibits}:
+                old.unlink()
+
+    def update(self, record: Record) -> None:
+        """Rewrites the record alone, and not the files of its outcome."""
+        fields = {"format": FORMAT, **record.to_fields()}
         write(self._record_path(record.key), json.dumps(fields, indent=1))
 
     def get(self, key: str) -> Record | None:
         """None if there is no record, or a damaged one: grading again replaces it."""
+        path = self._record_path(key)
         try:
-            fields = _versioned(self._record_path(key))
-            outcome = Outcome.from_json(json.dumps(fields["outcome"]))
-            return Record(key, Student(**fields["student"]), fields["fingerprint"], outcome)
+            return Record.from_fields(key, read_versioned(path.read_bytes(), path)[1])
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
@@ -146,58 +168,13 @@ class Store:
     def forget(self, key: str) -> None:
         """Drops a student's row. Marks given by hand stay in the gradebook, should they return."""
         self._record_path(key).unlink()
-        self.notebook("autograded", key).unlink(missing_ok=True)
+        self.handin(key).unlink(missing_ok=True)
+        for folder in (self.notebook("autograded", key).parent, self.material(key)):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _record_path(self, key: str) -> Path:
         return self.root / "records" / f"{key}.json"
 
 
-def _versioned(path: Path) -> dict[str, Any]:
-    fields = json.loads(path.read_text(encoding="utf-8-sig"))
-    if (found := fields.pop("format")) > FORMAT:
-        raise CourseError(
-            f"{path} is in format {found}, from a later optcourse; this one reads up to {FORMAT}."
-        )
-    return fields
-
-
 def is_store(folder: Path) -> bool:
     return os.path.isfile(folder / _MANIFEST)
-
-
-@contextmanager
-def locked(root: Path) -> Iterator[None]:
-    """One writer at a time. The system frees the lock of a process that was killed."""
-    try:
-        with filelock.FileLock(root / ".lock", timeout=0):
-            yield
-    except filelock.Timeout as error:
-        raise CourseError(f"Another optcourse command is writing to {root}.") from error
-
-
-def new_key(student: Student, taken: set[str]) -> str:
-    """A name for the student's files, safe on any system and in any page. It joins `taken`.
-
-    An ordinary label is its own key. Some systems ignore case, so `taken` is casefolded.
-    """
-    label = student.label.partition("_assignsubmission_")[0] if student.id else student.label
-    key = re.sub(r"[^\w .,@+()-]|^\W|[ .]$", "_", label)
-    key = key.encode()[:100].decode(errors="ignore")
-    reserved = re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|", key)
-    if key != label or reserved or key.casefold() in taken:
-        digest = hashlib.sha256(student.identity.encode()).hexdigest()[:8]
-        key = f"{key.replace('.', '_')}-{digest}"
-    taken.add(key.casefold())
-    return key
-
-
-def write(path: Path, content: str | bytes, *, private: bool = False) -> None:
-    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    draft.touch(mode=0o600 if private else 0o666)
-    draft.write_bytes(data)
-    try:
-        draft.replace(path)
-    except PermissionError as error:
-        raise CourseError(f"{path} cannot be replaced. Is it open in another program?") from error

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from autograder.errors import CourseError
-from autograder.handins import names
+from autograder.handins import gradescope, names
 from autograder.handins.entries import (
     CHECKPOINTS,
     MAX_DOWNLOAD_BYTES,
@@ -21,6 +21,7 @@ from autograder.handins.names import Student
 
 _WHOLE_CLASS = re.compile(r"(?i)(submissions?|submitted|hand-?ins?)\b.*")
 _COURSE_OWN = re.compile(r"(?i)(\d\d-[a-z]|exercises|theory|untitled|notebooks$|work$|shared$).*")
+TIMESTAMP, SECRET = "timestamp.txt", "submission_secret.txt"  # nbgrader's exchange adds these
 _WORK = re.compile(r"(?i)\.ipynb|\.zip$")
 _PAPERWORK = re.compile(r"(?i)readme.*|index\.html?|(roster|students)\..*|.*\.(csv|tsv|xlsx?|ods)")
 
@@ -31,6 +32,9 @@ class Pile:
 
     student: Student
     entries: list[Entry] = field(default_factory=list)
+    time: str = ""  # of the hand-in, as the download writes it
+    secret: str = ""  # by which nbgrader's exchange returns feedback to them
+    folder: str = ""  # its name in the download, where that is not the student's label
 
 
 @dataclass(frozen=True)
@@ -41,17 +45,22 @@ class Download:
 
 @contextmanager
 def collect(
-    source: Path, *, plain_names: bool = False, skip: Callable[[Path], bool] = lambda _: False
+    source: Path,
+    *,
+    assignment: str = "",
+    plain_names: bool = False,
+    skip: Callable[[Path], bool] = lambda _: False,
 ) -> Iterator[Download]:
     """The hand-ins in a zip, a folder of subfolders, a folder of notebooks, or one notebook.
 
-    `plain_names` turns off the reading of Canvas and Moodle names. Folders for which `skip` holds
-    are no hand-ins.
+    `assignment` is the one to take from nbgrader's submitted/, which holds them all. `plain_names`
+    turns off the reading of the platforms' names. Folders for which `skip` holds are no hand-ins.
     """
     notes: list[str] = []
     with ExitStack() as stack:
         if source.is_dir():
             entries = list(folder_entries(source, skip, notes))
+            entries = [entry for entry in entries if not entry.parts[0].startswith(".")]
             if len(entries) == 1 and _is_class_zip(entries[0].name):
                 source = source / entries[0].name
         if source.is_dir():
@@ -77,6 +86,7 @@ def collect(
             raise CourseError(
                 f"{source} holds no hand-ins. Expected one subfolder or one notebook a student."
             )
+        _read_exchange([pile for pile in piles if not pile.student.platform], assignment, notes)
         yield Download(piles, notes)
 
 
@@ -87,7 +97,7 @@ def _is_class_zip(name: str) -> bool:
 def _unwrapped(entries: list[Entry], zip_name: str | None, notes: list[str]) -> list[Entry]:
     """Steps into a lone top folder if it holds the class, and not one student's work."""
     while True:
-        entries = [entry for entry in entries if entry.parts[0] != CHECKPOINTS]
+        entries = [entry for entry in entries if not entry.parts[0].startswith(".")]
         work = [e for e in entries if len(e.parts) > 1 or not _PAPERWORK.fullmatch(e.name)]
         tops = {entry.parts[0] for entry in work}
         if len(tops) != 1 or any(len(entry.parts) == 1 for entry in work):
@@ -97,8 +107,10 @@ def _unwrapped(entries: list[Entry], zip_name: str | None, notes: list[str]) -> 
         children = {entry.parts[0] for entry in inside} - {CHECKPOINTS}
         if not children or names.moodle(top, True):
             return entries
-        of_platform = any(names.moodle(c, True) for c in children) or (
-            len(children) > 1 and names.is_canvas_download(children)
+        of_platform = (
+            gradescope.METADATA in children
+            or any(names.moodle(child, True) for child in children)
+            or (len(children) > 1 and names.is_canvas_download(children))
         )
         zipped_folder = (
             zip_name is not None
@@ -112,6 +124,9 @@ def _unwrapped(entries: list[Entry], zip_name: str | None, notes: list[str]) -> 
 
 
 def _piles(entries: list[Entry], plain_names: bool, notes: list[str]) -> list[Pile]:
+    metadata = next((entry for entry in entries if entry.name == gradescope.METADATA), None)
+    listed = gradescope.read_export(metadata) if metadata and not plain_names else {}
+    entries = [entry for entry in entries if entry is not metadata]
     loose = [entry.name for entry in entries if len(entry.parts) == 1]
     readers = [] if plain_names else [names.moodle]
     if not plain_names and names.is_canvas_download(loose):
@@ -123,15 +138,60 @@ def _piles(entries: list[Entry], plain_names: bool, notes: list[str]) -> list[Pi
     for entry in entries:
         top, *rest = entry.parts
         found = next(filter(None, (reader(top, bool(rest)) for reader in readers)), None)
+        if top in listed:
+            found = listed[top][0], ""
         stray = (sorted_already or _PAPERWORK.fullmatch(top)) and not _WORK.search(top)
         if stray and not found and not rest:
             notes.append(f"{top} was ignored: it is no student's hand-in.")
             continue
         student, file = found or names.plain(top, bool(rest))
         pile = piles.setdefault(student.identity, Pile(student))
-        # Moodle makes a second folder for text typed online, and Canvas a page.
-        if "_assignsubmission_file" in student.label or not pile.student.reply_to:
+        if top in listed:
+            pile.time, pile.folder = listed[top][1], top
+        if _reply_rank(student) > _reply_rank(pile.student):
             pile.student = student
         if rest[-1:] != [""]:
             pile.entries.append(replace(entry, parts=tuple(rest or [file or top])))
     return sorted(piles.values(), key=lambda pile: pile.student.label.casefold())
+
+
+def _reply_rank(student: Student) -> tuple[bool, bool, bool]:
+    """Moodle makes a second folder for text typed online. Canvas names each file apart."""
+    in_file_folder = "_assignsubmission_file" in student.label
+    return in_file_folder, student.reply_as.lower().endswith(".ipynb"), bool(student.reply_to)
+
+
+def _read_exchange(piles: list[Pile], assignment: str, notes: list[str]) -> None:
+    """Takes the time and the secret that nbgrader keeps in STUDENT/ASSIGNMENT/.
+
+    Deeper down, or in a platform's download, a timestamp.txt is the student's own, and no proof.
+    """
+    tops = {entry.parts[0] for pile in piles for entry in pile.entries if len(entry.parts) > 1}
+    others: set[str] = set()
+    for pile in piles:
+        stamped = {e.parts[:-1] for e in pile.entries if e.parts[-1] == TIMESTAMP}
+        stamped = {folder for folder in stamped if len(folder) < 2}
+        if assignment in tops:
+            foreign = stamped - {(), (assignment,)}
+            pile.entries = [entry for entry in pile.entries if entry.parts[:1] not in foreign]
+            others.update(folder[0] for folder in foreign)
+            stamped -= foreign
+        home = min(stamped) if len(stamped) == 1 else () if () in stamped else None
+        if home is not None:
+            pile.time = _take_text(pile, (*home, TIMESTAMP)) or "(empty)"
+            pile.secret = _take_text(pile, (*home, SECRET))
+    if others:
+        notes.append(f"Other assignments were left alone: {', '.join(sorted(others))}.")
+
+
+def _take_text(pile: Pile, parts: tuple[str, ...]) -> str:
+    entry = next((entry for entry in pile.entries if entry.parts == parts), None)
+    if entry is None or entry.size > 1000:
+        return ""
+    pile.entries.remove(entry)
+    try:
+        data = entry.read()
+    except Unreadable:
+        return ""
+    # Both are ASCII, so this reads them in UTF-16 too, and after any byte-order mark.
+    return data.replace(b"\0", b"").decode("ascii", "ignore").strip()

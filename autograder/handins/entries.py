@@ -19,7 +19,7 @@ MAX_DOWNLOAD_BYTES = 8000 * MB  # the whole class's zip, unpacked
 CHECKPOINTS = ".ipynb_checkpoints"
 _LITTER = {
     *("__macosx", "__pycache__", "node_modules", "site-packages", "venv"),
-    *("thumbs.db", "desktop.ini"),
+    *("thumbs.db", "desktop.ini", ".ds_store", ".directory", ".localized", ".keep"),
 }
 # What zipfile raises on a damaged, encrypted or oddly compressed archive.
 _ZIP_FAULTS = (
@@ -50,11 +50,12 @@ class Entry:
         return "/".join(self.parts)
 
 
-def _is_litter(part: str) -> bool:
+def _is_litter(part: str, is_folder: bool) -> bool:
     """Whether a computer, not a student, put this file or folder there."""
     if part == CHECKPOINTS:  # the work may survive only there
         return False
-    return part.startswith((".", "~$")) or part.lower() in _LITTER
+    beginnings = (".", "~$") if is_folder else ("._", ".~", ".git", ".nfs", "~$")
+    return part.startswith(beginnings) or part.lower() in _LITTER
 
 
 def _text(name: str) -> str:
@@ -87,7 +88,7 @@ def folder_entries(
             yield Entry((*parts, ""))
         for path in children:
             here = (*parts, _text(path.name))
-            if _is_litter(path.name):
+            if _is_litter(path.name, os.path.isdir(path)):
                 continue
             if home and path.is_symlink() and not _is_file_inside(path, home):
                 notes.append(f"The link {'/'.join(here)} was not followed.")
@@ -133,7 +134,7 @@ def zip_entries(stream: IO[bytes], notes: list[str]) -> list[Entry]:
         parts = tuple(part for part in name.split("/") if part not in ("", "."))
         if ".." in parts:
             notes.append(f"{name} was ignored: its path leads out of the zip.")
-        elif parts and not any(map(_is_litter, parts)):
+        elif parts and not any(_is_litter(part, f"{part}/" in name) for part in parts):
             if name.endswith("/"):
                 entries.append(Entry((*parts, "")))
             else:

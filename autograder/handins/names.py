@@ -1,4 +1,4 @@
-"""Reads the student from the name of a file or folder, as Canvas and Moodle write it."""
+"""Who a student is, and how Canvas and Moodle write that in the name of a file or folder."""
 
 import re
 from collections.abc import Iterable
@@ -15,13 +15,33 @@ _ENDINGS = re.compile(r"(?i)(?:\.ipynb)*\.[a-z0-9]{1,5}$")
 
 
 @dataclass(frozen=True)
+class Person:
+    """One line of a class list."""
+
+    name: str
+    aliases: tuple[str, ...] = ()  # logins, student numbers, e-mail addresses
+    platform: str = ""
+    id: str = ""
+    groups: tuple[str, ...] = ()  # their group; two cells where a sheet leaves that in doubt
+
+
+@dataclass(frozen=True)
 class Student:
+    """Whoever made a hand-in, as far as the download says: one student, or a group."""
+
     label: str  # the `student` of grades.csv
     name: str  # as pages show it
-    platform: str = ""  # "canvas", "canvas-anonymous", "moodle", or none
+    platform: str = ""  # "canvas", "canvas-anonymous", "moodle", "gradescope", or none
     id: str = ""  # the platform's own
     late: bool = False
     reply_to: str = ""  # how a file's name must begin for the platform to return it to them
+    reply_as: str = ""  # the name that Canvas will give to that file: the name of theirs
+    members: tuple[Person, ...] = ()  # where the download lists them
+
+    @property
+    def people(self) -> tuple[Person, ...]:
+        aliases = (self.label,) if self.label != self.name else ()
+        return self.members or (Person(self.name, aliases, self.platform, self.id),)
 
     @property
     def identity(self) -> str:
@@ -62,8 +82,9 @@ def canvas(name: str, is_folder: bool) -> tuple[Student, str] | None:
         return None
     reply_to = name[: match.start("file")] if match["file"] else ""
     late = bool(match["late"])
-    student = Student(f"{label}_{match['id']}", shown, platform, match["id"], late, reply_to)
-    return student, match["file"] or match["page"]
+    label, file = f"{label}_{match['id']}", match["file"] or ""
+    student = Student(label, shown, platform, match["id"], late, reply_to, file)
+    return student, file or match["page"]
 
 
 def is_canvas_download(files: Iterable[str]) -> bool:

@@ -6,12 +6,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from autograder.errors import CourseError
 
 MAX_SHEET_BYTES = 50 * 10**6
+_FENCE = re.compile(r"(?<![^\r\n])[ \t]*(```+|~~~+) ?\w*[ \t,;]*(?![^\r\n])")
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +29,17 @@ class Sheet:
     path: Path
     rows: list[list[str]]
     separator: str
+    numbers: list[int]  # of the rows, as a spreadsheet shows them
     notes: tuple[str, ...] = ()
+
+    def starting_at(self, row: int) -> "Sheet":
+        return replace(self, rows=self.rows[row:], numbers=self.numbers[row:])
+
+    def bad_cell(self, row: int, column: int, fault: str) -> CourseError:
+        """`fault` goes on from the cell's text: "is not a number". Row 0 has the headings."""
+        cell = tidy(self.rows[row][column])[:80]
+        place = f"{self.path}, row {self.numbers[row]}, column “{tidy(self.rows[0][column])}”"
+        return CourseError(f"{place}: {f'“{cell}”' if cell else 'an empty cell'} {fault}.")
 
 
 def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
@@ -37,7 +48,7 @@ def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
     if path.stat().st_size > MAX_SHEET_BYTES:
         raise CourseError(f"{path} is larger than the limit of {MAX_SHEET_BYTES // 10**6} MB.")
     text, notes = _decode(path, encoding)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = _unfenced(text.lstrip("\ufeff").rstrip("\x1a\0"))
     separators = ",;\t|"
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', text):
         separators, text = declared[1], text[declared.end() :]
@@ -48,15 +59,29 @@ def read_sheet(path: Path, encoding: str | None = None) -> Sheet:
         # The file's size is limited; a Moodle cell can hold an essay.
         csv.field_size_limit(MAX_SHEET_BYTES)
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=padded)
-        readings[separator] = [row for row in rows if any(map(tidy, row))]
-    separator = max(readings, key=lambda separator: _regularity(readings[separator]))
-    if not (table := readings[separator]):
+        readings[separator] = {n: row for n, row in enumerate(rows, 1) if any(map(tidy, row))}
+    separator = max(readings, key=lambda separator: _regularity(readings[separator].values()))
+    if not (table := list(readings[separator].values())):
         raise CourseError(f"{path} is empty.")
     width = max(i + 1 for row in table for i, cell in enumerate(row) if tidy(cell))
-    return Sheet(path, [(row + [""] * width)[:width] for row in table], separator, notes)
+    table = [(row + [""] * width)[:width] for row in table]
+    return Sheet(path, table, separator, list(readings[separator]), notes)
 
 
-def _regularity(rows: list[list[str]]) -> tuple[int, int]:
+def _unfenced(text: str) -> str:
+    """What stands inside a Markdown code fence, if the text was pasted with one."""
+    fences = list(_FENCE.finditer(text))
+    # A fence inside a quoted cell, as in a student's answer, belongs to that cell.
+    fences = [fence for fence in fences if text.count('"', 0, fence.start()) % 2 == 0]
+    if len(fences) == 2:
+        skipped = len(text[: fences[0].start()].splitlines())  # so that rows keep their numbers
+        return "\n" * skipped + text[fences[0].end() : fences[1].start()]
+    for fence in reversed(fences):
+        text = text[: fence.start()] + text[fence.end() :]
+    return text
+
+
+def _regularity(rows: Iterable[list[str]]) -> tuple[int, int]:
     """How many rows split into the same number (above one) of cells, and that number."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     return max(((count, width) for width, count in widths.items()), default=(0, 0))
@@ -104,7 +129,7 @@ def number(cell: str) -> float | None:
     cell = tidy(cell).replace(" ", "")
     if grouped := re.fullmatch(r"(\d{1,3})[.,](\d{3})([.,]\d+)", cell):
         cell = "".join(grouped.groups())
-    return float(cell.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d+)?", cell) else None
+    return float(cell.replace(",", ".")) if re.fullmatch(r"-?(\d*[.,])?\d+", cell) else None
 
 
 def as_text(cell: str) -> str:

@@ -1,11 +1,12 @@
 """Reads one student's files into memory, opening their own zips, within limits."""
 
+import hashlib
 import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from autograder.handins.entries import MB, Entry, PastLimit, Unreadable, zip_entries
-from autograder.records import File, Status
+from autograder.records import File, Outcome, Status
 
 MAX_FILE_BYTES = 100 * MB
 MAX_STUDENT_BYTES = 300 * MB
@@ -19,6 +20,16 @@ class Unpacked:
     notes: list[str] = field(default_factory=list)
     # Why a file that may have held the work was left unread, as a status and a sentence.
     fault: tuple[Status, str] | None = None
+
+    @property
+    def digest(self) -> str:
+        """Only the order of the files' dates counts: a new download gives every file a new one."""
+        dates = sorted({file.modified for file in self.files})
+        files = [
+            (file.name, dates.index(file.modified), hashlib.sha256(file.data).hexdigest())
+            for file in self.files
+        ]
+        return hashlib.sha256(ascii((files, self.notes)).encode()).hexdigest()
 
 
 def unpack(entries: Iterable[Entry]) -> Unpacked:
@@ -62,6 +73,17 @@ def unpack(entries: Iterable[Entry]) -> Unpacked:
     for file in read(entries, 0):
         result.files.append(file)
     return result
+
+
+def with_faults(outcome: Outcome, unpacked: Unpacked) -> Outcome:
+    """Adds what went wrong in reading the files, which the grader never saw."""
+    notes = unpacked.notes
+    # A blank notebook beside an unreadable file is no zero: the work may be in that file.
+    if unpacked.fault and all(mark.state == "not started" for mark in outcome.marks):
+        status, detail = unpacked.fault
+        outcome = replace(outcome, status=status, detail=detail, file="", marks=(), notebook=None)
+        notes = [note for note in notes if note != detail]
+    return replace(outcome, repairs=(*notes, *outcome.repairs))
 
 
 def _rank(entry: Entry) -> int:

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from autograder.errors import CourseError
-from autograder.gradebook.store import Store, locked
+from autograder.gradebook.disk import locked
+from autograder.gradebook.store import Store
 from tests.autograder.classroom import (
     CHAPTER,
     HALF,
@@ -134,8 +135,8 @@ def test_a_folder_is_never_overwritten_or_shared(room):
 
 def test_a_folder_from_a_later_release_is_refused(room):
     path = room.out / "optcourse-grading.json"
-    path.write_text(json.dumps({"format": 2}), encoding="utf-8")
-    with pytest.raises(CourseError, match="format 2, from a later optcourse"):
+    path.write_text(json.dumps({"format": 3}), encoding="utf-8")
+    with pytest.raises(CourseError, match="format 3, from a later optcourse"):
         optcourse("export", room.out)
 
 
@@ -171,7 +172,7 @@ def test_the_sample_class_goes_from_a_canvas_download_to_its_upload(tmp_path):
     upload = read_csv(out / "canvas-upload-PROVISIONAL.csv", "ID")
     assert float(upload["1010"][f"{CHAPTER.title} (501)"]) == SCORES["solved"]
     with zipfile.ZipFile(out / "feedback-PROVISIONAL.zip") as pages:
-        assert "Sample 09" in pages.read("sample09_LATE_1009_70090_feedback.html").decode()
+        assert "Sample 09" in pages.read("sample09_LATE_1009_70090_feedback.ipynb").decode()
     report = (out / "report.html").read_text(encoding="utf-8")
     matches = report.split("Answers that match")[1].split("<h2")[0]
     assert all(text in matches for text in ("published solution</td>", "Sample 10", "Sample 12"))

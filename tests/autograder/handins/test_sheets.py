@@ -6,11 +6,12 @@ import pytest
 from autograder.errors import CourseError
 from autograder.export.grades import grades_csv
 from autograder.export.uploads import canvas_upload, moodle_upload
+from autograder.gradebook.disk import new_key
 from autograder.gradebook.results import ByHand, Item, Result
-from autograder.gradebook.store import Question, new_key
-from autograder.handins.names import Student
-from autograder.handins.platforms import Person
-from autograder.handins.roster import match, read_roster
+from autograder.gradebook.store import Question
+from autograder.handins.matching import owners
+from autograder.handins.names import Person, Student
+from autograder.handins.roster import read_roster
 from autograder.handins.sheets import read_sheet
 from autograder.records import Mark, Outcome, Status
 
@@ -56,7 +57,7 @@ def scored(score, label="x", platform="", id=""):
     if score is None:
         return Result(label, student, Outcome(label, Status.PDF))
     item = Item(QUESTION, Mark("q", "passed", "", "", score, 10), ByHand())
-    return Result(label, student, Outcome(label, Status.GRADED), (item,))
+    return Result(label, student, Outcome(label, Status.GRADED), (item,), arrived_as=student)
 
 
 def rows_of(data, separator=","):
@@ -99,7 +100,7 @@ def test_names_match_across_order_accents_and_logins_but_never_in_doubt():
         Person("D C"),
     ]
     students = [Student(name, name) for name in ("bs1", "zoe_sample", "cd", "nobody")]
-    assert match(students, people) == {0: 1, 1: 0}
+    assert owners(students, people) == [[1], [0], [], []]
 
 
 def test_canvas_rows_are_matched_by_id_and_only_one_column_changes(tmp_path):
