@@ -69,9 +69,16 @@ class Failure(Exception):
         self.slips = {advice: bool(fits) for advice, fits in (slips or {}).items()}
 
 
-#: Is given None for each comparison that holds, and the failure of each that does not. If it
-#: returns True for a failure, the property goes on to its next instance.
-Observer = Callable[[Failure | None], bool | None]
+@dataclass(frozen=True)
+class Held:
+    """A comparison that holds."""
+
+    #: Gives the known mistakes that would have shown on this instance, and so were not made.
+    ruled_out: Callable[[], list[str]] = list
+
+
+#: Is told of each comparison. If it returns True for a failure, the property goes on.
+Observer = Callable[[Failure | Held], bool | None]
 _observers: list[Observer] = []
 
 
@@ -84,15 +91,15 @@ def observing(observer: Observer) -> Iterator[None]:
         _observers.pop()
 
 
-def _report(failure: Failure | None) -> None:
-    excused = _observers and _observers[-1](failure)
-    if failure is not None and not excused:
-        raise failure
+def _report(outcome: Failure | Held) -> None:
+    excused = _observers and _observers[-1](outcome)
+    if isinstance(outcome, Failure) and not excused:
+        raise outcome
 
 
 def require(condition: object, headline: str, **details: Any) -> None:
     """Raise `Failure(headline, **details)` unless the condition holds."""
-    _report(None if condition else Failure(headline, **details))
+    _report(Held() if condition else Failure(headline, **details))
 
 
 class named:
@@ -202,10 +209,15 @@ def expect_close(
 ) -> None:
     """Require `got` to have the shape and value of `want`.
 
-    `slips` maps advice to the value that each known mistake would give, and `slip` is a guess:
-    see `Failure`. With `secret` the expected value is withheld, as a prediction needs.
+    `slips` maps advice to the value that each known mistake would give (None if it cannot
+    show here), and `slip` is a guess: see `Failure`. With `secret` the expected value is withheld, as a prediction needs.
     """
     want = np.asarray(plain(want), float)
+
+    def ruled_out() -> list[str]:
+        possible = {text: value for text, value in (slips or {}).items() if value is not None}
+        return [text for text in possible if not alike(want, possible[text], 4 * rtol, 4 * atol)]
+
     try:
         array = as_array(got, want.shape, what)
     except Failure as unfit:
@@ -213,7 +225,7 @@ def expect_close(
         failure.on = details.get("on", "")
     else:
         if close(array, want, rtol, atol):
-            return _report(None)
+            return _report(Held(ruled_out))
         rows: dict[str, Any] = {"got": array} if secret else {"expected": want, "got": array}
         if not secret and close(array, want, 1e-5, 0):
             rows["largest difference"] = np.abs(array - want).max()

@@ -20,7 +20,7 @@ from autograder.exercise import Exercise
 from autograder.expect import named
 from autograder.values import snapshot
 
-FORBIDDEN = ("shared", "scipy.optimize", "sklearn", "torch.optim")
+FORBIDDEN = ("autograder.assignment.working", "shared", "scipy.optimize", "sklearn", "torch.optim")
 #: Problems, data, pictures and plumbing are not the work. What they call in turn is excused too.
 ALLOWED = (
     "autograder",

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from autograder.answer import Answer
 from autograder.diagnosis.patterns import Sighting, common_pattern
 from autograder.exercise import Exercise
-from autograder.expect import Failure, observing
+from autograder.expect import Failure, Held, observing
 from autograder.guard import Guard, OutOfTime
 from autograder.trial import Broken, instances, quietly, subject_of
 from autograder.values import show
@@ -57,10 +57,11 @@ def survey(
         return Survey(pattern=common_pattern([Sighting(secret)]))
 
     cases: list[_Case] = []
+    ruled_out: set[str] = set()
     with Guard(replace(exercise, seconds=_SHARE * exercise.seconds), namespace) as guard:
         for each in (seed, *_OTHER_SEEDS):
             if len(cases) < _ENOUGH and not guard.timed_out:
-                cases += _failing_cases(subject_of(answer, exercise), broken, each)
+                cases += _failing_cases(subject_of(answer, exercise), broken, each, ruled_out)
 
     proven = []
     for advice in dict.fromkeys(advice for case in cases for advice in case.failure.slips):
@@ -71,6 +72,9 @@ def survey(
         elif several:
             failure.slips[advice] = False  # Ruled out, so it is not even a thing to check.
     proven = [advice for advice in proven if advice in suspects]
+    # A slip that is made on one branch only is still a slip, so this only tells rivals apart.
+    if len(proven) > 1:
+        proven = [advice for advice in proven if advice not in ruled_out]
     if len(proven) == 1:
         return Survey(proven[0])
     sightings = [
@@ -90,19 +94,25 @@ def _topic(failure: Failure) -> object:
     return failure.headline, failure.mismatch and failure.mismatch.what
 
 
-def _failing_cases(subject: Any, broken: Broken, seed: int | None) -> list[_Case]:
-    """For each call of the answer, its first failure, if that is of the same comparison."""
+def _failing_cases(
+    subject: Any, broken: Broken, seed: int | None, ruled_out: set[str]
+) -> list[_Case]:
+    """For each call of the answer, its first failure, if that is of the same comparison.
+
+    The slips that would have shown on an instance which passes are added to `ruled_out`.
+    """
     firsts: dict[int, _Case] = {}
 
-    def note(failure: Failure | None) -> bool:
-        if failure is None:
+    def note(failure: Failure | Held) -> bool:
+        if isinstance(failure, Held):
+            ruled_out.update(failure.ruled_out())
             return False
         if not isinstance(subject, Answer):  # An object's state is spoilt by its first mistake.
             firsts.setdefault(0, _Case(failure, {}, None))
             return False
         returned = subject.results[0] if subject.results else None
-        firsts.setdefault(subject.calls, _Case(failure, subject.arguments, returned))
-        return _can_be_explained(failure)
+        first = firsts.setdefault(subject.calls, _Case(failure, subject.arguments, returned))
+        return _can_be_explained(first.failure)
 
     assert broken.prop
     with quietly(), observing(note), contextlib.suppress(Exception, SystemExit, OutOfTime):

@@ -1,0 +1,106 @@
+"""Runs edited versions of one answer against an exercise's properties, in a sandbox."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from types import CodeType
+from typing import Any
+
+from autograder.diagnosis.limits import HELPERS, Compiler, Meter
+from autograder.diagnosis.sandbox import Sandbox
+from autograder.diagnosis.source import Source
+from autograder.diagnosis.trees import names_in
+from autograder.exercise import Exercise, Property
+from autograder.expect import ENDLESS, Failure, Held, named, observing
+from autograder.trial import instances, subject_of
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How one version did on one property."""
+
+    holds: bool
+    #: The comparisons that held, which says how far into the property it got.
+    progress: int = 0
+    #: The failure's headline, the exception's name, or `ENDLESS`.
+    ending: str = ""
+    seconds: float = 0.0
+    #: The most lines that one call of the answer ran.
+    steps: int = 0
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one run of a property may use."""
+
+    fuel: float = 30_000
+    seconds: float = math.inf
+
+
+class Bench:
+    """Use it inside `sandbox.sealed()`."""
+
+    def __init__(
+        self,
+        source: Source,
+        exercise: Exercise,
+        also: Iterable[str] = (),
+        clock: Callable[[], float] = time.perf_counter,
+        deadline: float = math.inf,
+    ) -> None:
+        self.source, self.exercise, self.deadline = source, exercise, deadline
+        wanted = {*names_in(source.tree.module), *also, "np", "torch"}
+        self.sandbox = Sandbox(source.namespace, wanted - {source.name, *exercise.uses})
+        self.meter = Meter(exercise, self.sandbox.namespace, clock)
+        self._compiler = Compiler()
+
+    def compile(self, module: ast.Module) -> CodeType | None:
+        """None if the edit made something that is not Python, such as a `break` with no loop."""
+        try:
+            return self._compiler(module)
+        except (SyntaxError, ValueError, TypeError):
+            return None
+
+    def define(self, code: CodeType) -> Any:
+        """The answer that this code defines, among fresh copies of the notebook's variables."""
+        self.sandbox.reset()
+        namespace = self.sandbox.namespace
+        namespace.update(HELPERS)
+        exec(code, namespace)
+        for name, reference in self.exercise.uses.items():
+            namespace[name] = named(name, reference) if inspect.isfunction(reference) else reference
+        return namespace[self.source.name]
+
+    def attempt(
+        self,
+        code: CodeType,
+        prop: Property,
+        allowance: Allowance,
+        seed: int | None = None,
+        wrap: Callable[[Any, Exercise], Any] = subject_of,
+    ) -> Attempt:
+        held, ending, began = [], "", time.process_time()
+        self.meter.arm(allowance.fuel, allowance.seconds, self.deadline)
+        torch = sys.modules.get("torch")
+        recording = torch and torch.is_grad_enabled()
+        try:
+            with observing(lambda outcome: held.append(isinstance(outcome, Held))), self.meter:
+                prop.test(wrap(self.define(code), self.exercise), instances(prop, seed))
+        except KeyboardInterrupt:
+            raise
+        except Failure as failure:
+            ending = failure.headline
+        except BaseException as error:
+            ending = type(error).__name__
+        if torch:
+            torch.set_grad_enabled(recording)
+        if self.meter.timed_out or self.meter.delegated:
+            ending = ENDLESS
+        seconds = time.process_time() - began
+        return Attempt(not ending, sum(held), ending, seconds, self.meter.most_steps)

@@ -1,0 +1,206 @@
+"""Syntax trees that are never changed in place: an edited tree shares all that it did not touch."""
+
+from __future__ import annotations
+
+import ast
+import copy
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Scope = ast.FunctionDef | ast.Lambda
+Loop = ast.For | ast.While
+_POSITION = ("lineno", "col_offset", "end_lineno", "end_col_offset")
+
+
+@dataclass(frozen=True)
+class Change:
+    """Put `new` in the place of `node` (None deletes it), or before or after that statement."""
+
+    node: ast.AST
+    new: ast.AST | None
+    how: Literal["replace", "before", "after"] = "replace"
+
+
+@dataclass(frozen=True)
+class Edit:
+    changes: tuple[Change, ...]
+    #: How unlikely it is that this is the repair. The cheapest edits are tried first.
+    cost: float
+    #: Edits with the same rule undo the same slip in different places.
+    rule: str
+
+
+def children(node: ast.AST) -> list[ast.AST]:
+    """Those that stand for code, which leaves out operators and Load."""
+    tokens = ast.expr_context | ast.operator | ast.unaryop | ast.cmpop | ast.boolop
+    return [child for child in ast.iter_child_nodes(node) if not isinstance(child, tokens)]
+
+
+def walk(node: ast.AST) -> Iterator[ast.AST]:
+    """In the order of the source."""
+    yield node
+    for child in children(node):
+        yield from walk(child)
+
+
+def with_fields(node: Any, **fields: Any) -> Any:
+    changed = copy.copy(node)
+    vars(changed).update(fields)
+    return changed
+
+
+def map_children(node: Any, change: Callable[[Any], Any]) -> Any:
+    """A copy with `change` applied to each child. In a block it may give a list of statements."""
+    fields: dict[str, Any] = {}
+    for name, value in ast.iter_fields(node):
+        if isinstance(value, list):
+            changed = [change(item) if isinstance(item, ast.AST) else item for item in value]
+            fields[name] = [x for item in changed for x in (item if type(item) is list else [item])]
+            if name == "body" and not fields[name]:
+                fields[name] = [ast.copy_location(ast.Pass(), value[0])] if value else []
+        elif isinstance(value, ast.AST):
+            fields[name] = change(value)
+    mapped = type(node).__new__(type(node))
+    vars(mapped).update(vars(node), **fields)
+    return mapped
+
+
+def placed(node: Any, at: ast.AST | None = None) -> Any:
+    """A copy in which no node stands twice, and each new one has the position of its parent."""
+    if not node._fields and not node._attributes:
+        return node
+    here = node if hasattr(node, "lineno") else at
+    copied = map_children(node, lambda child: placed(child, here))
+    return ast.copy_location(copied, here) if here else copied
+
+
+def unplaced(node: Any) -> Any:
+    """A copy without positions, for code that is to stand somewhere else."""
+    copied = map_children(node, unplaced)
+    for name in _POSITION:
+        vars(copied).pop(name, None)
+    return copied
+
+
+def substituted(node: Any, names: dict[str, Any]) -> Any:
+    """With each of these names replaced, by another name or by an expression."""
+    if isinstance(node, ast.Name) and node.id in names:
+        new = names[node.id]
+        if isinstance(new, str):
+            return with_fields(node, id=new)
+        return new if isinstance(node.ctx, ast.Load) else node
+    if isinstance(node, ast.arg) and isinstance(names.get(node.arg), str):
+        return with_fields(node, arg=names[node.arg])
+    if not node._fields:
+        return node
+    return map_children(node, lambda child: substituted(child, names))
+
+
+@functools.cache
+def _template(text: str) -> ast.AST:
+    statement = ast.parse(text).body[0]
+    return unplaced(statement.value if isinstance(statement, ast.Expr) else statement)
+
+
+def make(text: str, **parts: Any) -> Any:
+    """An expression or a statement from a template: `make("abs(A)", A=node)`."""
+    return substituted(_template(text), parts)
+
+
+def names_in(node: ast.AST, context: type = ast.Load) -> list[str]:
+    found = (each for each in walk(node) if isinstance(each, ast.Name))
+    return [each.id for each in found if isinstance(each.ctx, context)]
+
+
+def parameters(scope: Scope) -> list[str]:
+    given = scope.args
+    return [each.arg for each in (*given.posonlyargs, *given.args, *given.kwonlyargs)]
+
+
+def called_name(node: ast.AST) -> str:
+    """`norm` for `np.linalg.norm(x)` and for `x.norm()`; "" for what is not such a call."""
+    function = getattr(node, "func", None)
+    return getattr(function, "attr", None) or getattr(function, "id", "")
+
+
+def is_prose(node: ast.AST) -> bool:
+    """A docstring, a `print`, or anything else that cannot be the slip."""
+    if isinstance(node, ast.Expr):
+        return isinstance(node.value, ast.Constant) or called_name(node.value) == "print"
+    return isinstance(node, ast.Import | ast.ImportFrom | ast.Global | ast.Nonlocal | ast.Pass)
+
+
+def first_line(node: ast.AST) -> str:
+    """Its source; for a statement with a block, the line that opens it."""
+    return ast.unparse(placed(node, ast.Pass(lineno=1, col_offset=0))).partition("\n")[0]
+
+
+class Tree:
+    """A module, with what is needed to find one's way in it and to edit it."""
+
+    def __init__(self, module: ast.Module) -> None:
+        self.module: ast.Module = placed(module)
+        self.parents = {child: node for node in walk(self.module) for child in children(node)}
+        self._variables: dict[ast.AST, list[str]] = {}
+
+    def ancestors(self, node: ast.AST) -> Iterator[ast.AST]:
+        while node in self.parents:
+            node = self.parents[node]
+            yield node
+
+    def statement_of(self, node: ast.AST) -> ast.stmt:
+        return next(each for each in (node, *self.ancestors(node)) if isinstance(each, ast.stmt))
+
+    def scope_of(self, node: ast.AST) -> Scope | None:
+        return next((each for each in self.ancestors(node) if isinstance(each, Scope)), None)
+
+    def variables_at(self, node: ast.AST) -> list[str]:
+        """The parameters and variables of the functions around this node, innermost first."""
+        scope = self.scope_of(node)
+        if scope is None:
+            return []
+        if scope not in self._variables:
+            own = [each for each in walk(scope) if self.scope_of(each) is scope]
+            stored = [
+                each.name if isinstance(each, ast.FunctionDef) else getattr(each, "id", "")
+                for each in own
+                if isinstance(each, ast.FunctionDef)
+                or isinstance(getattr(each, "ctx", None), ast.Store)
+            ]
+            found = [*parameters(scope), *filter(None, stored), *self.variables_at(scope)]
+            self._variables[scope] = [name for name in dict.fromkeys(found) if name != "_"]
+        return self._variables[scope]
+
+    def code(self) -> Iterator[ast.AST]:
+        """Every node that takes part in the computing."""
+
+        def visit(node: ast.AST) -> Iterator[ast.AST]:
+            if not is_prose(node) and not isinstance(node, ast.arg | ast.JoinedStr):
+                yield node
+                for child in [] if isinstance(node, ast.Raise) else children(node):
+                    if child is not getattr(node, "returns", None):
+                        yield from visit(child)
+
+        return visit(self.module)
+
+    def edited(self, changes: Iterable[Change], within: ast.AST | None = None) -> Any:
+        """The module with these changes, or just one node of it: a list, for a statement."""
+        at: dict[ast.AST, list[Change]] = {}
+        for change in changes:
+            at.setdefault(change.node, []).append(change)
+        above = {ancestor for node in at for ancestor in self.ancestors(node)}
+
+        def rebuilt(node: ast.AST) -> Any:
+            kept = [map_children(node, rebuilt) if node in above else node]
+            if node not in at:
+                return kept[0]
+            new: dict[str, list[ast.AST]] = {"before": [], "replace": kept, "after": []}
+            for change in at[node]:
+                put = [ast.copy_location(copy.copy(change.new), node)] if change.new else []
+                new[change.how] = put if change.how == "replace" else new[change.how] + put
+            row = [*new["before"], *new["replace"], *new["after"]]
+            return row if isinstance(node, ast.stmt) else row[0]
+
+        return rebuilt(within or self.module)
