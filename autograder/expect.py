@@ -210,7 +210,8 @@ def expect_close(
     """Require `got` to have the shape and value of `want`.
 
     `slips` maps advice to the value that each known mistake would give (None if it cannot
-    show here), and `slip` is a guess: see `Failure`. With `secret` the expected value is withheld, as a prediction needs.
+    show here), and `slip` is a guess: see `Failure`. With `secret` the expected value is
+    withheld, as a prediction needs.
     """
     want = np.asarray(plain(want), float)
 

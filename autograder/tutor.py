@@ -37,12 +37,21 @@ class _Progress:
 _progress = _Progress()
 
 
-def begin(chapter: str, solutions: bool = True) -> None:
-    """Say which chapter this notebook is, and whether `solution` may reveal worked solutions."""
-    _progress.chapter, _progress.solutions = catalog.chapter(chapter), solutions
+def begin(chapter: str, solutions: bool = True, plan: dict[str, Any] | None = None) -> None:
+    """Say which chapter this notebook is, and whether `solution` may reveal worked solutions.
+
+    An instructor's assignment gives its `plan` too.
+    """
+    if plan is None:
+        _progress.chapter = catalog.chapter(chapter)
+    else:
+        from autograder.assignment import Assignment
+
+        _progress.chapter = Assignment.from_plan(chapter, plan)
+    _progress.solutions = solutions
 
 
-def check(fn: Any, hidden: bool = False) -> None:
+def check(fn: Any, hidden: bool = False) -> float | None:
     """Test your answer and show the verdict. A wrong answer raises `CheckFailed`.
 
     With `hidden`, as in the instructor's edition, the instances come from OPTCOURSE_SEED.
@@ -59,10 +68,28 @@ def check(fn: Any, hidden: bool = False) -> None:
     if not hidden or verdict.state != "passed":
         _progress.verdicts[exercise.name] = fn, verdict
         _show_verdict(verdict)
+    if _partial_credit() and "NBGRADER_EXECUTION" in os.environ:
+        from autograder.assignment import credit
+
+        return credit.for_nbgrader(fn, exercise, hidden)
     # To nbgrader, a test cell that raises nothing has earned its points.
     grading = hidden or "NBGRADER_EXECUTION" in os.environ
     if verdict.state == "failed" or (grading and verdict.state != "passed"):
         raise CheckFailed(verdict.text)
+    return None
+
+
+def _partial_credit() -> bool:
+    return _progress.chapter is not None and _progress.chapter.partial_credit
+
+
+def _points(exercise: Exercise) -> float:
+    if _state(exercise) == "failed" and _partial_credit():
+        from autograder.assignment import credit
+
+        answer, verdict = _progress.verdicts[exercise.name]
+        return credit.award(answer, exercise, verdict, None).points
+    return exercise.points if _state(exercise) == "passed" else 0
 
 
 def passed(*answers: Any) -> bool:
@@ -116,17 +143,18 @@ def summary() -> None:
     if _progress.chapter is None:
         raise CourseError("Run the notebook's first code cell, which calls begin(), before this.")
     rows = ["| | Exercise | Points | Status |", "|--:|:--|--:|:--|"]
-    earned = possible = written = 0
+    earned = possible = written = 0.0
     for number, exercise in enumerate(_progress.chapter.exercises, 1):
         if exercise.written:
             written += exercise.points
             score, status = "–", "written: see its rubric"
         else:
             status = _state(exercise)
-            points = exercise.points if status == "passed" else 0
-            earned, possible, score = earned + points, possible + exercise.points, str(points)
-        rows.append(f"| {number} | {exercise.title} | {score} / {exercise.points} | {status} |")
-    total = f"**{earned} of {possible} automatic points**, and {written} more for written answers."
+            points = _points(exercise)
+            earned, possible, score = earned + points, possible + exercise.points, f"{points:g}"
+        rows.append(f"| {number} | {exercise.title} | {score} / {exercise.points:g} | {status} |")
+    total = f"**{earned:g} of {possible:g} automatic points**"
+    total += f", and {written:g} more for written answers." if written else "."
     _say("\n".join([total, "", *rows]))
 
 
@@ -143,6 +171,10 @@ def _find(answer: Any) -> tuple[Chapter, Exercise]:
         names = [e.name for e in _progress.chapter.exercises]
         if name not in names:
             name = next((other for other in names if bound.get(other) is answer), name)
+    if _progress.chapter:
+        for exercise in _progress.chapter.exercises:
+            if exercise.name == name:
+                return _progress.chapter, exercise
     return catalog.find(name)
 
 

@@ -37,6 +37,7 @@ def configure(config: Config) -> Config:
         "__pycache__",
         "*.py",
         "*.pyc",
+        "equivalents.toml",
         "feedback",
     ]
     config.GenerateAssignment.preprocessors = _steps()
