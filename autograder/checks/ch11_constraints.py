@@ -438,8 +438,8 @@ def _try_blend(answer: Any, D: Any, target: Any, tol: float) -> None:
         rows={"least": w.min(), "sum": w.sum()},
         slip="Return a point just after projecting.",
         cause=""
-        if w.any()
-        else "You return w = 0, which is not feasible. The stopping test "
+        if np.ptp(w)
+        else "You return equal weights that do not add up to 1. The stopping test "
         "means something only on the simplex, so start there.",
     )
     g = D @ (D.T @ w - target)
@@ -469,6 +469,10 @@ def _(answer: Any, rng: Generator) -> None:
     images, averages = _average_digits()
     D = averages[[0, 1, 7]]
     _try_blend(answer, D, np.zeros(64), 0.1)
+    _try_blend(answer, D, images[0], 1e9)  # Any start meets this tolerance, but must be feasible.
+    # Images with no pixel in common need all of L: a longer step never settles.
+    halves = np.kron(np.eye(2), np.ones(32))
+    _try_blend(answer, halves, [0.3, 0.7] @ halves, 1e-6)
     for scale in (1e-8, 1e4):
         target = (rng.choice(images) + D.mean(axis=0)) / 2
         _try_blend(answer, D * scale, target * scale, 0.1 * scale**2)

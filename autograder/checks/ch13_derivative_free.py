@@ -9,7 +9,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
+from autograder.checks.comparisons import (
+    expect_edge,
+    expect_prediction,
+    expect_rule,
+    expect_scale_free,
+)
 from autograder.exercise import Chapter
 from autograder.expect import (
     Failure,
@@ -302,7 +307,7 @@ def _accepts(f_old: float, f_new: float, T: float, u: float) -> bool:
 
 
 def _require_ruling(answer: Any, *given: float, cause: str = "") -> None:
-    f_old, f_new, T, u = given
+    f_old, f_new = given[:2]
     try:
         got = answer(*given)
     except OverflowError as error:
@@ -312,22 +317,31 @@ def _require_ruling(answer: Any, *given: float, cause: str = "") -> None:
             cause = "A move uphill gives your exponential a large positive argument, not −Δ/T."
         raise Failure("The exponential overflows.", cause=cause) from error
     require(isinstance(got, bool | np.bool_), "Your result is not True or False.")
-    rise = f_new - f_old
-    rulings = {
-        "Δ has the wrong sign. It is the new value minus the old.": _accepts(f_new, f_old, T, u),
-        "Your test on u is the wrong way round.": rise <= 0 or u > np.exp(-rise / T),
-        "You multiply Δ by T. Divide it.": _accepts(f_old, f_new, 1 / T, u),
-        "The temperature is missing from the exponent.": _accepts(f_old, f_new, 1, u),
-    }
-    want = _accepts(*given)
-    require(
-        got == want,
-        "You do not follow the Metropolis rule.",
-        cause=cause,
-        rows={"min(1, exp(−Δ/T))": np.minimum(1, np.exp(-rise / T)), "expected": want, "got": got},
-        slips={advice: got == ruling for advice, ruling in rulings.items()},
-        slip="The rise Δ is the new value minus the old. Compare u with exp(−Δ/T).",
-    )
+    rows = {"expected": _accepts(*given), "got": got} | _chance_row(*given)
+    require(got == _accepts(*given), _NOT_METROPOLIS, rows=rows, cause=cause, slip=_METROPOLIS)
+
+
+def _chance_row(f_old: float, f_new: float, T: float, u: float) -> dict[str, Any]:
+    return {"min(1, exp(−Δ/T))": np.minimum(1, np.exp((f_old - f_new) / T))}
+
+
+_NOT_METROPOLIS = "You do not follow the Metropolis rule."
+_METROPOLIS = "The rise Δ is the new value minus the old. Compare u with exp(−Δ/T)."
+_WRONG_RULINGS: dict[str, Callable[..., bool]] = {
+    "Δ has the wrong sign. It is the new value minus the old.": (
+        lambda old, new, T, u: _accepts(new, old, T, u)
+    ),
+    "You accept every move. For a rise, the exponent −Δ/T must be negative.": lambda *_: True,
+    "You never accept a rise.": lambda old, new, T, u: new <= old,
+    "Your test on u is the wrong way round.": (
+        lambda old, new, T, u: new <= old or not _accepts(old, new, T, u)
+    ),
+    "You accept just what should be rejected.": lambda *given: not _accepts(*given),
+    "You multiply Δ by T. Divide it.": lambda old, new, T, u: _accepts(old, new, 1 / T, u),
+    "The temperature is missing from the exponent.": lambda old, new, T, u: _accepts(
+        old, new, 1, u
+    ),
+}
 
 
 def _require_warm_rulings(answer: Any) -> None:
@@ -338,12 +352,18 @@ def _require_warm_rulings(answer: Any) -> None:
 
 @metropolis_accepts.must("accept every fall, and a rise with probability exp(−Δ/T)")
 def _(answer: Any, rng: Generator) -> None:
-    _require_ruling(answer, 0.0, 1.0, 1.0, 0.5)
-    for given in rng.uniform([-2, -2, 0.2, 0], [2, 2, 4, 1], (40, 4)).tolist():
-        _require_ruling(answer, *given)
-    for T in (0.5, 3.0):
-        for factor in (0.999, 1.001):
-            _require_ruling(answer, 1.0, 2.0, T, round(factor * math.exp(-1 / T), 5))
+    drawn = rng.uniform([-2, -2, 0.2, 0], [2, 2, 4, 1], (40, 4)).tolist()
+    near = [(1.0, 2.0, T, k * math.exp(-1 / T)) for T in (0.5, 3.0) for k in (0.999, 1.001)]
+    cases = [(0.0, 1.0, 1.0, 0.5), *map(tuple, drawn), *near]
+    expect_rule(
+        answer,
+        cases,
+        _accepts,
+        _NOT_METROPOLIS,
+        slips=_WRONG_RULINGS,
+        slip=_METROPOLIS,
+        rows=_chance_row,
+    )
 
 
 @metropolis_accepts.must("work when it is very cold")

@@ -1,5 +1,6 @@
 """Checks for chapter 16."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,14 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from autograder.checks.comparisons import (
+    expect_edge,
+    expect_prediction,
+    expect_rule,
+    expect_scale_free,
+)
 from autograder.exercise import Chapter, Exercise
-from autograder.expect import Failure, as_array, expect_close, named, require
+from autograder.expect import Failure, as_number, expect_close, named, require
 from shared.datasets import digits
 from shared.deep import flatten, mlp
 from shared.deep.device_check import device_mistake
@@ -42,9 +49,11 @@ def _tensor(value: Any, what: str = "result") -> Tensor:
         isinstance(value, Tensor),
         f"Your {what} is not a tensor.",
         rows={"got": type(value).__name__},
-        slip="Is a `return` missing?"
-        if value is None
-        else "Return one flat tensor. `torch.autograd.grad` gives a tuple, which `flat` joins.",
+        cause=f"You give a {type(value).__name__} where one tensor is wanted. "
+        "`torch.autograd.grad` gives a tuple, which `flat` joins."
+        if isinstance(value, tuple | list)
+        else "",
+        slip="Is a `return` missing?" if value is None else "",
     )
     return value
 
@@ -59,11 +68,16 @@ def _on_a_gpu(exercise: Exercise, call: Callable[..., Any]) -> None:
             require(
                 not isinstance(result, Tensor) or result.device == device,
                 "On a GPU, your result would be left on the CPU.",
-                slip="`torch.zeros(n)` is made on the CPU. Use `torch.zeros_like`.",
+                cause="You make the result on the CPU, as `torch.zeros(n)` does, or move it there. "
+                "`torch.zeros_like` keeps the device.",
+            )
+            require(
+                not isinstance(result, Tensor) or result.dtype == torch.float32,
+                "Your result is not in the precision of the input.",
             )
 
         mistake = device_mistake(run, float64=False)
-        require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
 # Correct versions of the earlier exercises, for the later ones to call.
@@ -130,23 +144,32 @@ def _(answer: Any, rng: Generator) -> None:
             "You do not return a list with one tensor for each parameter.",
         )
         for yours, piece in zip(got, want, strict=True):
-            slip = "Does each piece start where the one before it ended?"
-            expect_close(
-                _tensor(yours, "piece"), piece, "A piece is wrong.", what="piece", slip=slip
-            )
+            slips = {
+                "Every piece starts at 0. Each must start where the one before it ended.": (
+                    flatten(want)[: piece.numel()].view_as(piece)
+                ),
+                "The pieces are flat. Give each the shape of its parameter.": piece.flatten(),
+            }
+            yours = _tensor(yours, "piece")
+            expect_close(yours, piece, "A piece is wrong.", what="piece", slips=slips)
 
 
 @split_like.must("raise a ValueError if v has the wrong length")
 def _(answer: Any, rng: Generator) -> None:
-    for length in (7, 5):
+    for length, which in ((7, "long"), (5, "short")):
+        crash = None
         try:
             answer(_draw(rng, length), [torch.zeros(2, 2), torch.zeros(2)])
         except ValueError:
             continue
-        except RuntimeError:
-            pass
-        slip = "Compare len(v) with the total number of entries first."
-        raise Failure("You raise no ValueError for a v of the wrong length.", slip=slip)
+        except RuntimeError as error:
+            crash = error
+        raise Failure(
+            "You raise no ValueError for a v of the wrong length.",
+            rows={"instead": f"RuntimeError: {crash}" if crash else "it returns"},
+            cause=f"A v that is too {which} is not stopped by a test of your own. Compare len(v) "
+            "with the total number of entries before you cut.",
+        ) from crash
 
 
 _on_a_gpu(split_like, lambda f, rng, **to: f(_draw(rng, 4, **to), [_draw(rng, 2, 2, **to)])[0])
@@ -184,32 +207,19 @@ def _networks(rng: Generator, **to: Any) -> Iterator[tuple[_Network, Tensor]]:
         yield _Network(_draw(rng, 4, 2, **to), params, criterion), _draw(rng, 3 * n + 1, **to)
 
 
-#: Words in PyTorch's errors, and what they mean here. The first match is used.
+#: Words in PyTorch's errors that mean more here than elsewhere, with a headline and the cause.
 _COMPLAINTS = {
-    "a second time": (
-        "Your function frees a graph that is needed again.",
-        "`torch.autograd.grad` frees the graph that it walks, unless retain_graph=True.",
-    ),
     "differentiated Tensors does not require grad": (
         "You differentiate with respect to a tensor that PyTorch is not following.",
-        "A dummy vector must be made with requires_grad=True.",
-    ),
-    "does not require grad": (
-        "You differentiate a tensor that has no graph.",
-        "A gradient can be differentiated only if it was taken with create_graph=True, and "
-        "is not a constant.",
+        "It was detached, or made without requires_grad=True, which a dummy vector needs.",
     ),
     "Mismatch in shape": (
         "Your grad_outputs has the wrong shape.",
-        "It has the shape of the tensor that you differentiate. Reshape a flat vector first.",
+        "Give it the shape of the tensor that you differentiate. Reshape a flat vector first.",
     ),
-    "leaf Variable": (
-        "You change a weight in place while PyTorch is recording.",
-        "Move the weights inside `with torch.no_grad():`.",
-    ),
-    "empty": (
-        "You pass on an empty list of tensors.",
-        "`model.parameters()` can be read only once. Keep `list(model.parameters())`.",
+    "cannot be empty": (
+        "You differentiate with respect to an empty list of tensors.",
+        "An iterator such as `model.parameters()` can be read only once. Keep a list of it.",
     ),
 }
 
@@ -219,9 +229,9 @@ def _explained(answer: Any, *args: Any) -> Any:
     try:
         return answer(*args)
     except (RuntimeError, ValueError) as error:
-        for words, (headline, slip) in _COMPLAINTS.items():
+        for words, (headline, cause) in _COMPLAINTS.items():
             if words in str(error):
-                raise Failure(headline, slip=slip) from None
+                raise Failure(headline, cause=cause) from error
         raise
 
 
@@ -240,7 +250,7 @@ def _behaves(exercise: Exercise, arguments: Callable[[_Network], tuple[Any, ...]
             require(
                 all(p.grad is None for p in network.params),
                 "You write to the parameters' .grad.",
-                slip="`.backward()` adds to .grad. `torch.autograd.grad` returns its result.",
+                cause="`.backward()` adds to .grad. `torch.autograd.grad` returns its result.",
             )
             expect_close(
                 second, 2 * first, "A second call, with 2v, does not give twice the first."
@@ -252,8 +262,9 @@ def _behaves(exercise: Exercise, arguments: Callable[[_Network], tuple[Any, ...]
         require(
             not _call(answer, *arguments(network), v).requires_grad,
             "Your result carries a graph.",
-            slip="Fed back in as v, it would be differentiated too, and memory would grow with "
-            "every product. The last walk needs retain_graph=True, not create_graph=True.",
+            cause="PyTorch records how your result is made, as it does for a last walk with "
+            "create_graph=True in place of retain_graph=True. Fed back in as v, the result would "
+            "be differentiated too, and memory would grow with every product.",
         )
 
     @exercise.must("form no matrix")
@@ -267,7 +278,7 @@ def _behaves(exercise: Exercise, arguments: Callable[[_Network], tuple[Any, ...]
             walks.calls <= 10,
             "You walk the graph once for each row of a matrix.",
             rows={"backward walks": walks.calls},
-            slip="Multiply by v before differentiating, and a few walks are enough.",
+            cause="You differentiate entry by entry. Multiply by v first, and a few walks will do.",
         )
 
     def on_device(answer: Any, rng: Generator, **to: Any) -> Tensor:
@@ -283,19 +294,33 @@ def _loss_and_params(network: _Network) -> tuple[Tensor, list[Tensor]]:
 
 def _is_hessian_product(answer: Any, rng: Generator) -> None:
     w, v = torch.tensor([1.0, 2.0], requires_grad=True), torch.tensor([1.0, -1.0])
-    slips = {
-        "That is the gradient times v, entry by entry. Differentiate a second time.": [6, -1],
-        "That is H times a vector of ones: v is not used.": [15, 3],
-    }
+
+    def slips(H: Tensor, g: Tensor, v: Tensor) -> dict[str, Tensor]:
+        return {
+            "That is the gradient times v, entry by entry. Differentiate a second time.": g * v,
+            "That is H times a vector of ones: v is not used.": H.sum(1),
+            "That is H times the gradient: v is not used.": H @ g,
+            "v comes in after the second derivative. Differentiate gᵀv.": H.sum(1) * v,
+        }
+
+    H, g = torch.tensor([[12.0, 3], [3, 0]]), torch.tensor([6.0, 1])
     expect_close(
-        _call(answer, w[0] ** 3 * w[1], [w], v), [9, 3], "That is not Hv.", rtol=1e-5, slips=slips,
+        _call(answer, w[0] ** 3 * w[1], [w], v),
+        H @ v,
+        "That is not Hv.",
+        rtol=1e-5,
+        slips=slips(H, g, v),
         on="the loss w₁³·w₂ at w = [1, 2], with v = [1, -1]",
-    )  # fmt: skip
+    )
     for network, v in _networks(rng):
+        H, g = network.hessian(), flatten(_grad(*_loss_and_params(network)))
         expect_close(
-            _call(answer, *_loss_and_params(network), v), network.hessian() @ v, "That is not Hv.",
+            _call(answer, *_loss_and_params(network), v),
+            H @ v,
+            "That is not Hv.",
+            slips=slips(H, g, v),
             slip="Join the parameters in the order given, and keep their precision.",
-        )  # fmt: skip
+        )
 
 
 hvp = CHAPTER.add(
@@ -333,15 +358,24 @@ hvp_on_any_model.must("return Hv as one flat tensor")(_is_hessian_product)
 
 @hvp_on_any_model.must("put zeros in the places of unused and linear parameters")
 def _(answer: Any, rng: Generator) -> None:
-    a, b, c = (_draw(rng, 1).requires_grad_() for _ in range(3))
+    a, b, c = (_draw(rng, *shape).requires_grad_() for shape in ((1,), (2,), (2, 2)))
     for names, params in {"a, b, c": [a, b, c], "c, b, a": [c, b, a], "b, a, c": [b, a, c]}.items():
-        v = _draw(rng, 3)
+        v = _draw(rng, 7)
+        want = flatten(6 * a if p is a else 0 * p for p in params).detach() * v + 0.0
+        got = _call(answer, a.sum() ** 3 + 2 * b.sum(), params, v)
+        misplaced = got.shape == want.shape and not torch.equal(got != 0, want != 0)
         expect_close(
-            _call(answer, (a**3 + 2 * b).sum(), params, v),
-            flatten(6 * a if p is a else 0 * a for p in params) * v + 0.0, "That is not Hv.",
-            on=f"the loss a³ + 2b at a = {a.item():g}, with params = [{names}] and v = {v.numpy()}",
-            slip="Each parameter's zeros must stay in that parameter's place.",
-        )  # fmt: skip
+            got,
+            want,
+            "That is not Hv.",
+            on=f"the loss a³ + 2·sum(b) at a = {a.item():g}, with params = [{names}] and "
+            f"v = {v.numpy()}",
+            cause="Your one entry that is not zero stands in the place of another parameter. The "
+            "zeros for each must stay in that parameter's place."
+            if misplaced and got.count_nonzero() == 1
+            else "",
+            slips={"You leave out the missing parts. Put zeros in their places.": want[want != 0]},
+        )
 
 
 @hvp_on_any_model.must("return zeros, on v's device, if the whole loss is linear")
@@ -353,12 +387,13 @@ def _(answer: Any, rng: Generator) -> None:
         require(
             (got.device, got.dtype) == (w.device, w.dtype),
             "Your zeros are not on v's device and in v's precision.",
-            slip="`torch.zeros(n)` is float32, on the CPU. Use `torch.zeros_like`.",
+            cause="Your zeros do not take their type and place from v. `torch.zeros(n)` is "
+            "float32, on the CPU; `torch.zeros_like` takes both from its argument.",
         )
 
     run("cpu")
     mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
 _behaves(hvp_on_any_model, _loss_and_params)
@@ -391,7 +426,16 @@ def _loss_outputs_and_params(network: _Network) -> tuple[Tensor, Tensor, list[Te
 def _(answer: Any, rng: Generator) -> None:
     for network, v in _networks(rng):
         (J, H), given = network.factors(), _loss_outputs_and_params(network)
+        slope = _grad(given[0], given[1], retain_graph=True)[0].flatten()
         slips = {
+            "In the middle you multiply by the gradient of the loss in the outputs. It must be the "
+            "Hessian.": J.T @ (slope * (J @ v)),
+            "That is the gradient of the loss: v has no effect.": J.T @ slope,
+            "That stops at Jv. Two moves remain.": J @ v,
+            "That stops before the last move, which multiplies by Jᵀ.": H @ J @ v,
+            "You divide by the number of examples. The loss has that factor in it already.": (
+                J.T @ H @ J @ v / len(network.X)
+            ),
             "That is JᵀJv. The Hessian of the loss in the outputs belongs between.": J.T @ J @ v,
             "That is the whole Hessian, with the network's own curvature.": network.hessian() @ v,
         }
@@ -436,11 +480,17 @@ def _(answer: Any, rng: Generator) -> None:
         "G + λI can have that many distinct eigenvalues. But does g involve them all?": 13,
         "That bound holds for any matrix. This one has very few distinct eigenvalues.": 1000,
         "J has a row for every output of every example.": 4,
+        "J has a row for each output of every example, and not of just one.": 3,
+        "That is the bound with λ as an eigenvalue, and one row of J for each example.": 5,
+        "One iteration is enough only if g involves a single eigenvalue.": 1,
     }
-    expect_close(
-        answer(), 12, "That is not the number.", secret=True, slips=slips,
-        slip="Count the rows of J, and use the first claim of the theorem on CG.",
-    )  # fmt: skip
+    got = as_number(answer())
+    fact = (
+        "CG can need more: G can have more distinct eigenvalues than that, all involved in g."
+        if got < 12
+        else "CG cannot need so many: the rank of G is smaller than that."
+    )
+    expect_prediction(got, 12, "That is not the number.", slips=slips, otherwise=fact)
 
 
 cg_direction = CHAPTER.add(
@@ -469,6 +519,36 @@ def _times(B: Tensor) -> named:
     )
 
 
+_CG_SLIPS = {
+    "steepest": "Your new direction is just the residual. Add β times the old direction.",
+    "inverse": "β is upside down. It is the new rᵀr over the old.",
+    "root": "β is the ratio of the squared lengths of r, and you use the lengths.",
+    "minus": "You subtract β times the old direction. Add it.",
+    "one": "Your β is always 1: the old rᵀr is overwritten before you use it.",
+    "residual": "The residual moves the wrong way: subtract a·Ad.",
+    "undamped": "The residual is updated without the damping. It too needs (B + λI)d.",
+    "along r": "p moves along d, and you move it along r.",
+}
+
+
+def _slipped_cg(B: Tensor, g: Tensor, damping: float, steps: int, slip: str) -> Tensor:
+    p, r, d = 0 * g, -g, -g
+    for _ in range(steps):
+        Ad, old = B @ d + damping * d, r @ r
+        a = old / (d @ Ad)
+        p = p + a * (r if slip == "along r" else d)
+        r = r - a * {"residual": -Ad, "undamped": B @ d}.get(slip, Ad)
+        beta = r @ r / old
+        betas = {"steepest": 0, "inverse": 1 / beta, "root": beta**0.5, "minus": -beta, "one": 1}
+        d = r + betas.get(slip, beta) * d
+    return p
+
+
+def _residual_ratios(B: Tensor, g: Tensor, count: int) -> list[float]:
+    steps = [_cg(B.mv, g, 0, 0, k) for k in range(count)]
+    return [float((B @ p + g).norm() / g.norm()) for p in steps]
+
+
 @cg_direction.must("take CG's steps on the damped matrix, with one product each")
 def _(answer: Any, rng: Generator) -> None:
     for n, k, damping in ((2, 1, 0.0), (3, 2, 0.0), (2, 1, 2.0), (8, 5, 0.5)):
@@ -478,61 +558,81 @@ def _(answer: Any, rng: Generator) -> None:
             "The sign is wrong: the right-hand side is −g.": -want,
             "The damping is missing: multiply by B + λI.": _cg(B.mv, g, 0, 0, k),
             "You take one iteration too many.": _cg(B.mv, g, damping, 0, k + 1),
-        }
+            "You take one iteration too few.": _cg(B.mv, g, damping, 0, k - 1),
+        } | {advice: _slipped_cg(B, g, damping, k, slip) for slip, advice in _CG_SLIPS.items()}
         expect_close(
-            _tensor(answer(product, g, damping, 1e-12, k)), want, "That is not CG's iterate.",
-            rtol=1e-6, slips=slips,
+            _tensor(answer(product, g, damping, 1e-12, k)),
+            want,
+            "That is not CG's iterate.",
+            rtol=1e-6,
+            slips=slips,
             slip="The new direction is the new r, plus (new rᵀr / old rᵀr) times the old d. "
             "And if r and d start as the same tensor, `r -= …` changes both.",
-        )  # fmt: skip
+        )
         require(
             product.calls <= k,
             "You use more than one product an iteration.",
             rows={"iterations": k, "products": product.calls},
-            slip="Keep Ad, and use it to update the residual. At p = 0 the residual is −g.",
+            cause="Some products are not needed. Keep Ad, and use it to update the residual. At "
+            "p = 0 the residual is −g.",
         )
 
 
 @cg_direction.must("stop once the residual is small, relative to g")
 def _(answer: Any, rng: Generator) -> None:
-    for scale in (1.0, 1e-6, 1e4):
-        B, g = _system(rng, 12)
-        g = scale * g
-        slips = {"You compare rᵀr with rtol·gᵀg. Square rtol too.": _cg(B.mv, g, 0, 0.1**0.5, 12)}
+    B, g = _system(rng, 12)
+    ratios = _residual_ratios(B, g, 6)
+    # Just above and just below what the residual is after some iterations.
+    for rtol in (factor * ratio for ratio in ratios[2:] for factor in (1.02, 0.98)):
+        tests = {
+            "You compare rᵀr with rtol·gᵀg. Square rtol too.": rtol**0.5,
+            "You compare ‖r‖ with rtol alone, whatever the size of g.": rtol / float(g.norm()),
+            "You compare rᵀr with rtol·‖g‖. One is a squared length, and the other is not.": (
+                (rtol / float(g.norm())) ** 0.5
+            ),
+            "You never stop early.": 0,
+        }
+        want = _cg(B.mv, g, 0, rtol, 9)
         expect_close(
-            answer(_times(B), g, 0.0, 0.1, 12), _cg(B.mv, g, 0, 0.1, 12),
-            "You stop at the wrong iteration.", rtol=1e-6, atol=0, slips=slips,
-            slip="Stop as soon as ‖r‖ ≤ rtol·‖g‖, whatever the size of g.",
-        )  # fmt: skip
-    expect_close(answer(_times(B), 0 * g, 0.0, 0.1, 5), 0 * g, "For g = 0 the step is zero.")
+            answer(_times(B), g, 0.0, rtol, 9),
+            want,
+            "That is not the iterate at which to stop.",
+            rtol=1e-6,
+            slips={advice: _cg(B.mv, g, 0, tol, 9) for advice, tol in tests.items()},
+            slip="Stop as soon as ‖r‖ ≤ rtol·‖g‖, in the Euclidean norm.",
+        )
+    for scale in (1e-6, 1e4):
+        expect_scale_free(answer(_times(B), scale * g, 0.0, rtol, 9), scale * want)
+    cause = "Other gradients work. Test the residual before each iteration, with ≤: 0 is not < 0."
+    got = answer(_times(B), 0 * g, 0.0, 0.1, 5)
+    expect_edge(got, 0 * g, "For g = 0 the step is not zero.", cause=cause)
 
 
 @cg_direction.must("stop at curvature that is not positive")
 def _(answer: Any, rng: Generator) -> None:
     s = round(rng.uniform(1, 3), 1)
-    cases = [
-        ([-1, 2], [s, 0], 0.0, [-s, 0], "In the first iteration, return −g."),
-        (
-            [0, 2],
-            [s, 0],
-            0.0,
-            [-s, 0],
-            "Zero curvature counts too. In the first iteration, return −g.",
-        ),
-        (
-            [-1, 2],
-            [s, s],
-            0.0,
-            [-2 * s, -2 * s],
-            "After the first iteration, return the current p.",
-        ),
+
+    def solve(diagonal: list[float], g: list[float], damping: float) -> Tensor:
+        B = torch.tensor(diagonal).double().diag()
+        return _tensor(answer(_times(B), torch.tensor(g, dtype=B.dtype), damping, 1e-6, 5))
+
+    for damping in (0.0, 1.0):
+        want = [-s / (1 + damping), -s / (2 + damping)]
+        expect_close(solve([1, 2], [s, s], damping), want, "That is not CG's iterate.", rtol=1e-6)
+    cases: list[tuple[list[float], list[float], float, list[float], str]] = [
+        ([-2, 2], [s, 0], 0.0, [-s, 0], "When it is negative in the first iteration, return −g."),
+        ([0, 2], [s, 0], 0.0, [-s, 0], "Zero curvature counts too: the test is ≤ 0."),
+        ([-1, 2], [s, s], 0.0, [-2 * s, -2 * s], "In a later iteration, return the current p."),
         ([-1, 2], [s, 0], 3.0, [-s / 2, 0], "Test the curvature of B + λI, not of B."),
     ]
-    for diagonal, g, damping, want, slip in cases:
-        B = torch.tensor(diagonal).double().diag()
-        got = answer(_times(B), torch.tensor(g, dtype=B.dtype), damping, 1e-6, 5)
-        require(torch.isfinite(_tensor(got)).all(), "You divide by a curvature of zero.", slip=slip)
-        expect_close(got, want, "You mishandle negative curvature.", slip=slip)
+    for diagonal, g, damping, want, rule in cases:
+        expect_edge(
+            solve(diagonal, g, damping),
+            want,
+            "You mishandle curvature that is not positive.",
+            cause=f"With positive curvature you are right. {rule}",
+            rtol=1e-6,
+        )
 
 
 _on_a_gpu(
@@ -556,39 +656,83 @@ adapt_damping = CHAPTER.add(
 )
 
 
-def _ratio_case(rng: Generator, rho: float, **to: Any) -> tuple[Any, ...]:
-    g = _draw(rng, 2, **to)
-    return 6.0, 5.0, 5.0 - rho * float(g @ g) / 2, g, -g, -g
+def _ratio_case(rng: Generator, rho: float, size: float = 1, **to: Any) -> tuple[Any, ...]:
+    """Arguments with this ρ. They are short binary fractions, so that ρ = ¼ and ¾ are exact."""
+    g = (4 * _draw(rng, 2, **to)).round()
+    p, Bp = -g / 4, -g / 2
+    promise = float(g @ p + p @ Bp / 2)
+    damping = 6.0 * int(rng.integers(1, 4))
+    return damping, 5.0 * size, (5.0 + rho * promise) * size, size * g, p, size * Bp
+
+
+def _factor(rho: float) -> float:
+    return 2 / 3 if rho > 0.75 else 1 if rho >= 0.25 else 3 / 2
+
+
+def _rho(_: float, f_old: float, f_new: float, g: Tensor, p: Tensor, Bp: Tensor) -> float:
+    return (f_new - f_old) / float(g @ p + p @ Bp / 2)
+
+
+def _with_promise(weight: float) -> Callable[..., float]:
+    """The rule, if the promise is taken to be gᵀp + weight·pᵀBp."""
+    return lambda *case: case[0] * _factor(_rho(*case[:5], 2 * weight * case[5]))
+
+
+_WRONG_RULES: dict[str, Callable[..., float]] = {
+    "Your ρ has the wrong sign. Both the change and the promise are negative.": (
+        lambda *case: case[0] * _factor(-_rho(*case))
+    ),
+    "Your ρ is upside down. It is the change over the promise.": (
+        lambda *case: case[0] * _factor(1 / _rho(*case))
+    ),
+    "That is the wrong way round: a model that is trusted needs less damping.": (
+        lambda *case: case[0] / _factor(_rho(*case))
+    ),
+    "Your promise is gᵀp alone. It is gᵀp + ½·pᵀBp.": _with_promise(0),
+    "Your promise lacks the ½ in ½·pᵀBp.": _with_promise(1),
+    "Your promise subtracts ½·pᵀBp from gᵀp. Add it.": _with_promise(-0.5),
+}
+
+
+def _try_ratios(answer: Any, rng: Generator) -> None:
+    ratios = 1.0, -1.0, 0.1, 0.5, 0.76, 0.26, 0.74, 0.24, 0.17, 0.21, 0.36, 0.42, 0.62, 1.1, 5.0
+    expect_rule(
+        answer,
+        [_ratio_case(rng, rho) for rho in ratios],
+        _with_promise(0.5),
+        "That is not the new damping.",
+        slips=_WRONG_RULES,
+        rows=lambda *case: {"ρ": _rho(*case)},
+        slip="Is your ρ this one? The promise is gᵀp + ½·pᵀBp, without λ.",
+    )
 
 
 @adapt_damping.must("lower λ after a good step, and raise it after a poor one")
 def _(answer: Any, rng: Generator) -> None:
-    for rho, want in (
-        (1.0, 4),
-        (-1.0, 9),
-        (0.1, 9),
-        (0.5, 6),
-        (0.8, 4),
-        (0.3, 6),
-        (0.7, 6),
-        (0.2, 9),
-    ):
-        slips = {
-            "That is the wrong way round: a model that is trusted needs less damping.": 36 / want
-        }
-        expect_close(
-            answer(*_ratio_case(rng, rho)), want, "That is not the new damping.", slips=slips,
-            rows={"ρ": rho}, slip="Is your ρ this one? The promise is gᵀp + ½·pᵀBp, without λ.",
-        )  # fmt: skip
+    _try_ratios(answer, rng)
+    for rho in (0.25, 0.75):
+        case = _ratio_case(rng, rho)
+        cause = "Either side of it you are right. At exactly ¼ or ¾ the damping stays the same."
+        expect_edge(answer(*case), case[0], "You change λ on a boundary.", cause=cause)
+    for rho in (0.76, 0.26):
+        case = _ratio_case(rng, rho, size=1e-8)
+        expect_scale_free(answer(*case), case[0] * _factor(rho))
 
 
 @adapt_damping.must("raise λ if the new loss is NaN or infinite")
 def _(answer: Any, rng: Generator) -> None:
-    for rho in (np.nan, -np.inf):
-        expect_close(
-            answer(*_ratio_case(rng, rho)), 9, "A loss that is not finite must raise the damping.",
-            slip="`rho < 1/4` is false for NaN. Ask whether the step was good enough instead.",
-        )  # fmt: skip
+    _try_ratios(answer, rng)
+    for rho, cause in (
+        (np.nan, "Every comparison, such as `rho < 1/4` or `== np.nan`, is false for NaN."),
+        (-np.inf, "An infinite loss is a bad step too."),
+    ):
+        case = _ratio_case(rng, rho)
+        expect_edge(
+            answer(*case),
+            1.5 * case[0],
+            "A loss that is not finite must raise the damping.",
+            cause=f"Finite losses are handled rightly. {cause} `np.isfinite` finds both.",
+        )
 
 
 _on_a_gpu(adapt_damping, lambda f, rng, **to: float(f(*_ratio_case(rng, 0.5, **to))))
@@ -650,10 +794,20 @@ def _check_step(answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, m
     p = _cg(lambda d: _gauss_newton(loss, z, params, d), g, damping, 0.1, max_cg)
     moved = dict(zip(dict(model.named_parameters()), _split(w + p, params), strict=True))
     f_new = cross_entropy(torch.func.functional_call(model, moved, X), y).item()
-    want = _adapt(damping, loss.item(), f_new, g, p, _gauss_newton(loss, z, params, p))
+    f_old, Gp = loss.item(), _gauss_newton(loss, z, params, p)
+    want = _adapt(damping, f_old, f_new, g, p, Gp)
+    dampings = {
+        "You return the old damping. Return what `adapt_damping` gives.": damping,
+        "The two losses have changed places.": _adapt(damping, f_new, f_old, g, p, Gp),
+        "Your new loss is the old one. Run the model again after the weights have moved.": (
+            _adapt(damping, f_old, f_old, g, p, Gp)
+        ),
+    }
     slips = {
-        "The weights have not moved. `w = w + piece` only renames: use `w += piece`.": 0 * p,
-        "The loss rose, so the weights must go back. Did you save them with `.clone()`?": p,
+        "The loss falls, yet the weights end where they began. Either the step is undone, or it "
+        "never reaches them: `w = w + piece` only renames.": 0 * p,
+        "The loss rose, so the weights must go back, and yours keep the step. (A saved weight "
+        "needs `.clone()`, and putting it back needs `copy_`.)": p,
         "You use the Hessian. The task asks for Gauss–Newton products.": (
             _cg(lambda d: _hvp(loss, params, d), g, damping, 0.1, max_cg)
         ),
@@ -661,19 +815,33 @@ def _check_step(answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, m
     got = _explained(answer, model, X, y, damping, max_cg)
     on = f"40 digits, with damping = {damping:g} and max_cg = {max_cg}"
     expect_close(
-        flatten(model.parameters()) - w, p * (f_new < loss.item()), "The weights change wrongly.",
-        rtol=1e-5, atol=1e-9, slips=slips, on=on, slip="Add p itself: it already points downhill.",
-    )  # fmt: skip
+        flatten(model.parameters()) - w,
+        p * (f_new < loss.item()),
+        "The weights change wrongly.",
+        what="change of the weights",
+        rtol=1e-5,
+        atol=1e-9,
+        slips=slips,
+        on=on,
+        slip="Add p itself: it already points downhill. Is rtol 0.1?",
+    )
     expect_close(
-        as_array(got, (), "damping"), want, "That is not the new damping.", on=on, rtol=1e-6,
+        got,
+        want,
+        "That is not the new damping.",
+        what="damping",
+        on=on,
+        rtol=1e-6,
+        slips=dampings,
         slip="Return what adapt_damping gives for the loss at w + p, even if you undo the step.",
-    )  # fmt: skip
+    )
 
 
 @newton_cg_step.must("take the damped Gauss–Newton step, and return the new damping")
 def _(answer: Any, rng: Generator) -> None:
     model, X, y = _classifier(rng)
-    for damping, max_cg in ((1.0, 1), (0.1, 3), (0.03, 5)):
+    # With many iterations allowed, it is rtol that stops CG.
+    for damping, max_cg in ((1.0, 1), (0.1, 3), (0.03, 2), (0.03, 20), (0.01, 20), (0.003, 20)):
         _check_step(answer, model, X, y, damping, max_cg)
 
 
@@ -682,7 +850,8 @@ def _(answer: Any, rng: Generator) -> None:
     model, X, y = _classifier(rng)
     with torch.no_grad():  # Confidently wrong, so that the loss is steep and almost straight.
         list(model.parameters())[-1][0] += 12
-    _check_step(answer, model, X, y, 1e-4, 1)
+    for damping in (1e-4, 1e-5):
+        _check_step(answer, copy.deepcopy(model), X, y, damping, 1)
 
 
 _on_a_gpu(newton_cg_step, lambda f, rng, **to: float(f(*_classifier(rng, **to), 1.0, 1)))

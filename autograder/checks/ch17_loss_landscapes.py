@@ -8,6 +8,12 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
+from autograder.checks.comparisons import (
+    call_in_place,
+    expect_edge,
+    expect_prediction,
+    expect_scale_free,
+)
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import as_array, as_number, as_tuple, expect_close, named, require
 from shared.datasets import digits
@@ -56,7 +62,7 @@ def _on_a_gpu(exercise: Exercise, call: Callable[[Any, Tensor, Tensor], object])
     def _(answer: Any, rng: Generator) -> None:
         H, v = _matrix(rng, [1, 2, 4]).float(), _vector(rng, 3).float()
         mistake = device_mistake(lambda gpu: call(answer, H.to(gpu), v.to(gpu)), float64=False)
-        require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
 def _bowl(H: Tensor, v: Tensor) -> tuple[list[Tensor], named]:
@@ -79,32 +85,65 @@ dominant_eigenpair = CHAPTER.add(
 )
 
 
-def _check_power(answer: Any, H: Tensor, v: Tensor, steps: int) -> None:
-    theta, u, residual = as_tuple(answer(_product(H), v, steps), "θ", "the vector", "the residual")
+def _power(H: Tensor, v: Tensor, steps: int) -> np.ndarray:
     values, basis = np.linalg.eigh(H.numpy())
-    want = basis @ ((values / abs(values).max()) ** steps * (v.numpy() @ basis))
-    want /= np.linalg.norm(want)
-    slip = "Scale the vector to length 1 at every step, or its entries overflow."
-    require(torch.as_tensor(u).isfinite().all(), "Your vector has overflowed.", slip=slip)
-    expect_close(u, want, "That is not the last vector.", what="vector", slip=slip)
+    u = basis @ ((values / abs(values).max()) ** steps * (v.numpy() @ basis))
+    return u / np.linalg.norm(u)
+
+
+def _eigenpair(answer: Any, H: Tensor, v: Tensor, steps: int) -> tuple[Any, ...]:
+    return as_tuple(answer(_product(H), v, steps), "θ", "the vector", "the residual")
+
+
+def _check_power(answer: Any, H: Tensor, v: Tensor, steps: int) -> None:
+    (theta, u, residual), want = _eigenpair(answer, H, v, steps), _power(H, v, steps)
+    slips = {
+        "Your vector is not scaled to length 1.": H.matrix_power(steps) @ v,
+        "You scale before the product. The last vector must have length 1 too.": (
+            H.numpy() @ _power(H, v, steps - 1)
+        ),
+        "You take one step too many.": _power(H, v, steps + 1),
+        "You take one step too few.": _power(H, v, steps - 1),
+    }
+    expect_close(u, want, "That is not the last vector.", what="vector", slips=slips)
     Hu = H.numpy() @ want
+    quotient = want @ Hu
     slips = {"‖Hv‖ is never negative. The Rayleigh quotient is vᵀHv.": np.linalg.norm(Hu)}
-    expect_close(theta, want @ Hu, "That is not the Rayleigh quotient.", what="θ", slips=slips)
+    expect_close(theta, quotient, "That is not the Rayleigh quotient.", what="θ", slips=slips)
+    slips = {"Subtract θ times the vector, and not θ alone.": np.linalg.norm(Hu - quotient)}
     expect_close(
-        residual, np.linalg.norm(Hu - (want @ Hu) * want), "That is not the residual's length.",
-        what="residual", atol=1e-8, slip="Subtract θ times the vector, and not θ alone.",
-    )  # fmt: skip
+        residual,
+        np.linalg.norm(Hu - quotient * want),
+        "That is not the residual's length.",
+        what="residual",
+        atol=1e-8,
+        slips=slips,
+    )
 
 
 @dominant_eigenpair.must("return the Rayleigh quotient, the vector and the residual")
 def _(answer: Any, rng: Generator) -> None:
     _check_power(answer, _diag(1, -3), torch.ones(2).double(), 2)
-    _check_power(answer, _matrix(rng, [-1, 0, 2, 3, 5]), _vector(rng, 5), 5)
+    H, v = _matrix(rng, [-1, 0, 2, 3, 5]), _vector(rng, 5)
+    for steps in (1, 5):
+        _check_power(answer, H, v, steps)
+    expect_scale_free(_eigenpair(answer, 1e-7 * H, v, 2)[1], _power(H, v, 2))
 
 
 @dominant_eigenpair.must("survive many steps")
 def _(answer: Any, rng: Generator) -> None:
-    _check_power(answer, _diag(1000, 990), _vector(rng, 2), 200)
+    H, v = _diag(1000, 990), _vector(rng, 2)
+    headline = "That is not the last vector."
+    expect_close(_eigenpair(answer, H, v, 20)[1], _power(H, v, 20), headline, what="vector")
+    u = _eigenpair(answer, H, v, 200)[1]
+    require(
+        np.linalg.norm(as_array(torch.as_tensor(u).nan_to_num(0, 0, 0), (2,), "vector")) > 0,
+        "Your vector has overflowed.",
+        rows={"vector": u},
+        cause="A few steps work, and many do not: the entries grow beyond the largest float. Scale "
+        "the vector to length 1 at every step.",
+    )
+    expect_close(u, _power(H, v, 200), headline, what="vector")
 
 
 _on_a_gpu(dominant_eigenpair, lambda answer, H, v: answer(_product(H), v, 2))
@@ -125,14 +164,18 @@ predicted_lanczos_steps = CHAPTER.add(
 @predicted_lanczos_steps.must("predict the number of products")
 def _(answer: Any, rng: Generator) -> None:
     slips = {
-        "Does the start have a part along every eigenvalue? Can equal ones be told apart?": 5,
+        "The Krylov space has one dimension for each distinct eigenvalue along which v has a "
+        "part. Equal ones cannot be told apart, and v has no part along one of them.": 5,
         "That many always suffice. This Krylov space is smaller.": 8,
         "Zero is an eigenvalue too, and the product that finds b = 0 counts.": 3,
     }
-    expect_close(
-        answer(), 4, "That is not the number.", secret=True, slips=slips,
-        slip="Find the dimension of the Krylov space.",
-    )  # fmt: skip
+    got = as_number(answer())
+    fact = (
+        "After that many products, the last still adds a new direction to v, Hv, H²v, …"
+        if got < 4
+        else "It stops sooner: the Krylov space of this v has fewer dimensions than that."
+    )
+    expect_prediction(got, 4, "That is not the number.", slips=slips, otherwise=fact)
 
 
 lanczos_matrix = CHAPTER.add(
@@ -170,45 +213,57 @@ def _(answer: Any, rng: Generator) -> None:
     larger = _matrix(rng, np.linspace(-2, 5, 12))
     for H, steps in (_diag(1, 2, 4), 1), (_diag(1, 2, 4), 2), (larger, 5):
         v, product = _vector(rng, len(H)), _product(H)
-        T, ritz = (
-            as_array(answer(product, v, steps), (steps, steps), "T"),
-            lanczos(H, steps, start=v),
-        )
-        slips = {"Scale the start to length 1 first.": v @ H @ v}
-        expect_close(T[0, 0], ritz.alpha[0], "The first entry of T is wrong.", slips=slips)
+        got, ritz = answer(product, v, steps), lanczos(H, steps, start=v)
+        T = as_array(got, (None, None), "T")
+        if T.size:
+            slips = {"Scale the start to length 1 first.": v @ H @ v}
+            expect_close(T[0, 0], ritz.alpha[0], "The first entry of T is wrong.", slips=slips)
         above, diagonal = np.diag(ritz.beta[:-1], 1), np.diag(ritz.alpha)
+        want = diagonal + above + above.T
         slips = {
             "T is symmetric: put each b below the diagonal too.": diagonal + above,
             "T is symmetric: put each b above the diagonal too.": diagonal + above.T,
+            "Your T lacks its last row and column.": want[:-1, :-1],
         }
-        expect_close(T, diagonal + above + above.T, "T is wrong.", rtol=1e-6, slips=slips)
+        expect_close(T, want, "T is wrong.", what="T", rtol=1e-6, slips=slips)
         require(
             product.calls == steps,
             "You do not use one product a step.",
             rows={"steps": steps, "products": product.calls},
-            slip="Keep Hq in a variable. It is the dear part.",
+            cause="T is right, but some products are not needed. Keep Hq in a variable: it is the "
+            "expensive part."
+            if product.calls > steps
+            else "",
         )
 
 
 @lanczos_matrix.must("stop when the products yield no new direction")
 def _(answer: Any, rng: Generator) -> None:
-    repeated = _matrix(rng, np.repeat([-1, 2, 5], 8))
-    for H, v, values in [
-        (_diag(1, 1, 3, 3), torch.ones(4).double(), [1.0, 3]),
-        (_diag(0, 0), torch.ones(2).double(), [0.0]),
-        (repeated, _vector(rng, 24), [-1.0, 2, 5]),
-        (1e-7 * _diag(1, 2, 4), _vector(rng, 3), [1e-7, 2e-7, 4e-7]),
-    ]:
-        T = answer(_product(H), v, 6)
+    def run(H: Tensor, v: Tensor, values: list[float], cause: str, steps: int = 6) -> None:
+        T = answer(_product(H), v, steps)
         shape = tuple(getattr(T, "shape", ()))
         require(
             shape == (len(values),) * 2,
             "You do not stop at the right step.",
             rows={"expected shape": (len(values),) * 2, "got": shape},
-            slip="Stop when b ≤ 1e-5·‖Hq‖, and return only the part of T that you filled.",
+            cause=cause
+            and f"{cause} Stop when b ≤ 1e-5·‖Hq‖, and return the part that you filled.",
         )
         found = np.linalg.eigvalsh(as_array(T, shape, "T"))
         expect_close(found, values, "T does not have the eigenvalues of H.", rtol=1e-6)
+
+    ones = torch.ones(4).double()
+    run(_diag(1, 2, 3, 4), ones, [1, 2, 3, 4], "", steps=4)
+    cause = "A run to the last step is right, and one that should end early is not."
+    run(_diag(1, 1, 3, 3), ones, [1, 3], cause)
+    run(_matrix(rng, np.repeat([-1, 2, 5], 8)), _vector(rng, 24), [-1, 2, 5], cause)
+    run(_diag(0, 0), ones[:2], [0], "Here b and ‖Hq‖ are both 0, and 0 is not < 0.")
+    cause = "It works for a matrix of ordinary size, so your test on b is not relative to ‖Hq‖."
+    run(1e-7 * _diag(1, 2, 4), _vector(rng, 3), [1e-7, 2e-7, 4e-7], cause)
+    # The first b is half of the gap between the eigenvalues: just over the limit, then just under.
+    cause = "Your limit on b is not the task's."
+    run(_diag(100, 100.003), ones[:2], [100, 100.003], cause)
+    run(_diag(100, 100.0014), ones[:2], [100.0007], cause)
 
 
 @lanczos_matrix.must("find no ghosts")
@@ -219,7 +274,10 @@ def _(answer: Any, rng: Generator) -> None:
         np.isclose(values[-1], 100) and values[-2] < 1.001,
         "Your T has eigenvalues that H does not.",
         rows={"H's largest": [100, 1.0], "T's largest": values[:-6:-1]},
-        slip="Copies are ghosts. At each step, remove from r its part along every q so far.",
+        cause="Copies are ghosts: your q's do not stay orthogonal. At each step, remove from r its "
+        "part along every q so far."
+        if np.allclose(values[-2:], 100)
+        else "",
     )
 
 
@@ -245,12 +303,13 @@ def _probe(answer: Any, H: Tensor, probes: int) -> tuple[Any, Any, np.ndarray]:
         require(
             isinstance(z, Tensor) and (z.shape, z.dtype) == (H[0].shape, H.dtype),
             "A probe is not a tensor with the shape and type of `like`.",
-            slip="`torch.randint_like` takes both from its argument.",
+            rows={"probe": f"{getattr(z, 'dtype', type(z).__name__)}, shape {tuple(np.shape(z))}"},
+            cause="Your probes do not take both from `like`, as `torch.randint_like` does.",
         )
         seen.append(z.detach().numpy().copy())
         return H @ z
 
-    got = answer(named("product", product, 1000), torch.zeros_like(H[0]), probes)
+    got = answer(named("product", product, 1000), torch.full_like(H[0], 0.25), probes)
     estimate, error = as_tuple(got, "estimate", "standard_error")
     counts = {"probes": probes, "products": len(seen)}
     require(len(seen) == probes, "You do not use one product a probe.", rows=counts)
@@ -260,22 +319,32 @@ def _probe(answer: Any, H: Tensor, probes: int) -> tuple[Any, Any, np.ndarray]:
 @hutchinson_trace.must("probe with fresh random signs")
 def _(answer: Any, rng: Generator) -> None:
     Z = _probe(answer, _matrix(rng, np.arange(64.0)), 20)[2]
+    seen = np.unique(Z)
+    drawn = (
+        f"Your entries take the values {', '.join(f'{value:g}' for value in seen)}."
+        if len(seen) <= 4
+        else "Your entries are continuous random numbers, and those give a larger variance."
+    )
     require(
         (abs(Z) == 1).all(),
         "Your probes hold entries other than +1 and −1.",
         rows={"first probe": Z[0]},
-        slip="If b is 0 or 1, then 2b − 1 is a sign. Normal entries would give a larger variance.",
+        cause=f"{drawn} If b is 0 or 1, then 2b − 1 is a sign. (`randint` leaves out its top end.)",
     )
+    cause = "Your signs are all the same. (`randint` leaves out its top end.)"
+    require(len(seen) > 1, "Your signs are not fair.", cause=cause)
     require(
-        len(np.unique(Z, axis=0)) == 20 and abs(Z.mean()) < 0.25,
-        "Your probes are not independent fair signs.",
-        slip="Draw a new vector for each probe.",
+        len(np.unique(Z, axis=0)) == 20,
+        "Your probes are not independent.",
+        cause="The same probe comes more than once. Draw a new vector for each probe, with a sign "
+        "of its own in each entry.",
     )
+    require(abs(Z.mean()) < 0.17, "Your signs are not fair.", rows={"their mean": Z.mean()})
 
 
 @hutchinson_trace.must("return the mean of the samples, and its standard error")
 def _(answer: Any, rng: Generator) -> None:
-    for n, probes in (30, 2), (40, 9):
+    for n, probes in (30, 3), (40, 9), (30, 2):
         H = _matrix(rng, rng.uniform(-1, 4, n))
         estimate, error, Z = _probe(answer, H, probes)
         samples = (Z @ H.numpy() * Z).sum(axis=1)
@@ -288,14 +357,24 @@ def _(answer: Any, rng: Generator) -> None:
         spread = samples.std(ddof=1)
         slips = {
             "That is the scatter of one sample. Divide it by √probes.": spread,
+            "You divide the deviation by probes. Divide it by √probes.": spread / probes,
+            "You use the variance. Take its square root.": spread**2 / probes**0.5,
+            "That is the variance of the mean. Take its square root.": spread**2 / probes,
+            "You divide by √(probes − 1) as well. That belongs to the deviation alone.": (
+                spread / (probes - 1) ** 0.5
+            ),
             "Divide the sum of squares by probes − 1: in NumPy, `ddof=1`.": (
                 samples.std() / probes**0.5
             ),
         }
         expect_close(
-            as_number(error, "standard error"), spread / probes**0.5,
-            "The standard error is wrong.", rtol=1e-4, atol=1e-4, slips=slips,
-        )  # fmt: skip
+            as_number(error, "standard error"),
+            spread / probes**0.5,
+            "The standard error is wrong.",
+            rtol=1e-4,
+            atol=1e-4,
+            slips=slips,
+        )
 
 
 _on_a_gpu(hutchinson_trace, lambda answer, H, v: answer(_product(H), v, 3))
@@ -338,31 +417,41 @@ track_sharpness = CHAPTER.add(
 
 @track_sharpness.must("measure the most positive eigenvalue, at the right times")
 def _(answer: Any, rng: Generator) -> None:
-    for values, steps, every in ([1, 3], 1, 1), ([-5, 1, 2], 4, 2), ([1, 3], 0, 1):
+    top, lr = round(rng.uniform(2, 4), 2), round(rng.uniform(0.05, 0.15), 2)
+    for values, steps, every in ([1, top], 1, 1), ([-5, 1, top], 4, 2), ([1, top], 0, 1):
         H, v = _matrix(rng, values), _vector(rng, len(values))
         params, loss_fn = _bowl(H, v)
-        got = as_array(answer.raw(params, loss_fn, 0.1, steps, every), (None,), "list")
-        call = f"½wᵀHw with the eigenvalues {values}, steps = {steps}, every = {every}"
-        require(
-            len(got) == steps // every + 1,
-            "You return the wrong number of measurements.",
-            rows={"expected": steps // every + 1, "got": len(got)},
-            slip="Measure before the first step, and after the last one too.",
-            on=call,
-        )
-        slips = {
-            "That is the largest in size. Take the most positive.": 0 * got + max(np.abs(values)),
-            "That is the smallest: `eigvalsh` sorts upwards.": 0 * got + min(values),
+        got, count = call_in_place(answer, params, loss_fn, lr, steps, every), steps // every + 1
+        call = f"½wᵀHw with the eigenvalues {values}, lr = {lr}, steps = {steps}, every = {every}"
+        slips: dict[str, Any] = {
+            "That is the largest in size. Take the most positive.": [max(np.abs(values))] * count,
+            "That is the smallest: `eigvalsh` sorts upwards.": [min(values)] * count,
+            "One measurement is missing. Measure before the first step, and after the last one "
+            "too.": [top] * (count - 1),
+            "You measure at every step, whatever `every` is.": [top] * (steps + 1),
         }
-        want = 0 * got + max(values)
-        expect_close(got, want, "That is not the sharpness.", rtol=1e-3, slips=slips, on=call)
-        shrink = torch.eye(len(v)) - 0.1 * H
-        ends = [shrink.matrix_power(k) @ v for k in (steps, steps + 1)]
+        headline = "Those are not the measurements."
+        expect_close(got, [top] * count, headline, what="list", rtol=1e-3, slips=slips, on=call)
+        shrink = torch.eye(len(v)) - lr * H
+        piled, total = v, 0 * v
+        for _ in range(steps):
+            total = total + H @ piled
+            piled = piled - lr * total
+        slips = {
+            "You take one step too many.": shrink.matrix_power(steps + 1) @ v,
+            "The weights have not moved. Change them in place.": v,
+            "You step uphill.": (torch.eye(len(v)) + lr * H).matrix_power(steps) @ v,
+            "The gradients pile up. `backward` adds to `.grad`, so clear it at each step.": piled,
+            "You step only when you measure.": shrink.matrix_power(steps // every) @ v,
+        }
         expect_close(
-            flatten(params), ends[0], "The weights do not end where descent would.", on=call,
-            slips={"You take one step too many.": ends[1]},
-            slip="Change them in place. If you use `backward`, clear `.grad` at each step.",
-        )  # fmt: skip
+            flatten(params),
+            shrink.matrix_power(steps) @ v,
+            "The weights do not end where descent would.",
+            what="weights",
+            on=call,
+            slips=slips,
+        )
 
 
 @track_sharpness.must("follow the sharpness of a network as it learns digits")
@@ -383,11 +472,17 @@ def _(answer: Any, rng: Generator) -> None:
             w.data -= 0.1 * g
     params, loss_fn = network()
     expect_close(
-        answer.raw(params, named("loss_fn", loss_fn, 1000), 0.1, 20, 10), want,
-        "These are not the sharpnesses along the path.", what="list", rtol=1e-2,
+        call_in_place(answer, params, named("loss_fn", loss_fn, 1000), 0.1, 20, 10),
+        want,
+        "These are not the sharpnesses along the path.",
+        what="list",
+        rtol=1e-2,
         on="a network on 40 digits, with lr = 0.1, steps = 20, every = 10",
-        slip="The Hessian changes with the weights. Measure it afresh, with 20 Lanczos steps.",
-    )  # fmt: skip
+        slips={
+            "The Hessian changes with the weights. Make a new operator each time.": want[:1] * 3
+        },
+        slip="Measure after 0, every, 2·every, … steps, with 20 Lanczos steps.",
+    )
 
 
 _on_a_gpu(track_sharpness, lambda answer, H, v: answer.raw(*_bowl(H, v), 0.1, 1, 1))
@@ -423,42 +518,75 @@ sam_step = CHAPTER.add(
 )
 
 
+def _try_sam(answer: Any, rng: Generator, H: Tensor) -> None:
+    w, (lr, radius) = _vector(rng, len(H)), rng.uniform([0.05, 0.3], [0.15, 0.7]).round(2).tolist()
+    (params, loss_fn), g = _bowl(H, w), H @ w
+    call_in_place(answer, params, loss_fn, lr, radius)
+    e = radius * g / g.norm()
+    moves = {
+        "You step with the first gradient, which is plain descent.": 0 * e,
+        "Your e points downhill. It points uphill, along +g.": -e,
+        "Divide g by its length, so that e has the length ρ.": radius * g,
+        "You divide g by its squared length. Take the root.": e / g.norm(),
+        "Use one length for all the parameters together.": (
+            radius * torch.cat([g[:1].sign(), g[1:] / g[1:].norm()])
+        ),
+        "The tensors' lengths do not add up. Their squares do.": (
+            radius * g / (g[:1].norm() + g[1:].norm())
+        ),
+    }
+    slips = {advice: w - lr * H @ (w + move) for advice, move in moves.items()} | {
+        "The weights have not moved. Change them in place.": w,
+        "You step from w + e. Go back to w first.": w + e - lr * H @ (w + e),
+        "The two gradients are added up. `backward` adds to `.grad`: clear it in between.": (
+            w - lr * (g + H @ (w + e))
+        ),
+    }
+    call = f"½wᵀHw from w = {w.tolist()} in two tensors, lr = {lr}, radius = {radius}"
+    expect_close(
+        flatten(params),
+        w - lr * H @ (w + e),
+        "The weights do not end where SAM would.",
+        what="weights",
+        rtol=1e-6,
+        slips=slips,
+        on=call,
+    )
+    require(loss_fn.calls <= 2, "You compute the loss more than twice.", on=call)
+
+
 @sam_step.must("step from w, with the gradient at w + e")
 def _(answer: Any, rng: Generator) -> None:
-    for H, stale in (_diag(4, 1), False), (_matrix(rng, [1, 2, 3, 5]), True):
-        w = _vector(rng, len(H))
-        (params, loss_fn), g = _bowl(H, w), H @ w
-        for p in params:
-            p.grad = torch.ones_like(p) if stale else None
-        answer.raw(params, loss_fn, 0.1, 0.5)
-        e, layers = 0.5 * g / g.norm(), 0.5 * torch.cat([g[:1].sign(), g[1:] / g[1:].norm()])
-        slips = {
-            "The weights have not moved. Change them in place.": w,
-            "You step with the first gradient, which is plain descent.": w - 0.1 * g,
-            "You step from w + e. Go back to w first.": w + e - 0.1 * H @ (w + e),
-            "e points uphill, along +g.": w - 0.1 * H @ (w - e),
-            "Divide g by its length, so that e has the length ρ.": w - 0.1 * H @ (w + 0.5 * g),
-            "Use one length for all the parameters together.": w - 0.1 * H @ (w + layers),
-        }
-        call = f"½wᵀHw from w = {w.tolist()} in two tensors, lr = 0.1, radius = 0.5"
-        expect_close(
-            flatten(params), w - 0.1 * H @ (w + e), "The weights do not end where SAM would.",
-            rtol=1e-6, slips=slips, on=call,
-            slip="`backward` adds to `.grad`. Clear it before each of the two gradients.",
-        )  # fmt: skip
-        require(loss_fn.calls <= 2, "You compute the loss more than twice.", on=call)
+    for H in _diag(4, 1), _matrix(rng, [1, 2, 3, 5]):
+        _try_sam(answer, rng, H)
+    w = _vector(rng, len(H))
+    want = w - 0.1 * H @ (w + 0.5 * H @ w / (H @ w).norm())
+    params, loss_fn = _bowl(H, w)
+    for p in params:
+        p.grad = torch.ones_like(p)
+    call_in_place(answer, params, loss_fn, 0.1, 0.5)
+    expect_edge(
+        flatten(params),
+        want,
+        "A stale .grad changes your step.",
+        rtol=1e-6,
+        cause="With an empty `.grad` you are right. `backward` adds to it, so clear it first.",
+    )
+    params, loss_fn = _bowl(1e-7 * H, w)
+    call_in_place(answer, params, loss_fn, 1e6, 0.5)
+    expect_scale_free(flatten(params), want)
 
 
 @sam_step.must("stay put where the gradient is zero")
 def _(answer: Any, rng: Generator) -> None:
+    _try_sam(answer, rng, _diag(4, 1))
     params, loss_fn = _bowl(_diag(4, 1), torch.zeros(2).double())
-    answer.raw(params, loss_fn, 0.1, 0.5)
-    require(
-        (flatten(params) == 0).all(),
+    call_in_place(answer, params, loss_fn, 0.1, 0.5)
+    expect_edge(
+        flatten(params),
+        [0, 0],
         "The weights change although the gradient is zero.",
-        rows={"got": flatten(params)},
-        slip="g/‖g‖ is 0/0 here. Guard the division.",
-        on="½wᵀHw at w = 0",
+        cause="Elsewhere you are right. Here g/‖g‖ is 0/0: guard the division.",
     )
 
 

@@ -11,8 +11,9 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
 from autograder.exercise import Chapter, Exercise
-from autograder.expect import as_array, as_tuple, expect_close, require
+from autograder.expect import as_number, as_tuple, close, expect_close, require
 from shared.datasets import penguins
 from shared.deep.device_check import device_mistake
 
@@ -57,11 +58,12 @@ def _on_a_gpu(exercise: Exercise, arguments: Callable[[Generator], tuple[Any, ..
             require(
                 all(isinstance(part, Tensor) and part.device == device for part in parts),
                 "On a GPU, your result would not be a tensor on that device.",
-                slip="Make new tensors with the dtype and device of an input.",
+                cause="Your result does not take its device from an input. Make new tensors with "
+                "the dtype and device of one.",
             )
 
         mistake = device_mistake(run, float64=False)
-        require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
 class _Watch(TorchFunctionMode):
@@ -130,20 +132,43 @@ def _(answer: Any, rng: Generator) -> None:
     gradients = 4 - np.array([-3, 3])
     g, E = gradients.mean(), np.mean(gradients**2)
     step = "That is the step. Give the new w."
-    expect_close(
-        true, 4 - g, "The natural gradient lands elsewhere.", atol=0.005, secret=True,
-        slips={step: -g}, slip="F is the mean of (w − y)² when y is drawn from the model.",
-    )  # fmt: skip
+    slips: dict[str, Any] = {
+        step: -g,
+        "That is where the empirical Fisher leads. For the Fisher, y is drawn from the model.": (
+            4 - g / E
+        ),
+        "You step along the gradient. Step against it.": 4 + g,
+    }
+    true, empirical = as_number(true, "first number"), as_number(empirical, "second number")
+    expect_prediction(
+        true,
+        4 - g,
+        "The natural gradient lands elsewhere.",
+        atol=0.005,
+        slips=slips,
+        otherwise="For this model the Fisher equals the Hessian, so the step is Newton's. But the "
+        "gradient of the mean loss is not zero at your w.",
+    )
     slips = {
+        "You step along the gradient. Step against it.": 4 + g / E,
+        "That divides by the variance of the data. Square each example's gradient, w − y.": 4
+        - g / 9,
+        "That uses the sum of the two gradients. g is their mean.": 4 - 2 * g / E,
         step: -g / E,
         "Take the mean of the squared gradients, not their sum.": 4 - g / (2 * E),
         "You squared the mean gradient. Square each example's, then average.": 4 - 1 / g,
         "Divide by the matrix itself, not by its square root.": 4 - g / E**0.5,
     }
-    expect_close(
-        empirical, 4 - g / E, "The empirical Fisher lands elsewhere.", atol=0.005, secret=True,
-        slips=slips, slip="Square each example's gradient, and take the mean.",
-    )  # fmt: skip
+    length = "short" if empirical > 4 - g / E else "long"
+    expect_prediction(
+        empirical,
+        4 - g / E,
+        "The empirical Fisher lands elsewhere.",
+        atol=0.005,
+        slips=slips,
+        otherwise=f"Your step downhill is too {length}. Its length is the mean gradient, divided "
+        "by the mean of the examples' squared gradients.",
+    )
 
 
 softmax_fisher = CHAPTER.add(
@@ -159,6 +184,13 @@ softmax_fisher = CHAPTER.add(
 )
 
 
+def _mean_kron(P: Tensor, X: Tensor, weight: float) -> Tensor:
+    terms = [
+        torch.kron(p.diag() - weight * p.outer(p), x.outer(x)) for p, x in zip(P, X, strict=True)
+    ]
+    return torch.stack(terms).mean(0)
+
+
 @softmax_fisher.must("return the Fisher matrix, in the order of W.flatten()")
 def _(answer: Any, rng: Generator) -> None:
     for m, n, N in (2, 1, 1), (2, 2, 3), (3, 4, 6):
@@ -171,15 +203,27 @@ def _(answer: Any, rng: Generator) -> None:
             "You average each factor, and then multiply: that is K-FAC's approximation.": (
                 torch.kron(P.mean(0).diag() - P.T @ P / N, X.T @ X / N)
             ),
+            "Your softmax runs over the examples. It must run over the classes.": (
+                _mean_kron((X @ W.T).softmax(0), X, 1)
+            ),
+            "The term ππᵀ is missing.": _mean_kron(P, X, 0),
+            "You add ππᵀ. Subtract it.": _mean_kron(P, X, -1),
+            "Only the last example counts. Add up all of them.": _fisher(W, X[-1:]) / N,
         }
-        slip = "Does the softmax run over the classes, so that each example's π sums to 1?"
-        expect_close(answer(W, X), want, "That is not the Fisher matrix.", slips=slips, slip=slip)
+        expect_close(answer(W, X), want, "That is not the Fisher matrix.", slips=slips)
 
 
 @softmax_fisher.must("stay finite for large scores")
 def _(answer: Any, rng: Generator) -> None:
-    W, X = torch.tensor([[3000.0], [3001.0]]).double(), torch.ones(1, 1).double()
-    expect_close(answer(W, X), _fisher(W, X), "Large scores spoil your result.")
+    W, X = torch.tensor([[0.0], [1.0]]).double(), torch.tensor([[1.0], [-1.0]]).double()
+    expect_close(answer(W, X), _fisher(W, X), "That is not the Fisher matrix.")
+    expect_edge(
+        answer(W + 3000, X),
+        _fisher(W, X),
+        "Large scores spoil your result.",
+        cause="The same probabilities from small scores work, so `exp` overflows or underflows. "
+        "Use `softmax`, or subtract each example's own largest score first.",
+    )
 
 
 _on_a_gpu(softmax_fisher, lambda rng: (_draw(rng, 2, 3), _draw(rng, 2, 3)))
@@ -210,24 +254,37 @@ def _(answer: Any, rng: Generator) -> None:
             "The damping is missing.": -torch.linalg.pinv(F) @ g,
         }
         expect_close(answer(F, g, damping, budget), p, "That is not −B⁻¹g.", slips=slips, rtol=1e-6)
-    expect_close(answer(F, 0 * g, damping, 0.1), 0 * g, "A zero gradient must give a zero step.")
+    got = answer(F, g, damping, budget / 4 * 1.02)
+    expect_close(got, p, "You shorten a step that is just within the budget.", rtol=1e-6)
+    cause = "Other gradients work. Here the divergence is 0, so do not divide 0 by it."
+    got = answer(F, 0 * g, damping, 0.1)
+    expect_edge(got, 0 * g, "A zero gradient must give a zero step.", cause=cause)
 
 
 @natural_step.must("shorten the step until it just meets the budget")
 def _(answer: Any, rng: Generator) -> None:
-    for n in 1, 2, 5:
-        F, g, alpha = _gram(rng, n), _draw(rng, n), rng.uniform(0.2, 0.6)
+    for n, alpha in (1, 0.5), (2, 0.99), (5, rng.uniform(0.2, 0.6)):
+        F, g = _gram(rng, n), _draw(rng, n)
         p = _natural(F, g, 0.5, np.inf)
+        budget = float(-g @ p / 2 * alpha**2)
         slips = {
             "You never shorten the step.": p,
             "The divergence grows as α², so α needs a square root.": alpha**2 * p,
             "The divergence has a factor ½.": alpha / 2**0.5 * p,
+            "You measure the divergence with F. Use B, which includes the damping.": (
+                p * (2 * budget / (p @ F @ p)).sqrt().clamp(max=1)
+            ),
+            "The fraction under the root is upside down.": p / alpha,
         }
         expect_close(
-            answer(F, g, 0.5, float(-g @ p / 2 * alpha**2)), alpha * p,
-            "Your step does not just meet the budget.", rtol=1e-6, slips=slips,
-            slip="Measure the divergence with B, which includes the damping.",
-        )  # fmt: skip
+            answer(F, g, 0.5, budget),
+            alpha * p,
+            "Your step does not just meet the budget.",
+            rtol=1e-6,
+            slips=slips,
+        )
+    size = (1e-7 / budget) ** 0.5
+    expect_scale_free(answer(F, size * g, 0.5, 1e-7), size * alpha * p)
 
 
 _on_a_gpu(natural_step, lambda rng: (_gram(rng, 2), _draw(rng, 2), 0.1, 0.01))
@@ -251,25 +308,43 @@ fit_species = CHAPTER.add(
 def _(answer: Any, rng: Generator) -> None:
     rows = rng.choice(len(_BIRDS.y), 60, replace=False)
     X, y = torch.tensor(np.c_[_BIRDS.X[rows], np.ones(60)]), torch.tensor(_BIRDS.y[rows])
-    budget = round(rng.uniform(0.05, 0.2), 2)
+    tight = round(rng.uniform(0.05, 0.2), 2)
 
-    def fit(steps: int, sign: int = 1, fresh: int = 1) -> Tensor:
+    def fit(steps: int, sign: int = 1, fresh: int = 1, weight: float = 1) -> Tensor:
         W = X.new_zeros(3, 5)
         for _ in range(steps):
-            G = ((X @ W.T).softmax(1) - _eye(W)[y]).T @ X / len(X)
-            W = W + sign * _natural(_fisher(fresh * W, X), G.flatten(), 0.01, budget).view_as(W)
+            G = ((X @ W.T).softmax(1) - _eye(W)[y]).T @ X / len(X) * weight
+            W = W + sign * _natural(_fisher(fresh * W, X), G.flatten(), damping, budget).view_as(W)
         return W
 
-    for steps in 1, 4:
+    # A tight budget fixes the length of the step, which would hide a gradient of the wrong size.
+    for steps, damping, budget in (1, 0.01, tight), (4, 0.02, tight), (1, 0.1, 50.0):
         slips = {
-            "The step already points downhill: add it.": fit(steps, sign=-1),
+            "You move uphill. The gradient has π − e, and the step points downhill: add it.": (
+                fit(steps, sign=-1)
+            ),
+            "Your gradient is the sum over the birds. Take the mean.": fit(steps, weight=len(X)),
             "You keep the first Fisher matrix. It changes with W.": fit(steps, fresh=0),
             "You stop one step early.": fit(steps - 1),
         }
         expect_close(
-            answer(X, y, 3, steps, 0.01, budget), fit(steps), "Those are not the weights.",
-            rtol=1e-4, slips=slips, slip="Is your gradient a mean, flattened in the order of W?",
-        )  # fmt: skip
+            answer(X, y, 3, steps, damping, budget),
+            fit(steps),
+            "Those are not the weights.",
+            rtol=1e-4,
+            slips=slips,
+            slip="Is your gradient a mean, flattened in the order of W?",
+        )
+    X, y = _draw(rng, 6, 2), torch.tensor([0, 1, 2, 0, 1, 2])
+    G = (torch.full((6, 4), 0.25) - torch.eye(4)[y]).double().T @ X / 6
+    want = _natural(_fisher(0 * G, X), G.flatten(), 0.1, 1.0).view_as(G)
+    expect_edge(
+        answer(X, y, 4, 1, 0.1, 1.0),
+        want,
+        "The weights are wrong for four classes.",
+        rtol=1e-4,
+        cause="It works for the penguins. Take the sizes from `classes` and from X.",
+    )
 
 
 _on_a_gpu(fit_species, lambda rng: (_draw(rng, 2, 2), torch.tensor([0, 1]), 2, 1, 0.1, 0.1))
@@ -292,13 +367,12 @@ def _(answer: Any, rng: Generator) -> None:
     for N, n, m in (1, 1, 1), (2, 1, 2), (5, 3, 2):
         a, d = _draw(rng, N, n), _draw(rng, N, m)
         A, S = as_tuple(answer(a, d), "A", "S")
-        require(
-            as_array(A, (None, None), "A").shape != (n, n),
-            "Your A has no row or column for the bias.",
-            slip="The bias is a weight whose input is always 1.",
-        )
         last, first = np.c_[a.numpy(), np.ones(N)], np.c_[np.ones(N), a.numpy()]
-        slips = {
+        slips: dict[str, Any] = {
+            "Your A has no row or column for the bias, a weight whose input is always 1.": (
+                a.T @ a / N
+            ),
+            "That has a row for each example. The product is aᵀa.": last @ last.T / N,
             "That is the sum. Take the mean.": last.T @ last,
             "The column of ones goes last.": first.T @ first / N,
         }
@@ -339,11 +413,30 @@ def _(answer: Any, rng: Generator) -> None:
             "The damping is missing.": 0,
         }
         slips = {k: inv(S + c * _eye(S)) @ G @ inv(A + c * _eye(A)) for k, c in shifts.items()}
+        (s, Q_S), (a, Q_A) = torch.linalg.eigh(S), torch.linalg.eigh(A)
+        scales, turned = s.outer(a) + damping, Q_S.T @ G @ Q_A
+        slips |= {
+            "The eigenvectors are the columns of Q: Qᵀ turns into their basis, and Q back. You "
+            "have it the other way round.": Q_S.T @ (Q_S @ G @ Q_A.T / scales) @ Q_A,
+            "You turn into the eigenbases the wrong way: the eigenvectors are the columns of Q.": (
+                Q_S @ (Q_S @ G @ Q_A.T / scales) @ Q_A.T
+            ),
+            "You do not turn back from the eigenbases.": turned / scales,
+            "You multiply by sᵢaⱼ + λ. Divide by it.": Q_S @ (turned * scales) @ Q_A.T,
+            "The eigenvalues of a Kronecker product are products, and you use sums.": (
+                Q_S @ (turned / (s[:, None] + a + damping)) @ Q_A.T
+            ),
+        }
         expect_close(
-            answer(G, A, S, damping), (inv(K + damping * _eye(K)) @ G.flatten()).view_as(G),
-            "That does not solve S U A + λU = G.", rtol=1e-6, slips=slips,
+            answer(G, A, S, damping),
+            (inv(K + damping * _eye(K)) @ G.flatten()).view_as(G),
+            "That does not solve S U A + λU = G.",
+            rtol=1e-6,
+            slips={} if rank else slips,
             slip="The eigenvectors are the columns of Q: Qᵀ turns into their basis, and Q back.",
-        )  # fmt: skip
+        )
+    want = torch.linalg.solve(K + damping * _eye(K), G.flatten()).view_as(G)
+    expect_scale_free(answer(G, 1e-7 * A, S, 1e-7 * damping), 1e7 * want)
 
 
 @kfac_direction.must("form nothing as large as the Kronecker product")
@@ -356,7 +449,8 @@ def _(answer: Any, rng: Generator) -> None:
         "You form a matrix as large as the Kronecker product.",
         on="a 5 × 6 gradient",
         rows={"its shape": tuple(watch.largest)},
-        slip="For a layer of 1,000 × 1,000 it would fill four terabytes. Decompose the factors.",
+        cause="You build the whole system, which for a layer of 1,000 × 1,000 would fill four "
+        "terabytes. Decompose the two factors.",
     )
 
 
@@ -397,14 +491,18 @@ def _(answer: Any, rng: Generator) -> None:
 @matrix_inverse_root.must("count an eigenvalue just below zero as zero")
 def _(answer: Any, rng: Generator) -> None:
     M = torch.tensor([[1, 1], [1, 1 - 2e-7]], dtype=torch.float64)
-    got, slip = answer(M, 2, 1e-8), "Clamp M's eigenvalues at zero, and then add the damping."
-    require(
-        not (isinstance(got, Tensor) and got.isnan().any()),
-        "A slightly negative eigenvalue gives NaN.",
-        slip=slip,
-    )
-    headline = "A slightly negative eigenvalue does not count as zero."
-    expect_close(got, _root(M, 2, 1e-8), headline, rtol=1e-4, slip=slip)
+    twin = M + 0.5 * _eye(M)
+    expect_close(answer(twin, 2, 0.1), _root(twin, 2, 0.1), "That is not the root.", rtol=1e-6)
+    # The least eigenvalue is −1e-7: first below −λ, and then above it.
+    for damping in (1e-8, 1e-6):
+        expect_edge(
+            answer(M, 2, damping),
+            _root(M, 2, damping),
+            "A slightly negative eigenvalue does not count as zero.",
+            rtol=1e-4,
+            cause="With positive eigenvalues you are right. Clamp those of M at exactly zero, and "
+            "only then add the damping.",
+        )
 
 
 _on_a_gpu(matrix_inverse_root, lambda rng: (_gram(rng, 2), 4, 0.1))
@@ -426,7 +524,7 @@ shampoo_update = CHAPTER.add(
 @shampoo_update.must("add to both factors, and precondition by their inverse fourth roots")
 def _(answer: Any, rng: Generator) -> None:
     for m, n in (2, 2), (2, 3), (4, 2):
-        G, L, R, damping = _draw(rng, m, n), _gram(rng, m), _gram(rng, n), 0.3
+        G, L, R, damping = _draw(rng, m, n), _gram(rng, m), _gram(rng, n), m / 10
         U, *factors = as_tuple(answer(G, L, R, damping), "U", "L", "R")
         new = L + G @ G.T, R + G.T @ G
         for name, got, old, want in zip("LR", factors, (L, R), new, strict=True):
@@ -434,6 +532,9 @@ def _(answer: Any, rng: Generator) -> None:
                 "You drop the earlier sum.": want - old,
                 "The damping is stored, and would pile up.": want + damping * _eye(want),
             }
+            if m == n:
+                slips["GGᵀ and GᵀG have changed places."] = old + G @ G.T + G.T @ G - (want - old)
+                slips["`*` works entry by entry. The matrix product is `@`."] = old + G * G.T
             slip = "L gains GGᵀ, and R gains GᵀG."
             expect_close(got, want, f"Your {name} is wrong.", what=name, slips=slips, slip=slip)
         wrongs = {
@@ -445,6 +546,14 @@ def _(answer: Any, rng: Generator) -> None:
             for advice, (left, right, p) in wrongs.items()
         }
         want = _root(new[0], 4, damping) @ G @ _root(new[1], 4, damping)
+        slips["The damping is missing."] = _root(new[0], 4, 0) @ G @ _root(new[1], 4, 0)
+        slips["The damping is added twice."] = (
+            _root(new[0], 4, 2 * damping) @ G @ _root(new[1], 4, 2 * damping)
+        )
+        for p, text in ((-4, "p = −4"), (0.25, "p = ¼"), (-0.25, "p = −¼")):
+            slips[f"That is the power −1/p with {text}. The inverse fourth root has p = 4."] = (
+                _root(new[0], p, damping) @ G @ _root(new[1], p, damping)
+            )
         slips["Return U itself. The caller subtracts it."] = -want
         expect_close(U, want, "Your U is wrong.", what="U", rtol=1e-6, slips=slips)
 
@@ -486,19 +595,54 @@ orthogonalize = CHAPTER.add(
 @orthogonalize.must("apply the polynomial to every singular value")
 def _(answer: Any, rng: Generator) -> None:
     cases = ((2, 2), 0, _QUINTIC), ((2, 2), 1, (1.5, -0.5, 0)), ((2, 3), 1, _QUINTIC)
-    for shape, steps, abc in (*cases, ((5, 3), 5, _QUINTIC)):
+    for shape, steps, abc in (*cases, ((5, 3), 5, _QUINTIC), ((3, 2), 1, (2, -1.5, 0.5))):
         G = _draw(rng, *shape)
         got, want = answer(G, steps, *abc), _orthogonalize(G, steps, *abc)
-        headline = "Your iterate is wrong." if steps else "Your starting matrix is wrong."
-        slip = "Powers of XXᵀ are matrix products. `**` and `*` act entry by entry."
-        slip = slip if steps else "Divide G by its Frobenius norm, `G.norm()`."
-        expect_close(got, want, headline, rtol=1e-4, slip=slip)
+        slips = {
+            "You do not divide G by its Frobenius norm.": _iterated(G, steps, *abc),
+            "You divide by the largest entry. Use the Frobenius norm, `G.norm()`.": (
+                _iterated(G / G.abs().max(), steps, *abc)
+            ),
+            "You divide by the spectral norm. Use the Frobenius norm, `G.norm()`.": (
+                _iterated(G / torch.linalg.matrix_norm(G, 2), steps, *abc)
+            ),
+            "The square of XXᵀ is a matrix product. `**` and `*` act entry by entry.": (
+                _iterated(G / G.norm(), steps, *abc, square=torch.mul)
+            ),
+            "You take one step too few.": _orthogonalize(G, max(steps - 1, 0), *abc),
+            "Your coefficients are fixed. Use the arguments.": _orthogonalize(G, steps),
+            "You transpose a tall matrix, and do not transpose the result back.": want.T,
+        }
+        expect_close(got, want, "That is not the iterate.", rtol=1e-4, slips=slips)
+    # Muon's usual guard adds 1e-7 to the norm, and so may an answer: nothing here is tiny.
+    for size in (0.02, 1e6):
+        expect_scale_free(answer(size * G, steps, *abc), want)
+    expect_edge(
+        answer(G),
+        _orthogonalize(G),
+        "Your result is wrong with the default arguments.",
+        rtol=1e-4,
+        cause="It works when they are given, so the defaults differ from those in the stub.",
+    )
+
+
+def _iterated(
+    X: Tensor, steps: int, a: float, b: float, c: float, square: Any = torch.mm
+) -> Tensor:
+    if X.shape[0] > X.shape[1]:
+        return _iterated(X.T, steps, a, b, c, square).T
+    for _ in range(steps):
+        A = X @ X.T
+        X = a * X + (b * A + c * square(A, A)) @ X
+    return X
 
 
 @orthogonalize.must("turn zero into zero")
 def _(answer: Any, rng: Generator) -> None:
-    zero = torch.zeros(2, 3).double()
-    expect_close(answer(zero, 5, *_QUINTIC), zero, "A zero matrix must give zero.")
+    G = _draw(rng, 2, 3)
+    expect_close(answer(G, 5, *_QUINTIC), _orthogonalize(G), "That is not the iterate.", rtol=1e-4)
+    cause = "Other matrices work. The norm of this one is 0, so do not divide by it."
+    expect_edge(answer(0 * G, 5, *_QUINTIC), 0 * G, "A zero matrix must give zero.", cause=cause)
 
 
 @orthogonalize.must("use only products, none larger than G")
@@ -511,14 +655,15 @@ def _(answer: Any, rng: Generator) -> None:
             not watch.names & {"svd", "svdvals", "eig", "eigh", "qr"},
             "You use a decomposition.",
             on=on,
-            slip="The point of the iteration is to need only matrix products.",
+            cause="You call `svd`, `eig` or `qr`. The iteration needs only matrix products.",
         )
         require(
             watch.largest.numel() <= G.numel(),
             "You form a matrix with more entries than G.",
             on=on,
             rows={"its shape": tuple(watch.largest)},
-            slip="Work on the transpose of a tall matrix.",
+            cause="You multiply X by Xᵀ the long way round. Work on the transpose of a tall "
+            "matrix, and on a wide one as it is.",
         )
 
 
@@ -541,84 +686,133 @@ MyMuon = CHAPTER.add(
 )
 
 
-def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **group: Any) -> None:
-    """Take three steps beside the definition. `twist` names what happens before the second."""
-    params = [_draw(rng, *shape).requires_grad_() for shape in shapes]
-    # beta is not rounded, so that no average cancels to a zero whose sign is a matter of rounding.
-    lr, beta = rng.uniform([0.1, 0.5], [0.4, 0.8]).tolist()
-    optimizer = answer([{"params": [W], "lr": lr, "momentum": beta, **group} for W in params])
-    averages = [torch.zeros_like(W) for W in params]
-    advice = {
-        "": "Does M carry over, as it was before orthogonalising? Do you read each group's values?",
-        "lr falls": "Read lr from the group at every step.",
-        "a gradient is None": "A parameter without a gradient stays put, and so does its M.",
-        "the state is reloaded": "Only `self.state` is saved. Keep M there.",
+_MOMENTUM_SLIPS = {
+    "forgets": "M does not carry over from one step to the next. Store it in `self.state[W]`.",
+    "swapped": "The weights in the average are swapped: β multiplies the old M.",
+    "overwritten": "The stored M is overwritten by its sign or its orthogonalised form.",
+    "default": "You use the default momentum. Read it from the group.",
+    "first": "M starts at G. It starts at zero, so the first M is (1 − β)G.",
+}
+#: What happens before the second step, and what it proves if only that makes a step wrong.
+_TWISTS = {
+    "lr falls": "Read lr from the group at every step.",
+    "momentum changes": "Read the momentum from the group at every step.",
+    "the first gradient is None": "A parameter without a gradient stays put, and so does its M; "
+    "the loop must go on to the others.",
+    "the state is reloaded": "Only `self.state` is saved, with the groups. Keep M there.",
+}
+
+
+def _direction(M: Tensor, precondition: bool) -> Tensor:
+    if M.ndim == 2 and precondition:
+        return max(M.shape) ** 0.5 * _orthogonalize(M)
+    return M.sign()
+
+
+def _muon_slips(grads: list[Tensor], beta: float, precondition: bool) -> dict[str, Tensor]:
+    """The update U that each known mistake gives, after these gradients."""
+
+    def average(slip: str = "") -> Tensor:
+        kept = {"forgets": 0, "swapped": 1 - beta, "default": 0.9}.get(slip, beta)
+        M = grads[0] * (1 if slip == "first" else 1 - kept)
+        for G in grads[1:]:
+            if slip == "overwritten":
+                M = _orthogonalize(M) if M.ndim == 2 and precondition else M.sign()
+            M = kept * M + (1 - kept) * G
+        return M
+
+    M = average()
+    U = 0.2 * _direction(M, precondition)
+    slips = {
+        k: 0.2 * _direction(average(slip), precondition) for slip, k in _MOMENTUM_SLIPS.items()
     }
-    for t in 1, 2, 3:
-        if t == 2 and twist == "lr falls":
-            lr /= 3
-            for each in optimizer.param_groups:
-                each["lr"] = lr
-        if t == 2 and twist == "the state is reloaded":
-            saved = copy.deepcopy(optimizer.state_dict())
-            optimizer = answer([{"params": [W]} for W in params])
-            optimizer.load_state_dict(saved)
-        before, grads = [W.detach().clone() for W in params], [_draw(rng, *s) for s in shapes]
-        skip = t == 2 and twist == "a gradient is None"
-        for W, G in zip(params, grads, strict=True):
-            W.grad = None if skip else G.clone()
-        optimizer.step()
-        for W, old, G, M in zip(params, before, grads, averages, strict=True):
-            on = f"step {t}, shape {tuple(W.shape)}" + (f", where {twist} at step 2" * bool(twist))
-            U, slips = 0 * G, dict[str, Tensor]()
-            if not skip:
-                expect_close(W.grad, G, "You change a gradient.", what=".grad", on=on)
-                U, slips = _muon_update(M.lerp_(G, 1 - beta), group.get("precondition", True))
-            expect_close(
-                (old - W.detach()) / lr, U, "The update U that you applied is wrong.", rtol=1e-4,
-                on=on, slips=slips, slip=advice[twist],
-            )  # fmt: skip
-
-
-def _muon_update(M: Tensor, precondition: bool) -> tuple[Tensor, dict[str, Tensor]]:
-    """The update, and what some mistakes would give."""
-    U, slips = 0.2 * M.sign(), {"The factor 0.2 is missing.": M.sign()}
     if M.ndim == 2:
         flat = _orthogonalize(M)
-        scaled = 0.2 * max(M.shape) ** 0.5 * flat
-        slips = {
-            'This group has `"precondition": False`.': scaled,
+        slips |= {
+            'This group has `"precondition": False`.': 0.2 * _direction(M, True),
             "The factor 0.2·√max(m, n) is missing.": flat,
-            "The factor uses the longer side.": 0.2 * min(M.shape) ** 0.5 * flat,
+            "The factor must use the longer side.": 0.2 * min(M.shape) ** 0.5 * flat,
+            "The factor needs the root of the longer side.": 0.2 * max(M.shape) * flat,
         }
-        U = scaled if precondition else U
-    unmoved = "The weights have not moved. `W = …` only renames: use `W.sub_(…)`."
-    return U, slips | {unmoved: 0 * U, "You add αU. Subtract it.": -U}
+    return slips | {
+        "The factor 0.2 is missing.": U / 0.2,
+        "The weights have not moved. `W = …` only renames: use `W.sub_(…)`.": 0 * U,
+        "You add αU. Subtract it.": -U,
+    }
+
+
+def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **group: Any) -> None:
+    """Take three steps beside the definition. A twist comes after a plain run has passed."""
+    params = [_draw(rng, *shape).requires_grad_() for shape in shapes]
+    # beta is not rounded, so that no average cancels to a zero whose sign is a matter of rounding.
+    lr, beta = rng.uniform([0.1, 0.6], [0.4, 0.8]).tolist()
+    groups = [part for part in (params[:2], params[2:]) if part]
+    optimizer = answer([{"params": part, "lr": lr, "momentum": beta, **group} for part in groups])
+    averages, past = [torch.zeros_like(W) for W in params], list[list[Tensor]]()
+    precondition = group.get("precondition", True)
+    cause = twist and f"A plain run is right, and one in which {twist} is not. {_TWISTS[twist]}"
+    for t in 1, 2, 3:
+        now = twist if t == 2 else ""
+        lr, beta = lr / 3 if now == "lr falls" else lr, 0.3 if now == "momentum changes" else beta
+        for each in optimizer.param_groups:
+            each.update(lr=lr, momentum=beta)
+        if now == "the state is reloaded":
+            saved = copy.deepcopy(optimizer.state_dict())
+            optimizer = answer([{"params": part} for part in groups])
+            optimizer.load_state_dict(saved)
+        before, grads = [W.detach().clone() for W in params], [_draw(rng, *s) for s in shapes]
+        past.append(grads)
+        skipped = 0 if now == "the first gradient is None" else None
+        for i, W in enumerate(params):
+            W.grad = None if i == skipped else grads[i].clone()
+        optimizer.step()
+        for i, (W, G, M) in enumerate(zip(params, grads, averages, strict=True)):
+            on = f"step {t}, shape {tuple(W.shape)}" + (f", where {twist} at step 2" * bool(twist))
+            U, applied = 0 * G, (before[i] - W.detach()) / lr
+            if i != skipped:
+                changed = "An operation in place, such as `mul_`, acts on W.grad, or on an alias."
+                same = W.grad is not None and close(W.grad, G)
+                require(same, "You change a gradient.", on=on, cause=changed)
+                U = 0.2 * _direction(M.lerp_(G, 1 - beta), precondition)
+            if not close(applied, U, 1e-4):
+                slips = {} if twist else _muon_slips([g[i] for g in past], beta, precondition)
+                expect_close(
+                    applied,
+                    U,
+                    "The update U that you applied is wrong.",
+                    what="U",
+                    rtol=1e-4,
+                    on=on,
+                    slips=slips,
+                    cause=cause,
+                    slip="Do you read each group's own values?",
+                )
 
 
 @MyMuon.must("step along the orthogonalised momentum of each matrix")
 def _(answer: Any, rng: Generator) -> None:
-    _follow(answer, rng, [(2, 3), (4, 2)])
+    _follow(answer, rng, [(2, 3), (4, 2), (1, 3)])
 
 
 @MyMuon.must("use the sign for other tensors, and for groups that opt out")
 def _(answer: Any, rng: Generator) -> None:
-    _follow(answer, rng, [(3,), (2, 1, 2)])
+    _follow(answer, rng, [(40,), (2, 1, 2), ()])
     _follow(answer, rng, [(2, 3)], precondition=False)
 
 
 @MyMuon.must("follow a schedule, skip missing gradients, and resume from its state_dict")
 def _(answer: Any, rng: Generator) -> None:
-    for twist in "lr falls", "a gradient is None", "the state is reloaded":
-        _follow(answer, rng, [(2, 3)], twist)
+    for twist in "", *_TWISTS:
+        _follow(answer, rng, [(2, 3), (2, 3)], twist)
 
 
 @MyMuon.must("work on a GPU")
 def _(answer: Any, rng: Generator) -> None:
     def run(device: torch.device) -> None:
-        W = torch.ones(2, 3, device=device, requires_grad=True)
-        W.grad = torch.ones_like(W)
-        answer([W]).step()
+        params = [torch.ones(shape, device=device, requires_grad=True) for shape in ((2, 3), (2,))]
+        for W in params:
+            W.grad = torch.ones_like(W)
+        answer(params).step()
 
     mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+    require(not mistake, "Your code would fail on a GPU.", cause=mistake)

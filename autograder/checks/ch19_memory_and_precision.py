@@ -5,13 +5,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
 from autograder.exercise import Chapter
-from autograder.expect import as_array, as_tuple, expect_close, named, require
+from autograder.expect import as_array, as_tuple, close, expect_close, named, require
 from shared.deep.device_check import device_mistake
 from shared.deep.models import mlp
 from shared.deep.tasks import digits_task
@@ -33,15 +35,15 @@ def _draw(rng: Generator, *shape: int, dtype: torch.dtype = _FP32) -> Tensor:
     return torch.tensor(values.round(2), dtype=dtype)
 
 
-def _has_dtype(value: Any, dtype: torch.dtype, what: str, slip: str = "") -> None:
+def _has_dtype(value: Any, dtype: torch.dtype, what: str, cause: str = "") -> None:
     got = value.dtype if isinstance(value, Tensor) else type(value).__name__
     rows = {"expected": f"a tensor of {dtype}", "got": str(got)}
-    require(got == dtype, f"Your {what} has the wrong type.", rows=rows, slip=slip)
+    require(got == dtype, f"Your {what} has the wrong type.", rows=rows, cause=cause)
 
 
 def _on_gpu(run: Callable[[torch.device], object]) -> None:
     mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", slip=mistake)
+    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
 class _Made(TorchDispatchMode):
@@ -79,22 +81,35 @@ predicted_rounded_totals = CHAPTER.add(
 def _(answer: Any, rng: Generator) -> None:
     exact = "That is the result in exact arithmetic. Compare each term with the gap between floats."
     early = "A term as large as the gap is still added exactly. It is lost when it is half a gap."
-    cases = {
-        "first": (_BF16, 0.0, 0.125, 4000, {early: 16}),
-        "second": (_FP16, 0.0, 0.125, 4000, {early: 128}),
-        "third": (_BF16, 1.0, -0.001, 100, {}),
-        "fourth": (_BF16, 1.0, -0.003, 100, {"Below 1 the gap is half of what it is above.": 1}),
+    late = "A term is lost when it is half a gap. At your total it is only a quarter of one."
+    other = "That is the result for the other 16-bit format. bf16 has the wider gaps."
+    below = {
+        "Below 1 the gap is half of what it is above.": 1,
+        "Each step is rounded to a whole gap, but below 1 the gap is ε/2, not ε.": 1 - 100 / 128,
+    }
+    lost = {"A step of less than half a gap is rounded away, and not up to a gap.": 1 - 100 / 256}
+    cases: dict[str, tuple[Any, ...]] = {
+        "first": (_BF16, 0.0, 0.125, 4000, {early: 16, late: 64, other: 256}),
+        "second": (_FP16, 0.0, 0.125, 4000, {early: 128, late: 512, other: 32}),
+        "third": (_BF16, 1.0, -0.001, 100, lost),
+        "fourth": (_BF16, 1.0, -0.003, 100, below),
     }
     for got, (which, case) in zip(as_array(answer(), (4,)), cases.items(), strict=True):
         dtype, start, term, count, slips = case
         total = torch.tensor(start, dtype=dtype)
         for _ in range(count):
             total += term
-        expect_close(
-            got, total, f"Your {which} prediction is off.", rtol=0, atol=0.011, secret=True,
+        further = "further than that" if (total - got) * term > 0 else "less far than that"
+        expect_prediction(
+            got,
+            total,
+            f"Your {which} prediction is off.",
+            rtol=0,
+            atol=0.011,
             slips={exact: start + count * term, **slips},
-            slip="Each result is rounded to the nearest float. How far apart are they there?",
-        )  # fmt: skip
+            otherwise=f"The {which} one moves {further}. Each result is rounded to the nearest "
+            "float: how far apart are the floats there?",
+        )
 
 
 compensated_sum = CHAPTER.add(
@@ -117,24 +132,45 @@ def _(answer: Any, rng: Generator) -> None:
         expect_close(answer(terms), terms.double().sum(0), "That is not the sum of the rows.")
         with _Made() as made:
             got = answer.raw(terms)
-        _has_dtype(got, dtype, "total", "Start from `torch.zeros_like(terms[0])`.")
+        _has_dtype(got, dtype, "total", "Your total leaves the format of `terms`, or never has it.")
         require(
             not any(kind in (_FP32, torch.float64) or "sum" in op for op, kind, _ in made.seen),
             "You compute in a wider format.",
-            slip="Use only + and − on tensors of the format of `terms`.",
+            cause="Your code calls a tensor's `sum`, or makes a float32 or float64 tensor. Use "
+            "only + and − on tensors of the format of `terms`.",
         )
+
+
+def _kahan(terms: Tensor, sign: int = 1, corrected: bool = True) -> Tensor:
+    total = lost = torch.zeros_like(terms[0])
+    for x in terms:
+        y = x + sign * lost
+        total, old = total + y, total
+        lost = (y if corrected else x) - (total - old)
+    return total
 
 
 @compensated_sum.must("keep what each addition rounds away")
 def _(answer: Any, rng: Generator) -> None:
-    noisy = torch.tensor(rng.uniform(0.2, 1, (1500, 3)), dtype=_BF16)
+    noisy = torch.tensor(rng.uniform(0.2, 1, (600, 3)), dtype=_BF16)
     for terms in (torch.tensor([256.0] + [1.0] * 12, dtype=_BF16), noisy):
+        got, want = answer(terms), terms.double().sum(0)
+        if close(as_array(got, want.shape, "total"), want, 2.0**-7):
+            continue
         lost = "That is the plain sum. The correction must be y − (new − old), in that order, "
-        expect_close(
-            answer(terms), terms.double().sum(0), "Small terms are lost.", rtol=2.0**-7,
-            slips={lost + "and be added to the next term.": sum(terms)},
-            slip="Check the correction's sign, and that it compares with y, not with x.",
-        )  # fmt: skip
+        slips = {
+            lost + "and be added to the next term.": sum(terms),
+            "Your correction has the wrong sign, so it doubles each error.": _kahan(terms, sign=-1),
+            "The correction must compare with y, the corrected term, and you use x.": (
+                _kahan(terms, corrected=False)
+            ),
+        }
+        require(
+            False,
+            "Small terms are lost.",
+            rows={"expected": want, "got": got},
+            slips={advice: close(got, value) for advice, value in slips.items()},
+        )
 
 
 @compensated_sum.must("work on a GPU")
@@ -167,7 +203,7 @@ def _positive(rng: Generator, rows: int) -> tuple[Tensor, Tensor]:
 
 @accumulated_gradient.must("return the whole batch's gradient, however it is cut")
 def _(answer: Any, rng: Generator) -> None:
-    for rows, size in ((4, 2), (5, 2), (3, 8)):
+    for rows, size in ((4, 2), (5, 2), (7, 3), (3, 8)):
         (X, y), (loss_fn, params) = _positive(rng, rows), _linear_loss()
         X[-1] += 16
         got = as_tuple(answer(loss_fn, params, X, y, size), "w's gradient", "b's gradient")
@@ -182,17 +218,27 @@ def _(answer: Any, rng: Generator) -> None:
         expect_close(got[0], X.double().mean(0), headline, rtol=0.03, slips=slips)
         expect_close(got[1], y.double().mean()[None], headline, rtol=0.03)
         for g in got:
-            _has_dtype(g, _FP32, "gradient", "`torch.zeros_like(p)` is bf16, as p is.")
+            _has_dtype(
+                g, _FP32, "gradient", "The sum is not kept in fp32. `zeros_like(p)` is bf16."
+            )
 
 
 @accumulated_gradient.must("keep the running sum in fp32")
 def _(answer: Any, rng: Generator) -> None:
     X, y = _positive(rng, 256)
-    X[0] = 2048  # Beside this, a bf16 sum drops every later row.
+    headline = "That is not the gradient of the mean loss."
     expect_close(
-        answer(*_linear_loss(), X, y, 1)[0], X.double().mean(0), "Small gradients are lost.",
-        rtol=0.02, slip="Convert each piece's gradient before adding it, not the total afterwards.",
-    )  # fmt: skip
+        answer(*_linear_loss(), X[:4], y[:4], 1)[0], X[:4].double().mean(0), headline, rtol=0.03
+    )
+    X[0] = 2048  # Beside this, a bf16 sum drops every later row.
+    expect_edge(
+        answer(*_linear_loss(), X, y, 1)[0],
+        X.double().mean(0),
+        "Small gradients are lost.",
+        rtol=0.02,
+        cause="A short sum is right, and a long one is not: it is added up in bf16. "
+        "Convert each piece's gradient before adding it, not the total afterwards.",
+    )
 
 
 @accumulated_gradient.must("hold one micro-batch at a time, and leave .grad alone")
@@ -202,8 +248,8 @@ def _(answer: Any, rng: Generator) -> None:
 
     def watched(rows: Tensor, targets: Tensor) -> Tensor:
         require(len(rows) <= 2, "You pass more than `size` rows at once.")
-        slip = "Differentiate inside the loop. Adding up the losses keeps all their activations."
-        require(not waiting, "Two micro-batches are in memory at once.", slip=slip)
+        cause = "You compute a loss before you differentiate the last. Do both inside the loop."
+        require(not waiting, "Two micro-batches are in memory at once.", cause=cause)
         loss = loss_fn(rows, targets)
         waiting.append(1)
         loss.register_hook(lambda _: waiting.clear())
@@ -212,7 +258,11 @@ def _(answer: Any, rng: Generator) -> None:
     params[0].grad = torch.full_like(params[0], 7)
     answer(named("loss_fn", watched), params, X, y, 2)
     kept = params[0].grad is not None and (params[0].grad == 7).all() and params[1].grad is None
-    require(kept, "You change a `.grad`.", slip="Use `torch.autograd.grad`, not `backward`.")
+    require(
+        kept,
+        "You change a `.grad`.",
+        cause="You write to `.grad`, as `backward` does. Use `torch.autograd.grad`.",
+    )
 
 
 @accumulated_gradient.must("work on a GPU")
@@ -243,47 +293,96 @@ def _(answer: Any, rng: Generator) -> None:
         got = as_tuple(answer(scale, 100).unscale(given), "the first gradient", "the second")
         for yours, scaled, after in zip(got, g, given, strict=True):
             expect_close(
-                yours, scaled.double() / scale, "Your unscaled gradient is wrong.", on=on,
-                rtol=1e-6, atol=0,
-                slips={"You divide in fp16, where it underflows. Widen first.": scaled / scale},
-            )  # fmt: skip
+                yours,
+                scaled.double() / scale,
+                "Your unscaled gradient is wrong.",
+                on=on,
+                rtol=1e-6,
+                atol=0,
+                slips={
+                    "You divide in fp16, where it underflows. Widen first.": scaled / scale,
+                    "You multiply by the scale. Divide by it.": scaled.double() * scale,
+                    "You do not divide by the scale.": scaled,
+                },
+            )
             _has_dtype(yours, _FP32, "gradient")
             require(torch.equal(scaled, after), "You change the gradients that you are given.")
 
 
 @DynamicScale.must("skip the step and halve the scale after infinity or NaN")
 def _(answer: Any, rng: Generator) -> None:
-    for bad in (math.inf, -math.inf, math.nan):
-        g, scaler = [_draw(rng, 3, dtype=_FP16) for _ in range(3)], answer(8.0, 100)
-        g[rng.integers(3)][rng.integers(3)] = bad
-        on, slip = f"gradients with one entry of {bad}", "An overflow can also end as NaN."
-        require(scaler.unscale(g) is None, "A bad step is not skipped.", on=on, slip=slip)
+    def gradients() -> list[Tensor]:
+        return [_draw(rng, 3, dtype=_FP16) for _ in range(3)]
+
+    require(answer(8.0, 100).unscale(gradients()) is not None, "A clean step is skipped.")
+    everywhere = "All the entries of all the gradients must be looked at."
+    for bad, place, cause in (
+        (math.inf, None, "Gradients that are infinite throughout are not noticed."),
+        *(
+            (math.inf, i, f"One bad entry among good ones is missed. {everywhere}")
+            for i in range(3)
+        ),
+        (-math.inf, 1, "You notice +∞, and miss −∞. `isfinite` is false for both."),
+        (math.nan, 1, "You notice infinity, but an overflow can also end as NaN. Use `isfinite`."),
+    ):
+        g, scaler = gradients(), answer(8.0, 100)
+        if place is None:
+            g = [each.fill_(bad) for each in g]
+        else:
+            g[place][rng.integers(3)] = bad
+        on = f"gradients with {'all entries' if place is None else 'one entry'} of {bad}"
+        require(scaler.unscale(g) is None, "A bad step is not skipped.", on=on, cause=cause)
         expect_close(scaler.scale, 4, "The scale is not halved.", what="scale", on=on)
+    large = [torch.full((3,), 60000, dtype=_FP16), torch.full((2,), 60000, dtype=_FP16)]
+    require(
+        answer(8.0, 100).unscale(large) is not None,
+        "A step with finite gradients is skipped.",
+        on="fp16 gradients whose entries are all 60000",
+        cause="Small finite gradients pass, and large ones do not. A sum or a norm can overflow in "
+        "fp16 though every entry is finite: test the entries themselves.",
+    )
 
 
 @DynamicScale.must("double the scale after `patience` clean calls in a row")
 def _(answer: Any, rng: Generator) -> None:
-    patience = int(rng.integers(2, 5))
-    scaler, calls = answer(8.0, patience), []
-    script = [(1.0, 8)] * (patience - 1) + [(math.inf, 4)] + [(1.0, 4)] * (patience - 1)
-    for value, want in [*script, *[(1.0, 8)] * patience, (1.0, 16)]:
-        scaler.unscale([torch.tensor([value], dtype=_FP16)])
-        calls.append("clean" if value == 1 else "overflow")
-        expect_close(
-            scaler.scale, want, "The scale is wrong.", what="scale",
-            on=f"scale = 8, patience = {patience}, then: {', '.join(calls)}",
-            slip="The count starts again after an overflow, and after a doubling.",
-        )  # fmt: skip
+    patience = int(rng.integers(3, 6))
+    first = "The scale must double at the very call that makes `patience` clean ones, not before."
+    again = "The first doubling is right. After it, the count must start again from zero."
+    reset = "With no overflow you are right. The count must start again after an overflow."
+    wait = patience - 1
+    start = wait * [(1.0, 8, first)]
+    scripts = [
+        [*start, (1.0, 16, first), *wait * [(1.0, 16, again)], (1.0, 32, again)],
+        [*start, (math.inf, 4, ""), *wait * [(1.0, 4, reset)], (1.0, 8, reset)],
+    ]
+    for script in scripts:
+        scaler, calls = answer(8.0, patience), []
+        for value, want, rule in script:
+            before = scaler.scale
+            scaler.unscale([torch.tensor([value], dtype=_FP16)])
+            calls.append("clean" if value == 1 else "overflow")
+            mistimed = close(as_array(scaler.scale, (), "scale"), before) or want == before
+            expect_close(
+                scaler.scale,
+                want,
+                "The scale is wrong.",
+                what="scale",
+                on=f"scale = 8, patience = {patience}, then: {', '.join(calls)}",
+                cause=rule if mistimed else "",
+            )
 
 
 @DynamicScale.must("divide by the scale that the gradients were computed with")
 def _(answer: Any, rng: Generator) -> None:
     g = _draw(rng, 2, dtype=_FP16)
     expect_close(
-        as_array(answer(8.0, 1).unscale([g]), (1, 2))[0], g.double() / 8,
-        "The gradient is wrong when the scale grows.", on="scale = 8, patience = 1", rtol=1e-3,
+        as_array(answer(8.0, 1).unscale([g]), (1, 2))[0],
+        g.double() / 8,
+        "The gradient is wrong when the scale grows.",
+        on="scale = 8, patience = 1",
+        rtol=1e-3,
         slips={"You divide by the new scale. Unscale before you double.": g.double() / 16},
-    )  # fmt: skip
+    )
 
 
 CHAPTER.add(
@@ -326,17 +425,46 @@ def _(answer: Any, rng: Generator) -> None:
     layer = answer(_layer(rng, 30, 400), 8)
     trained = sorted(name for name, p in layer.named_parameters() if p.requires_grad)
     require(
-        trained == ["A", "B"], "The wrong parameters are trainable.",
+        trained == ["A", "B"],
+        "The wrong parameters are trainable.",
         rows={"expected": ["A", "B"], "got": trained},
-        slip="Freeze the weight and the bias of base: setting `base.requires_grad` does nothing, "
-        "since the flag belongs to each parameter. Wrap A and B in `nn.Parameter`.",
-    )  # fmt: skip
+        cause=_not_trainable(trained),
+    )
     A, B = as_array(layer.A, (8, 400), "A"), as_array(layer.B, (30, 8), "B")
-    require(not B.any(), "B does not start at zero.", slip="At first the layer must equal base.")
-    require(A.any(), "A starts at zero.", slip="With A = B = 0, both gradients vanish for ever.")
-    expect_close(A.std(), 0.05, "A has the wrong spread.", rtol=0.15, slip="Divide by √q.")
+    cause = "Your B is not zero, so at first the layer does not equal base."
+    require(not B.any(), "B does not start at zero.", cause=cause)
+    require(A.any(), "A starts at zero.", cause="With A = B = 0, both gradients vanish for ever.")
+    cause = "Its entries are all positive: `rand` is uniform on [0, 1). `randn` is normal."
+    require(A.min() < 0, "A is not normal.", cause=cause)
+    spreads = {
+        "You do not divide by √q.": 1,
+        "You divide by q. Divide by its root.": 1 / 400,
+        "You divide by the root of the number of outputs. q is the number of inputs.": 30**-0.5,
+        "You divide by the root of the rank. Divide by √q.": 8**-0.5,
+        "You multiply by √q. Divide by it.": 20,
+    }
+    expect_close(A.std(), 0.05, "A has the wrong spread.", what="spread", rtol=0.1, slips=spreads)
+    # Of 3,200 normal numbers, some are beyond 2.5 deviations; no uniform one is beyond √3.
+    normal = abs(A.mean()) < 0.01 and abs(A).max() > 2.5 * A.std()
+    require(normal, "A is not normal with mean zero.", rows={"mean": A.mean(), "max": A.max()})
     for p in (layer.A, layer.B):
         _has_dtype(p, torch.float64, "adapter", "Take the dtype from `base.weight`.")
+
+
+def _not_trainable(trained: list[str]) -> str:
+    if "base.weight" in trained:
+        return (
+            "base is not frozen. Setting `base.requires_grad` does nothing, since the flag belongs "
+            "to each parameter."
+        )
+    if "base.bias" in trained:
+        return "Only the weight of base is frozen. Freeze the weight and the bias."
+    if not {"A", "B"} <= set(trained):
+        return (
+            "A or B is not a trainable parameter. `nn.Parameter(…)` must come last, since "
+            "arithmetic on a parameter gives a plain tensor; and freeze base only."
+        )
+    return ""
 
 
 @LowRankLinear.must("add scale·BAx, and merge to the same matrix")
@@ -353,10 +481,21 @@ def _(answer: Any, rng: Generator) -> None:
             "The bias of base is missing.": x @ whole.T,
         }
         expect_close(layer(x), x @ whole.T + bias, "Your output is wrong.", on=on, slips=slips)
-        require(layer(x).requires_grad, "No gradient reaches A and B.", slip="Do not detach them.")
+        output = layer(x)
+        reached = output.requires_grad and all(
+            g is not None
+            for g in torch.autograd.grad(output.sum(), [layer.A, layer.B], allow_unused=True)
+        )
+        cause = "The graph is cut between them and the output, as `.data` and `detach` do."
+        require(reached, "No gradient reaches A or B.", cause=cause)
         slips = {"The correction is not multiplied by scale.": W + B @ A}
         expect_close(layer.merged_weight(), whole, "The merge is wrong.", on=on, slips=slips)
-        expect_close(base.weight, W, "Merging changes the layer.", slip="`+=` works in place.")
+        expect_close(
+            base.weight,
+            W,
+            "Merging changes the layer.",
+            cause="You write into the weight of base, as `+=` does. Build a new matrix.",
+        )
 
 
 @LowRankLinear.must("never form a matrix as large as W in a pass")
@@ -365,9 +504,11 @@ def _(answer: Any, rng: Generator) -> None:
     with _Made() as made:
         layer(x)
     require(
-        all(size < 11 * 13 for _, _, size in made.seen), "You form a matrix as large as W.",
-        slip="That brings back the memory which LoRA saves. Multiply x by A first, and then by B.",
-    )  # fmt: skip
+        all(size < 11 * 13 for _, _, size in made.seen),
+        "You form a matrix as large as W.",
+        cause="Your forward pass builds a p × q matrix, such as BA. That brings back the memory "
+        "which LoRA saves. Multiply x by A first, and then by B.",
+    )
 
 
 @LowRankLinear.must("work on a GPU")
@@ -399,7 +540,7 @@ def _quantize(W: Tensor, bits: int) -> tuple[Tensor, Tensor]:
 
 @quantize_rows.must("round each row to the nearest of its own levels")
 def _(answer: Any, rng: Generator) -> None:
-    for rows, columns, bits, size in ((2, 3, 4, 1), (3, 8, 8, 1), (4, 9, 2, 1), (2, 5, 6, 1e-9)):
+    for rows, columns, bits, size in ((2, 3, 4, 1), (3, 8, 8, 1), (4, 9, 2, 1), (3, 3, 6, 100)):
         W, Q = _draw(rng, rows, columns) * size, 2 ** (bits - 1) - 1
         W[0, 0] = -5 * size
         codes, deltas = as_tuple(answer(W, bits), "codes", "deltas")
@@ -414,18 +555,38 @@ def _(answer: Any, rng: Generator) -> None:
         levels = (W / (M / Q)).numpy()
         require(
             abs(as_array(codes, W.shape, "array of codes") - levels).max() <= 0.501,
-            "A code is not the nearest level.", rows={"W / Δ": levels, "codes": codes},
-            slip="Converting to an integer type chops towards zero. Round first.",
-        )  # fmt: skip
-        _has_dtype(codes, torch.int8, "array of codes", "As floats, the codes save no memory.")
+            "A code is not the nearest level.",
+            rows={"W / Δ": levels, "codes": codes},
+            slips={
+                "Converting to an integer type chops towards zero. Round first.": (
+                    abs(as_array(codes, W.shape) - np.trunc(levels)).mean() < 0.4
+                    and (abs(as_array(codes, W.shape)) <= abs(levels) + 1e-3).all()
+                ),
+                "You round down. Round to the nearest.": (
+                    abs(as_array(codes, W.shape) - levels + 0.5).max() <= 0.501
+                ),
+            },
+        )
+        cause = "Convert the codes to `torch.int8`. In a wider type they save no memory."
+        _has_dtype(codes, torch.int8, "array of codes", cause)
+    expect_scale_free(as_tuple(answer(1e-11 * W, bits), "codes", "deltas")[1], 1e-11 * M / Q)
+    tiny = as_array(answer(1e-11 * W, bits)[0], W.shape, "array of codes")
+    expect_scale_free(tiny, levels, rtol=0.501 / Q)
 
 
 @quantize_rows.must("cope with a row of zeros")
 def _(answer: Any, rng: Generator) -> None:
-    W = _draw(rng, 2, 3) * torch.tensor([[1], [0]])
-    codes, deltas = as_tuple(answer(W, 8), "codes", "deltas")
+    W = _draw(rng, 2, 3)
+    twin = as_tuple(answer(W, 8), "codes", "deltas")
+    as_array(twin[1], (2, 1), "Δ")
+    codes, deltas = as_tuple(answer(W * torch.tensor([[1], [0]]), 8), "codes", "deltas")
     as_array(deltas, (2, 1), "Δ")
-    require(not as_array(codes, (2, 3))[1].any(), "A row of zeros has other codes.", slip="0/0?")
+    expect_edge(
+        codes,
+        as_array(twin[0], (2, 3), "array of codes") * [[1], [0]],
+        "The codes are wrong when a row is zero.",
+        cause="That row's Δ is 0, so do not divide by it; and the other row must not be affected.",
+    )
 
 
 @quantize_rows.must("work on a GPU")
@@ -472,39 +633,55 @@ def _(answer: Any, rng: Generator) -> None:
     near = {score + side * 2.5 for score in scores.values() for side in (-1, 1)}
     clear = [c for c in sorted(near) if all(abs(c - score) > 2 for score in scores.values())]
     for count in clear:
-        want = next((bits for bits, score in scores.items() if score >= count), None)
+        enough = [bits for bits, score in scores.items() if score >= count]
+        want = min(enough, default=None)
         got = answer(model, X, y, count / len(y))
         on = f"a digit reader, with target = {count / len(y):.3f}"
         same = all(map(torch.equal, model.parameters(), before.parameters()))
-        require(same, "You change the caller's model.", on=on, slip="Quantize a deep copy.")
+        cause = "You write into `model`, or into layers that it shares. Quantize a deep copy."
+        require(same, "You change the caller's model.", on=on, cause=cause)
         require(
-            got == want, "That is not the fewest bits.", on=on,
+            got == want,
+            "That is not the fewest bits.",
+            on=on,
             rows={
-                "expected": want, "got": got,
+                "expected": want,
+                "got": got,
                 "accuracy at 2 to 8 bits": ", ".join(f"{s / len(y):.3f}" for s in scores.values()),
             },
-            slip="If no number of bits will do, return None." if want is None else
-            "Start each try from the original weights, and quantize every linear layer, nested "
-            "ones too. Begin at 2 bits.",
-        )  # fmt: skip
+            slips={
+                "You return the most bits that will do. Try the fewest first.": (
+                    len(enough) > 1 and got == max(enough)
+                ),
+                "If no number of bits will do, return None.": want is None and got == 8,
+            },
+            slip="Start each try from the original weights, and quantize every linear layer, "
+            "nested ones too. Begin at 2 bits.",
+        )
 
 
 @fewest_bits.must("go up to 8 bits, and accept an accuracy equal to the target")
 def _(answer: Any, rng: Generator) -> None:
-    # The input meets only the small weight, which is over half of Δ at 8 bits and under it at 7.
+    # The input meets only the small weight, which is over half of Δ at `bits` and under it below.
     model: Any = mlp([2, 2], seed=0)
-    model[0].weight.data = torch.tensor([[1, rng.uniform(0.005, 0.007)], [1, 0]], dtype=_FP32)
     model[0].bias.data = torch.tensor([0, 0.001])
     X, y = torch.tensor([[0.0, 1.0]]), torch.tensor([0])
-    for target, slip in (
-        (0.5, "Try 8 bits too: `range(2, 8)` stops at 7."),
-        (1.0, "An accuracy equal to the target is enough."),
+    for bits, target, cause in (
+        (7, 0.5, ""),
+        (8, 0.5, "You find 7 bits, but not 8. Try 8 too: `range(2, 8)` stops at 7."),
+        (8, 1.0, "A lower target works. An accuracy equal to the target is enough."),
     ):
+        small = rng.uniform(0.005, 0.007) * 2 ** (8 - bits)
+        model[0].weight.data = torch.tensor([[1, small], [1, 0]], dtype=_FP32)
         got = answer(model, X, y, target)
         require(
-            got == 8, "That is not the fewest bits.", rows={"expected": 8, "got": got}, slip=slip,
-            on=f"a model that is always right at 8 bits and never with fewer, target = {target}",
-        )  # fmt: skip
+            got == bits,
+            "That is not the fewest bits.",
+            rows={"expected": bits, "got": got},
+            cause=cause if got is None else "",
+            on=f"a model that is always right at {bits} bits and never with fewer, "
+            f"target = {target}",
+        )
 
 
 memory_per_device = CHAPTER.add(
@@ -520,29 +697,44 @@ memory_per_device = CHAPTER.add(
 )
 
 
-def _bill(answer: Any, rng: Generator, frozen: int, stage: int, slip: str) -> None:
+def _bill(answer: Any, rng: Generator, frozen: int, stage: int) -> None:
     trained, devices = int(rng.integers(10, 99)) * 10 + 1, int(rng.choice([4, 8, 64]))
-    for size, state in ((2, 12), (4, 8), (2, 0)):
+    for size, state in ((2, 12), (4, 8), (2, 0), (1, 3)):
         names = "weights", "gradients", "optimizer_state"
         got = as_tuple(answer(trained, frozen, size, state, stage, devices), *names)
-        whole = (trained + frozen) * size, trained * size, trained * state
-        for name, yours, full, since in zip(names, got, whole, (3, 2, 1), strict=True):
-            want = full / devices if stage >= since else full
-            slips = {"Do not round: use `/`, not `//`.": math.floor(want)}
+        counts, each = (trained + frozen, trained, trained), (size, size, state)
+        for i, (name, since) in enumerate(zip(names, (3, 2, 1), strict=True)):
+            share = devices if stage >= since else 1
+            want = counts[i] * each[i] / share
+            slips: dict[str, float] = {"Do not round: use `/`, not `//`.": math.floor(want)}
+            if i == 0:
+                slips["A frozen parameter has a weight too."] = trained * size / share
+                slips["Frozen weights are shared out with the other weights, and only then."] = (
+                    trained * size / share + frozen * size * share / devices
+                )
+            else:
+                slips["A frozen parameter has a weight, and nothing else."] = (
+                    (trained + frozen) * each[i] / share
+                )
+            if share == 1:
+                slips[f"You share out `{name}` before stage {since}."] = want / devices
+            else:
+                slips[
+                    f"`{name}` is shared out from stage {since} on. Each stage keeps the sharing "
+                    "of those before it."
+                ] = want * devices
             headline = f"Your count for `{name}` is wrong."
-            expect_close(yours, want, headline, what=name, slips=slips, slip=slip)
+            expect_close(got[i], want, headline, what=name, slips=slips)
 
 
 @memory_per_device.must("count the bytes when nothing is shared")
 def _(answer: Any, rng: Generator) -> None:
-    _bill(answer, rng, 0, 0, "At stage 0 every device holds everything.")
-    _bill(answer, rng, 5000, 0, "A frozen parameter has a weight, and nothing else.")
+    for frozen in (0, 5000):
+        _bill(answer, rng, frozen, 0)
 
 
 @memory_per_device.must("share out what each ZeRO stage shares")
 def _(answer: Any, rng: Generator) -> None:
     for stage in (1, 2, 3):
-        _bill(
-            answer, rng, 0, stage, "Each stage keeps the sharing of those before it, and adds one."
-        )
-        _bill(answer, rng, 5000, stage, "Frozen weights are shared out at stage 3, like the rest.")
+        for frozen in (0, 5000):
+            _bill(answer, rng, frozen, stage)

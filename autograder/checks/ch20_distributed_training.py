@@ -10,6 +10,7 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
+from autograder.checks.comparisons import call_in_place, expect_prediction
 from autograder.exercise import Chapter
 from autograder.expect import Failure, as_number, as_tuple, expect_close, require
 from shared.deep import digits_task, flatten, unflatten
@@ -32,26 +33,48 @@ _ON_RANKS: dict[str, Any] = {
 }
 
 
+#: Words in the simulator's errors, and what they prove.
+_MISFITS = {
+    "without calling .wait()": "A call such as `isend` is started and never waited for.",
+    "cannot receive": "The tensor that receives a message differs from it in length or in dtype.",
+    "needs a list": "The chunks must be N tensors of one shape, that of the single tensor.",
+    "but rank": "The ranks do not all make the same collective call, on the same size and dtype.",
+}
+
+
+def _why_stuck(states: list[str]) -> str:
+    if all("in send" in state for state in states):
+        return (
+            "Every rank waits for its send to end, and none is receiving. Start the send with "
+            "`isend`, then receive, and only then wait for it."
+        )
+    if all("in recv" in state for state in states):
+        return "Every rank waits for a message that has not been sent to it."
+    return ""
+
+
 def _on_ranks(size: int, job: Callable[[Any, int], Any], on: str) -> list[Any]:
     """`job(dist, rank)` on every rank, with a plain message if the ranks fall out of step."""
     try:
         return simulate(lambda dist: job(dist, dist.get_rank()), size, timeout=None)
     except Deadlock as error:
-        states = (line.split(" ", 2) for line in str(error).splitlines()[1:])
+        lines = (line.split(" ", 2) for line in str(error).splitlines()[1:])
+        states = {f"rank {rank}": state for _, rank, state in lines}
         raise Failure(
             "Your ranks wait for each other for ever.",
-            rows={f"rank {rank}": state for _, rank, state in states},
-            slip="Every rank must make every collective call. And `send` waits for its `recv`: "
-            "if all send first, start the send with `isend`, and wait for it after receiving.",
+            rows=states,
+            cause=_why_stuck(list(states.values())),
+            slip="Does every rank make every collective call, and has each `send` its `recv`?",
             on=on,
-        ) from None
+        ) from error
     except RankError as error:
+        causes = (cause for words, cause in _MISFITS.items() if words in str(error))
         raise Failure(
             "Your ranks' messages do not fit together.",
             rows={"problem": str(error)},
-            slip="Both ends of a message need the same size and dtype, and each `isend` a `wait`.",
+            cause=next(causes, ""),
             on=on,
-        ) from None
+        ) from error
     except Failure as failure:
         failure.on = failure.on or on
         raise
@@ -73,7 +96,7 @@ def _sync(dist: Any, params: Any, count: int) -> None:
     require(
         all(p.grad is not None for p in params),
         "You call sync_gradients before there are gradients.",
-        slip="Call `backward()` first.",
+        cause="A parameter's `.grad` is None at that call. Call `backward()` just before it.",
     )
     bucket = count * flatten([*(p.grad for p in params), params[0].new_ones(1)])
     dist.all_reduce(bucket)
@@ -82,14 +105,19 @@ def _sync(dist: Any, params: Any, count: int) -> None:
 
 
 sync = CHAPTER.add(
-    "sync_gradients", "One gradient from many", "implement", stars=2, points=3, **_ON_RANKS,
+    "sync_gradients",
+    "One gradient from many",
+    "implement",
+    stars=2,
+    points=3,
+    **_ON_RANKS,
     hints=[
         "`count * p.grad` is the *sum* of this rank's gradients. Add those up over the ranks, and "
         "divide by the total count, which needs an all-reduce of its own.",
         "Join all the gradients into one vector with `torch.cat`, and all-reduce that. Cut it up "
         "again with `.split(sizes)`, and give each piece its shape with `.view_as(p)`.",
     ],
-)  # fmt: skip
+)
 
 
 def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any]) -> int:
@@ -102,7 +130,7 @@ def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any])
         params = [torch.zeros_like(g, requires_grad=True) for g in grads[r]]
         for p, g in zip(params, grads[r], strict=True):
             p.grad = g.clone()
-        answer.raw(dist, list(params), counts[r])
+        call_in_place(answer, dist, list(params), counts[r])
         return [p.grad for p in params], len(dist.log)
 
     results, weights = _on_ranks(N, job, on), torch.tensor(counts).double()
@@ -110,9 +138,15 @@ def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any])
         for j in range(len(shapes)):
             each = torch.stack([g[j] for g in grads], dim=-1)
             slips = {
-                "The gradient is unchanged. Did you write the result back to `p.grad`?": grads[r][
-                    j
-                ],
+                "The gradient is unchanged. You must write the result back to `p.grad`.": (
+                    grads[r][j]
+                ),
+                "You divide by this rank's count, and not by the total of all ranks.": (
+                    each @ weights / weights[r]
+                ),
+                "The gradients are not multiplied by their counts before the sum.": (
+                    each.sum(-1) / weights.sum()
+                ),
                 "That is the sum over the ranks. It still needs dividing.": each.sum(-1),
                 "That is the plain average. A rank with more examples counts for more.": (
                     each.mean(-1)
@@ -121,10 +155,16 @@ def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any])
                 "Divide by the total number of examples, not of ranks.": each @ weights / N,
             }
             expect_close(
-                got[j], each @ weights / weights.sum(), "That is not the whole batch's gradient.",
-                what="`p.grad`", rtol=1e-6, atol=1e-6, slips=slips, on=f"rank {r} of {on}",
+                got[j],
+                each @ weights / weights.sum(),
+                "That is not the whole batch's gradient.",
+                what="`p.grad`",
+                rtol=1e-6,
+                atol=1e-6,
+                slips=slips,
+                on=f"rank {r} of {on}",
                 rows={"each rank's gradient": [g[j] for g in grads]},
-            )  # fmt: skip
+            )
     return max(calls for _, calls in results)
 
 
@@ -147,20 +187,27 @@ def _(answer: Any, rng: Generator) -> None:
         calls <= 2,
         "You make too many collective calls.",
         rows={"calls": calls},
-        slip="Pack all the gradients into one flat bucket.",
+        cause="The gradients do not travel together. Pack them all into one flat bucket."
+        if calls >= 5
+        else "",
         on="five parameters",
     )
 
 
 replicas = CHAPTER.add(
-    "train_replicas", "Data-parallel digits", "apply", stars=2, points=3, **_ON_RANKS,
+    "train_replicas",
+    "Data-parallel digits",
+    "apply",
+    stars=2,
+    points=3,
+    **_ON_RANKS,
     uses={"sync_gradients": _sync},
     hints=[
         "Before the loop, make the copies equal: `dist.broadcast(p.data, src=0)` for each `p`.",
         "For each batch: take your share of `X` and `y`, clear the old gradients, call "
         "`backward()`, sync with the size of *your share*, and step under `torch.no_grad()`.",
     ],
-)  # fmt: skip
+)
 
 
 def _sgd(model: Any, batches: list[Any], lr: float, shares: int = 1, clear: bool = True) -> Tensor:
@@ -188,17 +235,26 @@ def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int]) -> None
         seen: list[int] = []
         first = next(models[r].children())
         first.register_forward_pre_hook(lambda _, inputs: seen.append(len(inputs[0])))
-        answer.raw(dist, models[r], copy.deepcopy(batches), lr)
+        call_in_place(answer, dist, models[r], copy.deepcopy(batches), lr)
         share = len(range(r, max(sizes), N))
         require(
             max(seen, default=0) <= share,
             "A rank runs the model on more than its share.",
             rows={f"examples in one pass of rank {r}": max(seen, default=0), "its share": share},
-            slip="That saves no time. Take `X[r::N]` and `y[r::N]`.",
+            cause="The model is given more rows than `X[r::N]` has, and that saves no time.",
         )
+        calls[r] = {call for call, _ in dist.log}
         return flatten(models[r].parameters()).detach()
 
+    calls: dict[int, set[str]] = {}
     ends = _on_ranks(N, job, on)
+    unsent = ""
+    if not calls[0]:
+        unsent = "The ranks never send each other anything."
+    elif calls[0] == {"broadcast"}:
+        unsent = "The gradients are never combined over the ranks."
+    elif calls[0] == {"all_reduce"}:
+        unsent = "Rank 0's weights are never broadcast, so the ranks start from different ones."
     slips = {
         "The weights have not moved. `p = p - …` makes a new tensor; `p -= …` changes the model.": (
             flatten(start.parameters())
@@ -208,17 +264,29 @@ def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int]) -> None
             _sgd(start, batches, lr, shares=N)
         ),
         "The gradients were summed and not averaged.": _sgd(start, batches, N * lr),
+        "You divide by the number of ranks once too often.": _sgd(start, batches, lr / N),
+        "You step along the gradient. Step against it.": _sgd(start, batches, -lr),
     }
     for r, w in enumerate(ends):
         expect_close(
-            w, ends[0], "The ranks end with different weights.", what="model", rtol=1e-6,
+            w,
+            ends[0],
+            "The ranks end with different weights.",
+            what="model",
+            rtol=1e-6,
+            cause=unsent,
             slip="Did they start from a broadcast, and sync the gradients before every step?",
             on=f"{on}, comparing rank {r} with rank 0",
-        )  # fmt: skip
+        )
     expect_close(
-        ends[0], _sgd(start, batches, lr), "The weights are not those of a single process.",
-        rtol=1e-6, slips=slips, on=on, slip="Is the start rank 0's? Has each rank its own share?",
-    )  # fmt: skip
+        ends[0],
+        _sgd(start, batches, lr),
+        "The weights are not those of a single process.",
+        rtol=1e-6,
+        slips=slips,
+        on=on,
+        slip="Is the start rank 0's? Has each rank its own share?",
+    )
 
 
 @replicas.must("match one process, with each rank working on its own share")
@@ -232,13 +300,43 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 ring = CHAPTER.add(
-    "ring_all_reduce", "A broken ring", "debug", stars=2, points=3, **_ON_RANKS,
+    "ring_all_reduce",
+    "A broken ring",
+    "debug",
+    stars=2,
+    points=3,
+    **_ON_RANKS,
     hints=[
         "Who is receiving while everyone sends? What should the second lap do with what arrives?",
         "Start the send with `isend`, receive, then wait. From round `N - 1` on, use "
         "`mine.copy_(arriving)`. And which chunk has the length of the one that arrives?",
     ],
-)  # fmt: skip
+)
+
+
+def _wrong_rings(xs: Tensor, rank: int) -> dict[str, Tensor]:
+    """What a rank ends with, for each wrong choice between adding and replacing."""
+    N = len(xs)
+
+    def run(adds: int, replaces: bool) -> Tensor:
+        chunks = [list(x.tensor_split(N)) for x in xs]
+        for k in range(2 * (N - 1)):
+            for r, arriving in enumerate([chunks[r - 1][(r - k - 1) % N] for r in range(N)]):
+                j = (r - k - 1) % N
+                if k < adds or replaces:
+                    chunks[r][j] = arriving + chunks[r][j] * (k < adds)
+        return torch.cat(chunks[rank])
+
+    return {
+        "You add in the second lap too. It carries finished sums, which must replace the chunk.": (
+            run(2 * N, True)
+        ),
+        "You add for one round too many. The first lap has N − 1 rounds.": run(N, True),
+        "You add for one round too few. The first lap has N − 1 rounds.": run(N - 2, True),
+        "The second lap changes nothing. Replace the chunk in place: `mine = …` only renames.": (
+            run(N - 1, False)
+        ),
+    }
 
 
 def _try_ring(answer: Any, rng: Generator, N: int, n: int) -> None:
@@ -248,11 +346,15 @@ def _try_ring(answer: Any, rng: Generator, N: int, n: int) -> None:
     require(not calls, "You use a collective.", rows={"calls": sorted(calls)}, on=on)
     for r, (got, _) in enumerate(results):
         expect_close(
-            got, xs.sum(0), "That is not the sum over the ranks.", on=f"rank {r} of {on}",
+            got,
+            xs.sum(0),
+            "That is not the sum over the ranks.",
+            on=f"rank {r} of {on}",
             rows={"each rank's x": list(xs)},
+            slips=_wrong_rings(xs, r),
             slip="The first lap adds. The second lap carries finished sums, which must replace "
             "the chunk in place: `mine = …` only renames.",
-        )  # fmt: skip
+        )
     sent, most = max(_sent(log, N) for _, log in results), 2 * (N - 1) * -(-n // N)
     rows = {"numbers sent by one rank": sent, "a ring sends at most": most}
     require(sent <= most, "You send more than a ring does.", rows=rows, on=on)
@@ -266,18 +368,23 @@ def _(answer: Any, rng: Generator) -> None:
 
 @ring.must("work when the chunks differ in length")
 def _(answer: Any, rng: Generator) -> None:
-    for N, n in ((2, 3), (4, 4 * int(rng.integers(1, 5)) + 1)):
+    for N, n in ((2, 3), (4, 4 * int(rng.integers(1, 5)) + 1), (3, 8)):
         _try_ring(answer, rng, N, n)
 
 
 zero = CHAPTER.add(
-    "zero1_step", "ZeRO, stage 1", "implement", stars=3, points=4, **_ON_RANKS,
+    "zero1_step",
+    "ZeRO, stage 1",
+    "implement",
+    stars=3,
+    points=4,
+    **_ON_RANKS,
     hints=[
         "Pad `w` and `g` with zeros to length `N * c`. Then `.split(c)` gives equal chunks.",
         "Reduce-scatter the chunks of `g`, divide by `N`, and call `adam_update` on your own "
         "chunk of `w`. All-gather the result, join the chunks, and cut the padding off.",
     ],
-)  # fmt: skip
+)
 
 
 def _adam(w: Tensor, g: Tensor, m: Tensor, v: Tensor, t: int, lr: float) -> tuple[Tensor, ...]:
@@ -309,26 +416,41 @@ def _try_zero(answer: Any, rng: Generator, N: int, n: int, t: int) -> tuple[floa
                 "That is the old state. Return the new one.": (w, m, v)[j][own],
             }
             expect_close(
-                got[j], want[j][own], f"Your `{name}` is not this rank's shard of Adam's.",
-                what=f"`{name}`", slips=slips, on=here, rows={"each rank's g": list(gs[:, :n])},
-            )  # fmt: skip
+                got[j],
+                want[j][own],
+                f"Your `{name}` is not this rank's shard of Adam's.",
+                what=f"`{name}`",
+                slips=slips,
+                on=here,
+                rows={"each rank's g": list(gs[:, :n])},
+            )
         require(
             n == N * c or np.shape(got[0]) != (N * c,),
             "Your `w` still has its padding.",
             rows={"expected length": n, "got": N * c},
+            cause="The gathered chunks have N·c entries. Cut them back to the first n.",
             on=here,
         )
         slips = {
             "Only this rank's shard has moved. All-gather.": torch.where(own, want[0], w)[:n],
+            "That is only this rank's shard. All-gather the shards.": want[0][own],
+            "Every rank updates the first chunk of `w`. Each must update its own chunk.": (
+                _adam(w[:c].repeat(N), gs.mean(0), m, v, t, lr)[0][:n]
+            ),
             "The weights have not moved. Gather the *new* shards.": w[:n],
             "Every shard is the last rank's. `[x] * N` lists one tensor N times: make N of them.": (
                 want[0][-c:].repeat(N)[:n]
             ),
         }
         expect_close(
-            got[0], want[0][:n], "Your `w` is not that of unsharded Adam.", what="`w`",
-            slips=slips, on=here, slip="Does each rank update its own chunk of `w`?",
-        )  # fmt: skip
+            got[0],
+            want[0][:n],
+            "Your `w` is not that of unsharded Adam.",
+            what="`w`",
+            slips=slips,
+            on=here,
+            slip="Does each rank update its own chunk of `w`?",
+        )
     return sum(sent for _, sent in results) / N, (N - 1) * c
 
 
@@ -351,13 +473,17 @@ def _(answer: Any, rng: Generator) -> None:
         sent <= 2.001 * lap,
         "You send more than plain data parallelism does.",
         rows={"laps": sent / lap},
-        slip="A rank needs only its own shard of the summed gradient: reduce-scatter it.",
+        slip="A rank needs only its own shard of the summed gradient, and of m and v.",
         on="4 ranks and 24 weights",
     )
 
 
 CHAPTER.add(
-    "what_can_be_sharded", "What can be sharded?", "explain", stars=2, points=3,
+    "what_can_be_sharded",
+    "What can be sharded?",
+    "explain",
+    stars=2,
+    points=3,
     hints=[
         "Which numbers does the update of one coordinate read?",
         "Try g = (3, 4) and C = 1. Norms do not add over shards, but something close to them does.",
@@ -367,15 +493,19 @@ CHAPTER.add(
         "A worked example in which the two results are not parallel.",
         "All-reduces the squared norms, and scales every shard by the same factor.",
     ],
-)  # fmt: skip
+)
 
 predicted = CHAPTER.add(
-    "predicted_microbatches", "How many micro-batches?", "predict", stars=1, points=1,
+    "predicted_microbatches",
+    "How many micro-batches?",
+    "predict",
+    stars=1,
+    points=1,
     hints=[
         "1F1B has the same bubble as GPipe. Do the lengths of the passes appear in it?",
         "Solve (K − 1)/(M + K − 1) ≤ 1/10 for M.",
     ],
-)  # fmt: skip
+)
 
 
 @predicted.must("be the smallest number that is enough")
@@ -385,14 +515,40 @@ def _(answer: Any, rng: Generator) -> None:
         "A stage waits for the K − 1 others, not for K.": 72,
         "Exactly 10% is allowed.": 64,
     }
-    expect_close(
-        answer(), 63, "That is not the smallest number that is enough.", secret=True,
-        slips=slips, slip="Start from the theorem on the bubble.",
-    )  # fmt: skip
+    got = as_number(answer())
+    if got != round(got) or got < 1:
+        fact = "The number of micro-batches is a whole number, at least 1."
+    elif got < 63:
+        fact = f"With that many, the devices are idle {7 / (got + 7):.1%} of the time."
+    else:
+        fact = "That many are enough, but so are fewer."
+    headline = "That is not the smallest number that is enough."
+    expect_prediction(got, 63, headline, slips=slips, otherwise=fact)
 
 
 def _words(order: list[Pass]) -> str:
     return " ".join(f"{kind}{i}" for kind, i in order)
+
+
+def _misordered(got: list[Pass], want: list[Pass]) -> str:
+    """The first thing that is wrong with an order of passes."""
+    if sorted(got) != sorted(want):
+        extra, missing = set(got) - set(want), set(want) - set(got)
+        fault = (
+            "You list a micro-batch that does not exist."
+            if extra
+            else "A pass is missing."
+            if missing
+            else "A pass comes twice."
+        )
+        return f"{fault} Each one, from 0 to M − 1, needs one forward and one backward pass."
+    kinds, wanted = ("".join(kind for kind, _ in order) for order in (got, want))
+    if kinds == wanted:
+        return "The pattern of F and B is right. Take the micro-batches in increasing order."
+    if kinds.index("B") != wanted.index("B"):
+        early = "early" if kinds.index("B") < wanted.index("B") else "late"
+        return f"Your first backward pass comes too {early}."
+    return "The warm-up is right. After it, alternate until the forward passes run out."
 
 
 def _try_orders(answer: Any, schedule: Schedule, K: int, M: int) -> None:
@@ -405,27 +561,23 @@ def _try_orders(answer: Any, schedule: Schedule, K: int, M: int) -> None:
         except (TypeError, ValueError):
             sound = False
         require(sound, 'Your result is not a list of pairs like ("F", 0).', rows={"got": result})
-        kinds, wanted = ("".join(kind for kind, _ in order) for order in (got, want))
-        if sorted(got) != sorted(want):
-            slip = "Each micro-batch, from 0 to M − 1, needs one forward and one backward pass."
-        elif kinds == wanted:
-            slip = "Take the micro-batches in increasing order."
-        else:
-            early = "early" if kinds.index("B") < wanted.index("B") else "late"
-            slip = f"Your first backward pass comes too {early}."
-            if kinds.index("B") == wanted.index("B"):
-                slip = "After the warm-up, alternate until the forward passes run out."
         rows = {"expected": _words(want), "got": _words(got)}
-        require(got == want, "The passes are not in that order.", rows=rows, slip=slip, on=on)
+        if got != want:
+            cause = _misordered(got, want)
+            raise Failure("The passes are not in that order.", rows=rows, cause=cause, on=on)
 
 
 gpipe_order = CHAPTER.add(
-    "gpipe_order", "GPipe", "implement", stars=1, points=1,
+    "gpipe_order",
+    "GPipe",
+    "implement",
+    stars=1,
+    points=1,
     hints=[
         "Does the order depend on the stage at all?",
         'Join two lists: `("F", i)` for every `i`, and then `("B", i)` for every `i`.',
     ],
-)  # fmt: skip
+)
 
 
 @gpipe_order.must("list every forward pass and then every backward pass")
@@ -435,14 +587,18 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 idle = CHAPTER.add(
-    "idle_fraction", "Measuring the bubble", "implement", stars=3, points=3,
+    "idle_fraction",
+    "Measuring the bubble",
+    "implement",
+    stars=3,
+    points=3,
     hints=[
         "Keep the time at which each stage is next free, and a dict of the end times of finished "
         "passes. A pass starts at the later of two times: its stage is free, its input is ready.",
         "Sweep over the stages again and again, running each one's next pass if its input is in "
         "the dict. A sweep that runs nothing, while passes remain, is a deadlock.",
     ],
-)  # fmt: skip
+)
 
 
 def _try_idle(answer: Any, orders: list[list[Pass]], forward: Any, backward: Any) -> None:
@@ -454,12 +610,18 @@ def _try_idle(answer: Any, orders: list[list[Pass]], forward: Any, backward: Any
         table = timetable(lambda s, *_: orders[s], K, M, forward=forward, backward=backward)
     except Deadlock as error:
         rows |= {"problem": str(error), "you returned": got}
-        require(got is None, "That schedule can never finish: return None.", rows=rows, on=on)
+        cause = "You return a number though some passes can never start: each waits for another."
+        headline = "That schedule can never finish: return None."
+        require(got is None, headline, rows=rows, on=on, cause=cause)
         return
     slips = {
         "That is the busy fraction.": 1 - table.bubble,
         "That is idle time over busy time. Divide by all the time.": 1 / (1 - table.bubble) - 1,
         "The formula holds only for equal stages in a good order.": (K - 1) / (M + K - 1),
+        "That is a percentage. Return a fraction.": 100 * table.bubble,
+        "All the stages' time is K times the length of the run, and you count it once.": (
+            1 - K * (1 - table.bubble)
+        ),
     }
 
     def picture(ax: Any) -> None:
@@ -469,11 +631,17 @@ def _try_idle(answer: Any, orders: list[list[Pass]], forward: Any, backward: Any
 
     require(got is not None, "You return None for a schedule that can finish.", rows=rows, on=on)
     expect_close(
-        as_number(got), table.bubble, "That is not the idle fraction.", atol=1e-9, slips=slips,
-        rows=rows | {"the last pass ends at": table.length}, on=on, picture=picture,
+        as_number(got),
+        table.bubble,
+        "That is not the idle fraction.",
+        atol=1e-9,
+        slips=slips,
+        rows=rows | {"the last pass ends at": table.length},
+        on=on,
+        picture=picture,
         slip="A pass starts when its stage is free *and* its input is ready. And the clock runs "
         "until every stage has finished, not just the last in the line.",
-    )  # fmt: skip
+    )
 
 
 def _leading(leads: Any, M: int) -> list[list[Pass]]:
@@ -488,6 +656,7 @@ def _uneven(rng: Generator) -> Iterator[tuple[Any, ...]]:
     for K in (2, 3, 3, 4, 5):
         leads = np.sort(rng.integers(0, 5, K))[::-1]
         yield _leading(leads, int(rng.integers(2, 7))), *rng.integers(1, 6, (2, K)).tolist()
+    yield _leading([1, 0], 3), [0.25, 0.5], [0.125, 0.75]
 
 
 @idle.must("agree with the theorem on equal stages")
@@ -510,13 +679,17 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 alternating = CHAPTER.add(
-    "one_f_one_b_order", "One forward, one backward", "implement", stars=2, points=2,
+    "one_f_one_b_order",
+    "One forward, one backward",
+    "implement",
+    stars=2,
+    points=2,
     hints=[
         "There are three phases: the warm-up, the alternation, and the backward passes left over.",
         "With `warmup = min(stages - 1 - stage, microbatches)`, the forward pass of `i` is "
         "followed by the backward pass of `i - warmup`.",
     ],
-)  # fmt: skip
+)
 
 
 @alternating.must("warm up, alternate and drain")

@@ -1,10 +1,19 @@
 """Comparisons that can say more than `expect_close`, because of what surrounds them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from autograder.expect import as_array, expect_close, require
+import numpy as np
+
+from autograder.expect import Failure, as_array, expect_close, require
 from autograder.values import alike, real_array
+
+
+def call_in_place(answer: Any, *args: Any) -> Any:
+    """Call an answer that may change its arguments. Unlike `answer.raw` this counts as a call, so
+    that each instance is a separate piece of evidence for a slip."""
+    answer.calls += 1
+    return answer.raw(*args)
 
 
 def expect_edge(
@@ -31,6 +40,40 @@ def expect_scale_free(got: Any, want: Any, rtol: float = 1e-4) -> None:
     )
     headline = "Your result is wrong for very small or very large numbers."
     expect_edge(got, want, headline, cause=cause, rtol=rtol)
+
+
+def expect_rule(
+    answer: Any,
+    cases: Sequence[tuple[Any, ...]],
+    rule: Callable[..., Any],
+    headline: str,
+    *,
+    slips: Mapping[str, Callable[..., Any]],
+    slip: str = "",
+    rows: Callable[..., dict[str, Any]] = lambda *case: {},
+) -> None:
+    """Compare with a rule that has only a few outcomes, such as True and False.
+
+    Many mistakes then agree on the cases that fail. So a slip, given as another rule, is stated
+    only if it gives the answer's result on every case, and no other slip does.
+    """
+    results = [answer(*case) for case in cases]
+
+    def differences(other: Callable[..., Any]) -> list[tuple[Any, ...]]:
+        pairs = zip(cases, results, strict=True)
+        return [case for case, got in pairs if not alike(got, other(*case), 1e-6, 0)]
+
+    if not (failing := differences(rule)):
+        return
+    fitting = [advice for advice, other in slips.items() if not differences(other)]
+    got = answer(*failing[0])  # again, since the diagnosis shows the last call
+    as_array(got, np.shape(rule(*failing[0])))
+    raise Failure(
+        headline,
+        rows={"expected": rule(*failing[0]), "got": got} | rows(*failing[0]),
+        cause=fitting[0] if len(fitting) == 1 else "",
+        slip=slip,
+    )
 
 
 def expect_prediction(

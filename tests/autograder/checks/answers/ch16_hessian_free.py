@@ -12,7 +12,7 @@ def join(tensors):
 
 
 name = "split_like"
-mutant(name, "piece.reshape(p.shape)", "piece", says="wrong shape")
+mutant(name, "piece.reshape(p.shape)", "piece", says="pieces are flat")
 mutant(name, "len(v) != sum(sizes)", "len(v) > sum(sizes)", says="no ValueError")
 mutant(name, "piece.reshape(p.shape)", "v[: p.numel()].reshape(p.shape)", says="before it ended")
 mutant(name, "piece.reshape(p.shape)", "piece.cpu().reshape(p.shape)", says="left on the CPU")
@@ -27,7 +27,7 @@ def _(v, params):
 
 
 name = "hvp"
-mutant(name, ", retain_graph=True", "", says="frees a graph")
+mutant(name, ", retain_graph=True", "", says="graph was freed")
 mutant(name, "create_graph=True", "retain_graph=True", says="create_graph=True")
 mutant(name, "retain_graph=True", "create_graph=True", says="carries a graph")
 mutant(name, "g @ v", "g.sum()", says="v is not used")
@@ -62,8 +62,8 @@ def _(loss, params, v):
 
 name = "hvp_on_any_model"
 mutant(name, "return torch.zeros_like(v)", "return torch.zeros(len(v))", says="v's device")
-mutant(name, "g @ v, retain_graph=True", "g @ v", says="frees a graph")
-mutant(name, "if not g.requires_grad", "if False", says="not a constant")
+mutant(name, "g @ v, retain_graph=True", "g @ v", says="graph was freed")
+mutant(name, "if not g.requires_grad", "if False", says="has not been following")
 mutant(
     name,
     "pairs = zip(parts, params, strict=True)",
@@ -83,7 +83,7 @@ name = "gauss_newton_product"
 mutant(name, "grad_outputs=HJv", "grad_outputs=Jv", says="That is JᵀJv")
 mutant(name, ", requires_grad=True", "", says="dummy vector")
 mutant(name, ".reshape(outputs.shape)", "", says="Reshape a flat vector")
-mutant(name, "HJv, retain_graph=True", "HJv", says="frees a graph")
+mutant(name, "HJv, retain_graph=True", "HJv", says="graph was freed")
 mutant(name, "u = torch.zeros_like", "return hvp(loss, params, v); u = torch.zeros_like", "whole")
 mutant(name, "zeros_like(outputs,", "zeros(outputs.shape, dtype=v.dtype,", says="GPU")
 
@@ -107,7 +107,7 @@ name = "cg_direction"
 mutant(name, "product(d) + damping * d", "product(d)", says="damping is missing")
 mutant(name, "d = r + (rr / rr_old) * d", "d = r", says="new direction")
 mutant(name, "rtol**2 * (g @ g)", "rtol**2", says="whatever the size of g")
-mutant(name, "rtol**2 * (g @ g)", "rtol * (g @ g)", says="wrong iteration")
+mutant(name, "rtol**2 * (g @ g)", "rtol * (g @ g)", says="Square rtol too")
 mutant(name, "p if k else -g", "p", says="return −g")
 mutant(name, "curvature <= 0", "curvature < 0", says="Zero curvature")
 mutant(name, "curvature = d @ Ad", "curvature = d @ (product(d) + damping * d)", "more than one")
@@ -129,8 +129,9 @@ def _(product, g, damping, rtol, max_iter):
 
 
 name = "adapt_damping"
-mutant(name, "p @ Bp / 2", "0", says="Is your ρ this one")
-mutant(name, "(f_new - f_old)", "(f_old - f_new)", says="wrong way round")
+mutant(name, "p @ Bp / 2", "0", says="gᵀp alone")
+mutant(name, "rho > 3 / 4", "rho >= 3 / 4", says="At exactly")
+mutant(name, "(f_new - f_old)", "(f_old - f_new)", says="wrong sign")
 mutant(name, "not (np.isfinite(rho) and rho >= 1 / 4)", "rho < 1 / 4", says="false for NaN")
 mutant(name, "float(g @ p + p @ Bp / 2)", "np.dot(np.asarray(g + Bp / 2), p.numpy())", "NumPy")
 

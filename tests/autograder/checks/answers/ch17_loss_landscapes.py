@@ -20,7 +20,7 @@ def _(product, v, steps):
 
 
 name = "predicted_lanczos_steps"
-mutant(name, "return 4", "return 5", says="part along every eigenvalue")
+mutant(name, "return 4", "return 5", says="each distinct eigenvalue")
 mutant(name, "return 4", "return 8", says="is smaller")
 mutant(name, "return 4", "return 3", says="Zero is an eigenvalue")
 right(name)(lambda: len({-2, 0, 3, 9}))
@@ -31,6 +31,7 @@ mutant(name, "(v / v.norm())[None]", "v[None]", says="length 1 first")
 mutant(name, " = T[j + 1, j] = b", " = b", says="below the diagonal too")
 mutant(name, " or b <= 1e-5 * Hq.norm()", "", says="stop at the right step")
 mutant(name, "1e-5 * Hq.norm()", "1e-5", says="stop at the right step")
+mutant(name, "1e-5 * Hq.norm()", "1e-6 * Hq.norm()", says="not the task's")
 mutant(name, "Q[j] @ Hq", "Q[j] @ product(Q[j])", says="one product a step")
 mutant(name, "r[None] / b]", "torch.tensor([r.tolist()], dtype=v.dtype) / b]", "fail on a GPU")
 wrong(name, says="shared")(lambda product, v, steps: lanczos(v.diag(), steps).alpha)

@@ -19,7 +19,7 @@ name = "softmax_fisher"
 mutant(name, " / len(X)", "", says="Take the mean")
 mutant(name, "->cjdk", "->jckd", says="swapped")
 mutant(name, "softmax(dim=1)", "softmax(dim=0)", says="over the classes")
-mutant(name, ".softmax(dim=1)", ".exp(); P = P / P.sum(1, keepdim=True)", says="NaN")
+mutant(name, ".softmax(dim=1)", ".exp(); P = P / P.sum(1, keepdim=True)", says="`exp` overflows")
 
 
 @right(name)
@@ -96,7 +96,7 @@ def _(G, A, S, damping):
 
 
 name = "matrix_inverse_root"
-mutant(name, ".clamp(min=0)", "", says="gives NaN")
+mutant(name, ".clamp(min=0)", "", says="Clamp those of M")
 mutant(name, ".clamp(min=0)", ".abs()", says="does not count as zero")
 mutant(name, "eigh(M)", "eigh(M + damping); damping = 0", says="every entry")
 mutant(name, "    return Q @", "    Q = Q.T\n    return Q @", says="columns of Q")
@@ -124,10 +124,10 @@ def _(G, L, R, damping):
 
 name = "orthogonalize"
 mutant(name, "c * A @ A", "c * A**2", says="entry by entry")
-mutant(name, ".clamp(min=1e-30)", "", says="NaN")
+mutant(name, ".clamp(min=1e-30)", "", says="do not divide by it")
 mutant(name, "G.shape[0] > G.shape[1]", "False", says="more entries than G")
 mutant(name, "X.norm()", "X.abs().max()", says="Frobenius")
-wrong(name, says="hands the work")(lambda G, steps, *abc: newton_schulz(G, steps, abc))
+wrong(name, says="hands the work")(lambda G, steps=5, *abc: newton_schulz(G, steps, abc))
 
 
 @right(name)

@@ -66,6 +66,7 @@ def _(loss_fn, params, X, y, size):
 name = "DynamicScale"
 mutant(name, "g.float() / self.scale", "(g / self.scale).float()", says="Widen first")
 mutant(name, "not all(g.isfinite().all()", "any(g.isinf().any()", says="end as NaN")
+mutant(name, "g.isfinite().all()", "g.sum().isfinite()", says="A sum or a norm can overflow")
 mutant(name, "self.scale / 2, 0", "self.scale / 2, self.clean", says="after an overflow")
 mutant(name, "return result", "return [g.float() / self.scale for g in gradients]", "new scale")
 

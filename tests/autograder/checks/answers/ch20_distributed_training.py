@@ -39,7 +39,7 @@ def _(dist, params, count):
         flat = flat[p.numel() :]
 
 
-mutant("train_replicas", "dist.broadcast(p.data, src=0)", "pass", says="different weights")
+mutant("train_replicas", "dist.broadcast(p.data, src=0)", "pass", says="never broadcast")
 mutant("train_replicas", "model.zero_grad()", "pass", says="pile up")
 mutant("train_replicas", "X, y = X[r::N], y[r::N]", "pass", says="more than its share")
 mutant("train_replicas", "len(y))", "1)", says="weighted equally")
@@ -59,7 +59,7 @@ def _(dist, model, batches, lr):
             p.data.add_(g, alpha=-lr)
 
 
-mutant("ring_all_reduce", "dist.isend", "dist.send", says="wait for each other")
+mutant("ring_all_reduce", "dist.isend", "dist.send", says="none is receiving")
 mutant("ring_all_reduce", "mine.copy_(arriving)", "mine += arriving", says="second lap")
 mutant("ring_all_reduce", "empty_like(mine)", "empty_like(leaving)", says="cannot receive")
 mutant("ring_all_reduce", "request.wait()", "pass", says="without calling .wait()")
