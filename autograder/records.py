@@ -28,6 +28,7 @@ class HandIn:
 
     student: str
     files: tuple[File, ...] = ()
+    main: str = ""  # if given, only this file is graded, and the others lie beside it
 
 
 class Status(StrEnum):
@@ -78,6 +79,8 @@ class Doubt(StrEnum):
     NEWER_PYTHON = "needs a newer Python"
     REFUSED = "does something that the grader does not allow"
     UNFINISHED = "the notebook did not run to its end"
+    PUBLISHED = "holds the published solution"
+    CHECK_CHANGED = "changes the check"
     ANSWER_ELSEWHERE = "a written answer may be elsewhere"
 
 

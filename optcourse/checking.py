@@ -12,11 +12,13 @@ from rich.text import Text
 
 from autograder import catalog
 from autograder.errors import CourseError
-from autograder.records import File, HandIn, Mark, Outcome, Status
-from autograder.repair import MAX_BYTES
+from autograder.exercise import Chapter
+from autograder.records import Doubt, File, HandIn, Mark, Outcome, Status
 from autograder.repair.choosing import chapter_of
 from autograder.repair.reading import Unusable, read
 from autograder.run import grade_all
+from optcourse import assignments
+from optcourse.beside import files_beside, read_file
 
 __all__ = ["check_paths"]
 
@@ -56,41 +58,29 @@ def _work_folder() -> Path:
     raise CourseError("There is no work folder here. Run `optcourse start`, or name a notebook.")
 
 
-def _grade(path: Path, console: Console, chapter: str | None = None) -> tuple[str, Outcome]:
-    notebook = _file(path)
+def _grade(path: Path, console: Console, chapter: Chapter | None = None) -> tuple[Chapter, Outcome]:
+    notebook = read_file(path, path.name)
     chapter = chapter or _chapter(notebook)
-    modules = [p for p in path.parent.glob("*.py") if p != path and p.is_file()]
-    imported = [p for p in modules if re.search(_importing(p.stem), notebook.data)]
-    handin = HandIn("", (notebook, *map(_file, imported)))
+    handin = HandIn("", (notebook, *files_beside(path, notebook)), main=notebook.name)
     with console.status(_text(f"Checking {path}")):
         (outcome,) = grade_all(chapter, [handin], seed=None, jobs=1)
     return chapter, outcome
 
 
-def _importing(module: str) -> bytes:
-    return rb"(import|from) +" + re.escape(module.encode(errors="replace")) + rb"\b"
-
-
-def _file(path: Path) -> File:
-    try:
-        with path.open("rb") as stream:
-            return File(path.name, stream.read(MAX_BYTES + 1))
-    except OSError as error:
-        raise CourseError(f"Cannot read {path}: {error.strerror}.") from None
-
-
-def _chapter(file: File) -> str:
+def _chapter(file: File) -> Chapter:
     try:
         notebook = read(file)
     except Unusable as cause:
         raise CourseError(str(cause)) from None
+    if assignment := assignments.of_notebook(notebook):
+        return assignment
     if claimed := chapter_of(notebook):
-        return claimed
+        return catalog.chapter(claimed)
     owners = catalog.declared()
     code = "\n".join(cell.source for cell in notebook.cells)
     names = re.findall(r"(?m)^(?:def|class) +(\w+)", code)
     if found := [owners[name] for name in names if name in owners]:
-        return max(found, key=found.count)
+        return catalog.chapter(max(found, key=found.count))
     raise CourseError(f"{file.name} holds none of the course's exercises.")
 
 
@@ -98,18 +88,25 @@ def _report(path: Path, console: Console) -> bool:
     chapter, outcome = _grade(path, console)
     if outcome.status is not Status.GRADED:
         raise CourseError(outcome.detail)
-    console.print(_text(f"{chapter}: {catalog.title(chapter)}", "bold"), _text(f"({path})", "dim"))
+    console.print(_text(f"{chapter.name}: {chapter.title}", "bold"), _text(f"({path})", "dim"))
     width = max(len(mark.exercise) for mark in outcome.marks)
     for mark in outcome.marks:
         points = f"{'–' if mark.state == 'written' else f'{mark.points:g}'}/{mark.max_points:g}"
         note = {"not started": "not started", "written": "marked by hand"}.get(mark.state, "")
+        if mark.state == "written" and not mark.answer:
+            note = "its cell is blank"
         row = _text(f" {mark.exercise:<{width}} {points:>5}  {note}".rstrip())
         console.print(Text.assemble("  ", _sign(mark, console), row))
         if mark.state == "failed":
             diagnosis = mark.text.partition("\n")[2]
             console.print(Padding(_text(diagnosis), (0, 0, 1, 4), expand=False))
+    if flags := [flag for flag in outcome.flags if flag.kind is not Doubt.PUBLISHED]:
+        console.print("\nThe grader may not see what you see. It would ask a person to look at:")
+        for flag in flags:
+            note = f"- {flag.exercise} ({flag.kind}). {flag.text}"
+            console.print(Padding(_text(note, "yellow"), (0, 0, 0, 2), expand=False))
     if repairs := [note for note in outcome.repairs if not note.startswith("Graded ")]:
-        console.print("\nThe grader would mend these, at no cost to you (your file is unchanged):")
+        console.print("\nThe grader would fix these, at no cost to you (your file is unchanged):")
         for repair in repairs:
             console.print(Padding(_text(f"- {repair}", "dim"), (0, 0, 0, 2), expand=False))
     automatic = [mark for mark in outcome.marks if not mark.written]
@@ -131,20 +128,20 @@ def _progress(folder: Path, console: Console) -> bool:
         raise CourseError(f"{folder} holds no chapter's exercises.ipynb.")
     table = Table("Chapter", "Exercises", "Points", "Next", box=None)
     table.columns[2].justify = "right"
-    earned, possible, to_mend = 0.0, 0.0, []
+    earned, possible, to_fix = 0.0, 0.0, []
     for name, path in found.items():
-        outcome = _grade(path, console, name)[1]
+        outcome = _grade(path, console, catalog.chapter(name))[1]
         if outcome.status is not Status.GRADED:
             table.add_row(name, "", "", _text(outcome.detail, "red"))
-            to_mend.append(path)
+            to_fix.append(path)
             continue
         automatic = [mark for mark in outcome.marks if not mark.written]
         points, worth = outcome.score or 0, sum(mark.max_points for mark in automatic)
         earned, possible = earned + points, possible + worth
         failed = [mark.exercise for mark in automatic if mark.state == "failed"]
         to_do = [mark.exercise for mark in outcome.marks if mark.state == "not started"]
-        to_mend += [path] if failed else []
-        advice = f"mend {failed[0]}" if failed else to_do[0] if to_do else "done"
+        to_fix += [path] if failed else []
+        advice = f"fix {failed[0]}" if failed else to_do[0] if to_do else "done"
         signs = Text(" ").join(_sign(mark, console) for mark in outcome.marks)
         begun = len(to_do) < len(outcome.marks)
         table.add_row(name, signs, f"{points:g}/{worth:g}", advice if begun else "")
@@ -152,11 +149,9 @@ def _progress(folder: Path, console: Console) -> bool:
     key = (f"{_symbol(state, console)} {state}" for state in _LOOKS)
     console.print(_text(f"\n{earned:g} of {possible:g} automatic points.", "bold"))
     console.print(_text("   ".join(key), "dim"))
-    if to_mend:
-        console.print(
-            _text(f'To see what is wrong: optcourse check "{to_mend[0]}"'), soft_wrap=True
-        )
-    return not to_mend
+    if to_fix:
+        console.print(_text(f'To see what is wrong: optcourse check "{to_fix[0]}"'), soft_wrap=True)
+    return not to_fix
 
 
 def _symbol(state: str, console: Console) -> str:

@@ -95,7 +95,7 @@ def run(root: Path) -> None:
     handin = HandIn("student", tuple(unpacked.files))
     print(containment().description)  # Gradescope shows what is printed to the instructor alone
     private = [source / SETTINGS, source / ASSIGNMENT, results]
-    (outcome,) = grade_all(chapter.name, [handin], seed=settings["seed"], jobs=1, private=private)
+    (outcome,) = grade_all(chapter, [handin], seed=settings["seed"], jobs=1, private=private)
     if outcome.status is Status.GRADER_FAILED:
         # With no results Gradescope reports a failure, where a score of 0 would pass unnoticed.
         raise CourseError(outcome.detail)

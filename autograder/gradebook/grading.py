@@ -96,7 +96,7 @@ def grade_class(
 
     private = [store.root.resolve(), *([arrival.source] if arrival else [])]
     outcomes = grade_all(
-        chapter.name, to_grade(), seed=store.seed, jobs=jobs, scheduler=scheduler, private=private
+        chapter, to_grade(), seed=store.seed, jobs=jobs, scheduler=scheduler, private=private
     )
     with closing(outcomes):
         for outcome in outcomes:

@@ -3,11 +3,10 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 from autograder.repair.edition import Edition
 from autograder.repair.reading import Cell, Notebook
-from autograder.repair.statements import parse
+from autograder.repair.statements import parse, words
 
 _BEGIN = re.compile(r"^begin\(.*", re.MULTILINE)  # its arguments differ between releases
 _ALIKE = 0.6  # the share of words that two cells must have in common to be the same cell
@@ -121,9 +120,9 @@ def _likeness(cell: Cell, id: str, edition: Edition) -> float:
         return 0.0
     if id in edition.answer_ids and cell.kind == "code":
         name = id.removesuffix("-answer")
-        return max((2.0 - s.is_stub for s in parse(cell.source).statements if name in s.binds),
-                   default=0.0)  # fmt: skip
-    theirs, ours = _words(cell.source[:5000]), _words(original.source[:5000])
+        definitions = [s for s in parse(cell.source).statements if name in s.binds]
+        return max((2.0 - s.is_stub for s in definitions), default=0.0)
+    theirs, ours = words(cell.source[:5000]), words(original.source[:5000])
     likeness = len(theirs & ours) / max(len(theirs | ours), 1)
     if cell.kind != "code":
         # A question stays that question when it is reworded, or when the answer is typed into it.
@@ -131,11 +130,6 @@ def _likeness(cell: Cell, id: str, edition: Edition) -> float:
         if len(heading) > 12 and cell.source.lstrip().partition("\n")[0] == heading:
             return _ALIKE + (1 - _ALIKE) * likeness
     return likeness
-
-
-@lru_cache(maxsize=256)
-def _words(text: str) -> frozenset[str]:
-    return frozenset(re.findall(r"\w+", text))
 
 
 def _additions(theirs: Cell, id: str, edition: Edition) -> list[Cell]:

@@ -10,12 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from autograder.repair.aligning import Placed
-from autograder.repair.edition import Edition
+from autograder.repair.edition import COURSE_ID, Edition
 from autograder.repair.statements import Statement, parse
 
 MAX_VERSIONS = 3  # of one answer in one notebook
 _INTERACTIVE = {"begin", "check", "hint", "solution", "passed", "summary", "input", "get_ipython"}
-_COURSE_ID = re.compile(r"-(task|answer|text-\d+)$")
 _PLACEHOLDER = re.compile(r"YOUR ANSWER HERE")
 
 
@@ -73,9 +72,6 @@ class Program:
                 self._changers[name].append(i)
         self._trials = self._find_trials()
 
-    def imports(self) -> set[str]:
-        return {name for line in self._lines if not line.ours for name in line.statement.imports}
-
     def mentions(self, name: str) -> bool:
         """Whether the student's own cells define the name, if only as a stub."""
         return any(not self._lines[i].ours for i in self._binders[name])
@@ -113,7 +109,7 @@ class Program:
             # Past the hint, text still counts; code there is an experiment.
             if not adjacent and (placed.cell.kind == "code" or placed.id):
                 continue
-            if not adjacent and any(map(_COURSE_ID.search, placed.cell.ids)):
+            if not adjacent and any(map(COURSE_ID.search, placed.cell.ids)):
                 continue  # a cell of an earlier edition
             text = _PLACEHOLDER.sub("", placed.cell.source.replace(stub, "")).strip()
             if text and not placed.ours:

@@ -1,21 +1,22 @@
 """From all the files of a hand-in to the few mended notebooks that are worth running."""
 
 import re
-import sys
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from autograder.catalog import NOTEBOOK_FORMAT
 from autograder.records import File, HandIn, Status
 from autograder.repair.aligning import Placed, align
 from autograder.repair.answers import Answer, Program
 from autograder.repair.edition import Edition
+from autograder.repair.folder import Folder, folder_of
 from autograder.repair.reading import Notebook, Unusable, read
+from autograder.repair.script import Script
 from autograder.repair.statements import parse
 
 MAX_DRAFTS = 3  # of one hand-in that are run
-_BEGIN = re.compile(r"""^begin\(\s*["'](\d\d-[\w-]+)["']""", re.MULTILINE)
+_BEGIN = re.compile(r"""^begin\(\s*["']([\w.-]+)["']""", re.MULTILINE)
 _WRITEFILE = re.compile(r"\s*%%(?:write)?file +(\w+)\.py *\n")
+SOLUTION_MARK = "### BEGIN SOLUTION"  # only the published solutions have it
 _BROKEN = (Status.TRUNCATED, Status.CONFLICT, Status.DAMAGED, Status.TOO_LARGE, Status.NEWER)
 # When no file will do, the status is that of the file which came nearest.
 _NEAREST = (*_BROKEN, Status.OTHER_CHAPTER, Status.THEORY, Status.UNRELATED, Status.PDF)
@@ -26,17 +27,25 @@ class Draft:
     """One notebook of a hand-in, mended."""
 
     file: File
+    notebook: Notebook  # as it was handed in
+    folder: Folder
+    script: Script
     cells: list[Placed]
     answers: dict[str, list[Answer]]  # by automatic exercise; no answers if not started
     undefined: set[str]  # exercises for which the student's answer cell defines no such name
     prose: dict[str, tuple[str, list[int]]]  # by written exercise: the text, and its cells
-    modules: dict[str, str]  # the student's own .py files that it imports
+    modules: dict[str, str]  # those that its cells write with %%writefile
     repairs: list[str]
 
     @property
     def work(self) -> list[str]:
         code = [answer.source for versions in self.answers.values() for answer in versions[:1]]
         return code + [text for text, _ in self.prose.values() if text]
+
+    @property
+    def may_hold_work(self) -> bool:
+        """A notebook may take its answers from a file beside it."""
+        return bool(self.work or self.script.hidden_work())
 
 
 @dataclass(frozen=True)
@@ -55,17 +64,25 @@ def chapter_of(notebook: Notebook) -> str | None:
     return name[:80] if isinstance(name, str) else None
 
 
+def is_published(notebook: Notebook) -> bool:
+    """Whether this is the course's own solved notebook, as in a zip of the whole checkout."""
+    code = [cell for cell in notebook.cells if cell.kind == "code"]
+    answers = [cell for cell in code if any(id.endswith("-answer") for id in cell.ids)]
+    return 2 * sum(SOLUTION_MARK in cell.source for cell in answers) > len(answers)
+
+
 def choose(handin: HandIn, edition: Edition) -> Choice:
     drafts, refused = [], []
     for file in handin.files:
         try:
-            drafts.append(_draft(file, handin, edition))
+            drafts += [_draft(file, handin, edition)] if handin.main in ("", file.name) else []
         except Unusable as cause:
             refused.append((cause.status, file.name, str(cause)))
-    modules = {f"{name}.py" for draft in drafts for name in draft.modules}
-    refused = [entry for entry in refused if PurePosixPath(entry[1]).name not in modules]
     refused.sort(key=lambda entry: (*_NEAREST, entry[0]).index(entry[0]))
     drafts.sort(key=_promise, reverse=True)
+    # Data and helpers are no failed notebooks, whatever is wrong with them as such.
+    beside = [name for _, name, _ in refused if drafts and _is_beside(name, drafts)]
+    refused = [entry for entry in refused if entry[1] not in beside]
 
     # A blank notebook beside a broken one is not a score of zero: the work is in the broken one.
     if not drafts or (not drafts[0].work and refused and refused[0][0] in _BROKEN):
@@ -76,19 +93,33 @@ def choose(handin: HandIn, edition: Edition) -> Choice:
 
     kept, notes = drafts[:1], [f"Passed over: {message}" for _, _, message in refused]
     for draft in drafts[1:]:
-        if not draft.work:
-            why = "holds no answers"
-        elif twin := next((other for other in kept if other.work == draft.work), None):
-            why = f"holds the same answers as {twin.file.name}"
-        elif _is_by_product(draft.file) and not _is_by_product(kept[0].file):
-            why = "is an automatic copy or an export"
-        elif len(kept) == MAX_DRAFTS:
-            why = f"is not among the {MAX_DRAFTS} fullest and newest notebooks"
+        if why := _why_not(draft, kept):
+            notes.append(f"Passed over: {draft.file.name} {why}.")
         else:
             kept.append(draft)
-            continue
-        notes.append(f"Passed over: {draft.file.name} {why}.")
     return Choice(kept, notes)
+
+
+def _is_beside(name: str, drafts: list[Draft]) -> bool:
+    base = name.rpartition("/")[2]
+    return name.endswith(".py") or (base in drafts[0].folder.mentions and ".ipynb" not in base)
+
+
+def _why_not(draft: Draft, kept: list[Draft]) -> str:
+    """Why a notebook need not be run as well as those that are kept."""
+    if not draft.may_hold_work:
+        return "holds no answers"
+    if is_published(draft.notebook) and kept[0].work and not is_published(kept[0].notebook):
+        return "is the course's own solved notebook"
+    for other in kept:
+        same_code = (other.script.own, other.folder.home) == (draft.script.own, draft.folder.home)
+        if other.work == draft.work and (same_code or _is_by_product(draft.file)):
+            return f"holds the same answers as {other.file.name}"
+    if _is_by_product(draft.file) and any(o.work and not _is_by_product(o.file) for o in kept):
+        return "is an automatic copy or an export"
+    if len(kept) == MAX_DRAFTS:
+        return f"is not among the {MAX_DRAFTS} fullest and newest notebooks"
+    return ""
 
 
 def _is_by_product(file: File) -> bool:
@@ -99,7 +130,8 @@ def _promise(draft: Draft) -> tuple[object, ...]:
     file = draft.file
     copy = re.findall(r"\((\d{1,4})\)|-(?:Copy)?(\d{1,4})\.", file.name)  # a later download
     number = int("".join(copy[-1])) if copy else 0
-    return bool(draft.work), not _is_by_product(file), len(draft.work), file.modified, number
+    own = (draft.may_hold_work, not is_published(draft.notebook), not _is_by_product(file))
+    return *own, len(draft.work), file.modified, number
 
 
 def _draft(file: File, handin: HandIn, edition: Edition) -> Draft:
@@ -133,26 +165,13 @@ def _draft(file: File, handin: HandIn, edition: Edition) -> Draft:
     for index in sorted({step.cell for answer in found for step in answer.steps}):
         if not cells[index].ours:
             repairs += filter(None, parse(cells[index].cell.source).repairs)
-    if notebook.python > sys.version_info[:2] and any(answer.error for answer in found):
-        version = ".".join(map(str, notebook.python))
-        repairs.append(f"Written in Python {version}, whose syntax this older Python may not know.")
-    modules = _modules(program.imports(), notebook, handin)
+    folder = folder_of(file, notebook, handin.files)
+    script = Script(notebook, folder, edition)
+    modules = {
+        match[1]: cell.source[match.end() :]
+        for cell in notebook.cells
+        if (match := _WRITEFILE.match(cell.source))
+    }
     repairs += [f"Made the student's {name}.py available to import." for name in modules]
-    return Draft(file, cells, answers, undefined, prose, modules, list(dict.fromkeys(repairs)))
-
-
-def _modules(imported: set[str], notebook: Notebook, handin: HandIn) -> dict[str, str]:
-    modules = {}
-    for file in handin.files:
-        path = PurePosixPath(file.name)
-        if path.suffix == ".py" and path.stem in imported:
-            try:
-                modules[path.stem] = "\n".join(
-                    c.source for c in read(file).cells if c.kind == "code"
-                )
-            except Unusable:
-                continue  # it is reported among the files that were passed over
-    for cell in notebook.cells:
-        if (match := _WRITEFILE.match(cell.source)) and match[1] in imported:
-            modules[match[1]] = cell.source[match.end() :]
-    return {name: source for name, source in modules.items() if name.isidentifier()}
+    repairs = list(dict.fromkeys([*repairs, *folder.repairs]))
+    return Draft(file, notebook, folder, script, cells, answers, undefined, prose, modules, repairs)

@@ -1,6 +1,7 @@
 """Today's edition of a chapter's exercises: the pattern against which a hand-in is mended."""
 
 import json
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,8 @@ from autograder.errors import CourseError
 from autograder.repair.reading import Cell
 from autograder.repair.statements import Statement, parse
 
+COURSE_ID = re.compile(r"-(task|answer|text-\d+)$")  # of a cell of any edition
+
 
 @dataclass(frozen=True)
 class Edition:
@@ -19,8 +22,8 @@ class Edition:
     tests: dict[str, str]  # the test cells' sources by id, hidden tests and all
 
     @classmethod
-    def of(cls, name: str) -> "Edition":
-        chapter = catalog.chapter(name)
+    def of(cls, chapter: str | catalog.Chapter) -> "Edition":
+        chapter = catalog.chapter(chapter) if isinstance(chapter, str) else chapter
         solved = _load(chapter.solved_notebook)["cells"]
         tests = {c["id"]: "".join(c["source"]) for c in solved if c["id"].endswith("-test")}
         return cls(chapter, _load(chapter.student_notebook), tests)
@@ -32,6 +35,11 @@ class Edition:
             cell["id"]: Cell(cell["cell_type"], "".join(cell["source"]), (cell["id"],))
             for cell in self.notebook["cells"]
         }
+
+    @cached_property
+    def lines(self) -> set[str]:
+        """Every line of every cell, stripped."""
+        return {line.strip() for cell in self.cells.values() for line in cell.source.split("\n")}
 
     @cached_property
     def automatic(self) -> list[str]:

@@ -1,6 +1,5 @@
 """Bytes to cells, however the notebook was saved; or the reason why the bytes are no notebook."""
 
-import contextlib
 import json
 import re
 from dataclasses import dataclass, field
@@ -20,6 +19,8 @@ _JSON_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])'
 _SCRIPT_BREAK = re.compile(r"^(# ?%%.*|# In\[[ \d*]*\]:)$", re.MULTILINE)
 _PREAMBLE = re.compile(r'(?:(?:```|#|//).*\n)+\s*(?=\{\s*"(?:cells|metadata|nbformat)")')
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_STORED_PASS = re.compile(r"^✓ (\w+):", re.MULTILINE)
+_SHOWS_A_FILE = re.compile(r"\bImage\b|\bimread\(")
 _SIGNATURES = {
     b"PK\x03\x04": "an archive or an office document",
     b"\xd0\xcf\x11\xe0": "an office document",
@@ -49,6 +50,8 @@ class Cell:
     source: str
     ids: tuple[str, ...] = ()  # every id that the cell still carries
     attachments: dict[str, Any] = field(default_factory=dict)
+    passes: tuple[str, ...] = ()  # the exercises that its stored output shows as passed
+    pictures: tuple[str, ...] = ()  # in base64: files, not plots, that its stored output shows
 
 
 @dataclass
@@ -60,11 +63,11 @@ class Notebook:
 
 
 def read(file: File) -> Notebook:
-    """Raises `Unusable`. Nothing of the file is run, and its outputs are left behind."""
+    """Raises `Unusable`. Nothing of the file is run, and most of its outputs are left behind."""
     if len(file.data) > MAX_BYTES:
         raise Unusable(Status.TOO_LARGE, f"{file.name} is over {MAX_BYTES // 2**20} MB.")
     repairs: list[str] = []
-    text = _decode(file, repairs)
+    text = decode(file, repairs)
     if preamble := _PREAMBLE.match(text, 0, 2000):
         text = text[preamble.end() :]
         repairs.append("Ignored text before the start of the notebook.")
@@ -81,7 +84,8 @@ def read(file: File) -> Notebook:
     return notebook
 
 
-def _decode(file: File, repairs: list[str]) -> str:
+def decode(file: File, repairs: list[str]) -> str:
+    """A file's text, however it was saved. Raises `Unusable`."""
     if file.data.lstrip()[:5] == b"%PDF-":
         raise Unusable(Status.PDF, f"{file.name} is a PDF; only the .ipynb file can be run.")
     for signature, kind in _SIGNATURES.items():
@@ -160,14 +164,14 @@ def _notebook(name: str, value: Any, repairs: list[str]) -> Notebook:
 
 
 def _cell(raw: dict[str, Any], repairs: list[str]) -> Cell:
-    source = raw.get("source", raw.get("input"))
-    lines = [line for line in (source if isinstance(source, list) else [source]) if line]
-    text = _plain("".join(line for line in lines if isinstance(line, str)))
-    with contextlib.suppress(UnicodeError):
-        # Text survives this round trip only if it was UTF-8 that an editor took for Windows-1252.
-        if (meant := _as_windows_bytes(text).decode("utf-8")) != text:
-            text = meant
-            repairs.append("Restored characters that an editor had garbled (such as Î± for α).")
+    text = _plain(_joined(raw.get("source", raw.get("input"))))
+    if (meant := _ungarbled(text)) != text:
+        text = meant
+        repairs.append("Restored characters that an editor had garbled (such as Î± for α).")
+    outputs = raw["outputs"] if isinstance(raw.get("outputs"), list) else []
+    shown = [_get(output, "text") or _get(output, "data", "text/plain") for output in outputs]
+    kinds = ("image/png", "image/jpeg") if _SHOWS_A_FILE.search(text) else ()
+    pictures = (_joined(_get(output, "data", kind)) for output in outputs for kind in kinds)
     ids = _get(raw, "metadata", "nbgrader", "grade_id"), raw.get("id"), _get(raw, "metadata", "id")
     attachments = raw.get("attachments")
     return Cell(
@@ -175,7 +179,23 @@ def _cell(raw: dict[str, Any], repairs: list[str]) -> Cell:
         text,
         tuple(id for id in ids if isinstance(id, str)),
         attachments if isinstance(attachments, dict) else {},
+        tuple(name for part in shown for name in _STORED_PASS.findall(_ungarbled(_joined(part)))),
+        tuple(filter(None, pictures)),
     )
+
+
+def _joined(value: Any) -> str:
+    """A notebook keeps a text whole, or as a list of lines."""
+    lines = value if isinstance(value, list) else [value]
+    return "".join(line for line in lines if isinstance(line, str))
+
+
+def _ungarbled(text: str) -> str:
+    """Text survives this round trip only if it was UTF-8 that an editor took for Windows-1252."""
+    try:
+        return text if text.isascii() else _as_windows_bytes(text).decode("utf-8")
+    except UnicodeError:
+        return text
 
 
 def _as_windows_bytes(text: str) -> bytes:

@@ -1,11 +1,12 @@
 """The graded notebook, in the shape that nbgrader keeps under autograded/."""
 
+import base64
 import copy
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from autograder.records import Mark
+from autograder.records import Mark, Material
 from autograder.repair.choosing import Draft
 from autograder.repair.edition import Edition
 from autograder.repair.reading import Cell
@@ -15,7 +16,11 @@ _PICTURES = ("image/png", "image/jpeg", "image/gif")
 
 
 def rebuild(
-    draft: Draft, edition: Edition, marks: Sequence[Mark], printed: Mapping[int, str]
+    draft: Draft,
+    edition: Edition,
+    marks: Sequence[Mark],
+    printed: Mapping[int, str],
+    material: Sequence[Material],
 ) -> dict[str, Any]:
     """`printed` is what the cells wrote as they ran, by their place in the draft."""
     notebook = copy.deepcopy(edition.notebook)
@@ -36,12 +41,32 @@ def rebuild(
 
     for mark in marks:
         if not mark.written:
-            ours[f"{mark.exercise}-test"]["outputs"] = [_verdict(mark)]
-        elif mark.answer:
+            ours[f"{mark.exercise}-test"]["outputs"] = _verdict(mark)
+        elif mark.state == "written":
             parts = [draft.cells[index].cell for index in draft.prose[mark.exercise][1]]
             pictures = {name: value for part in parts for name, value in part.attachments.items()}
-            ours[f"{mark.exercise}-answer"] |= _prose(Cell("markdown", mark.answer, (), pictures))
+            pieces = [piece for piece in material if mark.exercise in piece.exercises]
+            answer = _with_material(Cell("markdown", mark.answer, (), pictures), pieces)
+            ours[f"{mark.exercise}-answer"] |= _prose(answer)
     return notebook | {"cells": cells}
+
+
+def _with_material(answer: Cell, pieces: list[Material]) -> Cell:
+    """The formgrader shows this cell alone, and gives a cell that is unchanged a final zero."""
+    parts, pictures = [answer.source or "*This cell was left blank.*"], dict(answer.attachments)
+    for number, piece in enumerate(pieces):
+        if piece.name.removeprefix("attachment:") in answer.attachments:
+            continue
+        encoded = base64.b64encode(piece.data).decode()
+        if piece.media_type in _PICTURES and len(encoded) <= _MAX_PROSE:
+            pictures[f"material-{number}"] = {piece.media_type: encoded}
+            shown = f"![](attachment:material-{number})"
+        elif piece.media_type == "text/markdown":
+            shown = piece.data.decode("utf-8", "replace")
+        else:
+            shown = "`optcourse mark` shows it."
+        parts.append(f"*Also handed in: {piece.name}.*\n\n{shown}")
+    return Cell("markdown", "\n\n".join(parts), (), pictures)
 
 
 def _new_cell(cell: Cell, id: str) -> dict[str, Any]:
@@ -69,12 +94,12 @@ def _stream(text: str) -> dict[str, Any]:
     return {"output_type": "stream", "name": "stdout", "text": text}
 
 
-def _verdict(mark: Mark) -> dict[str, Any]:
+def _verdict(mark: Mark) -> list[dict[str, Any]]:
+    """nbgrader gives a test cell its value as points, all for no value, and none for an error."""
     if mark.state == "passed":
-        return _stream(mark.text)
-    return {
-        "output_type": "error",
-        "ename": "AssertionError",
-        "evalue": mark.headline,
-        "traceback": mark.text.split("\n"),
-    }
+        return [_stream(mark.text)]
+    if mark.points:
+        value = {"data": {"text/plain": str(mark.points)}, "metadata": {}, "execution_count": None}
+        return [_stream(mark.text), {"output_type": "execute_result", **value}]
+    error = {"ename": "AssertionError", "evalue": mark.headline, "traceback": mark.text.split("\n")}
+    return [{"output_type": "error", **error}]

@@ -65,6 +65,11 @@ def parse(source: str) -> Code:
         return Code(tuple(_salvage(closest)), closest, error=_describe(error))
 
 
+@lru_cache(maxsize=256)
+def words(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", text))
+
+
 def _readings(source: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     """The source as it is, then as IPython would take it, then with an editor's damage undone."""
     yield source, ()

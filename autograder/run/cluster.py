@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import pickle
 import sys
 import threading
 import uuid
@@ -11,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import autograder
-from autograder import catalog
 from autograder.errors import CourseError
+from autograder.exercise import Chapter
 from autograder.records import HandIn, Outcome, Status
 from autograder.run.grader import Grader
 from autograder.run.job import Job
@@ -31,7 +32,7 @@ def grade_on_cluster(
         from distributed import Client
     except ImportError:
         raise CourseError('--scheduler needs Dask: pip install "optcourse[cluster]".') from None
-    run, course = uuid.uuid4().hex, _fingerprint(job.chapter)
+    run, course, packed = uuid.uuid4().hex, _fingerprint(job.chapter), pickle.dumps(job)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -41,7 +42,7 @@ def grade_on_cluster(
         while True:
             threads = _threads(client, address)  # asked anew, since workers come and go
             for handin in islice(handins, max(0, (jobs or 2 * threads) - len(running))):
-                future = client.submit(_grade, run, course, job, _Parcel(handin), pure=False)
+                future = client.submit(_grade, run, course, packed, _Parcel(handin), pure=False)
                 running[future] = handin.student
             if not running:
                 return
@@ -90,19 +91,23 @@ def _outcome(future: Any, student: str) -> Outcome:
         return Outcome(student, Status.GRADER_FAILED, f"The cluster failed: {error!r}.")
 
 
-def _fingerprint(name: str) -> str:
-    chapter, package = catalog.chapter(name), Path(autograder.__path__[0])
-    files = [chapter.student_notebook, *sorted(package.glob(f"checks/ch{name[:2]}_*.py"))]
-    text = "".join(path.read_text(encoding="utf-8") for path in files)
+def _fingerprint(chapter: Chapter) -> str:
+    """Of the questions, and of the code that decides a mark."""
+    package = Path(autograder.__path__[0])
+    patterns = ["*.py", "repair/*.py", "run/*.py"]
+    patterns += [f"checks/ch{name[:2]}_*.py" for name in chapter.chapters]
+    files = [path for pattern in patterns for path in sorted(package.glob(pattern))]
+    text = "".join(path.read_text(encoding="utf-8") for path in (chapter.student_notebook, *files))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _grade(run: str, course: str, job: Job, parcel: _Parcel) -> str:
+def _grade(run: str, course: str, packed_job: bytes, parcel: _Parcel) -> str:
     with _lock:
         if run not in _graders:
+            job: Job = pickle.loads(packed_job)
             if _fingerprint(job.chapter) != course:
                 raise CourseError(
-                    f"A worker has another edition of {job.chapter} (in {sys.prefix}). "
+                    f"A worker has another edition of {job.chapter.name} (in {sys.prefix}). "
                     "Install the same optcourse on every machine."
                 )
             _graders[run] = Grader(job)

@@ -86,6 +86,7 @@ def readable(private: Iterable[str]) -> tuple[list[Path], list[Path]]:
         *(path for path in sys.path if path.endswith(("site-packages", "dist-packages"))),
         *packages,
         root / "data",
+        root / "optcourse",  # in a checkout; a notebook's first cell imports it
     ]
     roots = {Path(path).resolve() for path in wanted if os.path.exists(path)}
     whole = {path for root in roots for path in _without(root, hidden)}

@@ -4,7 +4,12 @@ import os
 import sys
 from dataclasses import dataclass
 
-from autograder.exercise import Exercise
+from autograder import catalog
+from autograder.exercise import Chapter, Exercise
+from autograder.repair.script import ScriptCell
+
+NO_SHELL = "no shell"  # the cause of a stop that is the grader's fault
+NOT_RUN = "was not run"  # ends a worker's report of a command that it refused
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,14 @@ class Limits:
 class Job:
     """What stays the same for a whole class."""
 
-    chapter: str
+    chapter: Chapter
     seed: int | None
     limits: Limits = Limits()
     private: tuple[str, ...] = ()  # paths to hide even where they lie inside a library's folder
+
+    def __post_init__(self) -> None:
+        if isinstance(self.chapter, str):  # a chapter of the course may be given by its name
+            object.__setattr__(self, "chapter", catalog.chapter(self.chapter))
 
 
 @dataclass(frozen=True)
@@ -57,9 +66,23 @@ class Task:
     """Run these statements in a new namespace, then check one exercise."""
 
     exercise: str
-    steps: tuple[tuple[str, int, bool], ...]  # source, first line, whether in the answer's cell
+    steps: tuple[tuple[str, int], ...]  # source, and first line
     modules: dict[str, str]
     stand_ins: bool = False  # earlier exercises are the correct ones from the first line on
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Run these cells in a new IPython shell, and mark the wanted exercises at their checks."""
+
+    cells: tuple[ScriptCell, ...]
+    wanted: frozenset[str]
+    states: dict[str, str]  # of every exercise, as far as is known
+    whole: bool  # run even the checks that seem unable to matter
+    seconds: float  # for all of it, computing or asleep
+    # What stopped an earlier attempt: statements by cell, line and column; and exercises.
+    fatal_statements: frozenset[tuple[int, int, int]] = frozenset()
+    fatal_checks: frozenset[str] = frozenset()
 
 
 def is_portable() -> bool:

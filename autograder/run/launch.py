@@ -17,6 +17,7 @@ from typing import IO, Any
 import psutil
 
 import autograder
+from autograder.repair.folder import Folder
 from autograder.run.contain import containment
 from autograder.run.job import Job, Setting, is_portable
 
@@ -57,6 +58,16 @@ class Child:
         with contextlib.suppress(OSError):
             self._tasks.close()
         return False
+
+    def furnish(self, folder: Folder) -> None:
+        """Lays out the student's files. Do it once, before any of their code has run."""
+        root = Path(self._scratch)
+        for name, data in folder.files.items():
+            with contextlib.suppress(OSError, ValueError):  # a name that this system refuses
+                (root / name).parent.mkdir(parents=True, exist_ok=True)
+                (root / name).write_bytes(data)
+        home = root / folder.home
+        self.send(str(home if os.path.isdir(home) else root))
 
     def send(self, value: object) -> None:
         with contextlib.suppress(OSError):  # it has died, as its messages will show
@@ -154,7 +165,10 @@ class Launcher:
             if self._warm:
                 self._warm[1].close()
             ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-            ours.send(pickle.dumps(setting))
+            # An assignment's own exercises may be more than one message can hold.
+            os.makedirs(self._scratch, mode=0o700, exist_ok=True)
+            (path := Path(self._scratch, "setting")).write_bytes(pickle.dumps(setting))
+            ours.send(os.fsencode(path))
             with theirs:
                 self._warm = self._python("forking", theirs.fileno(), subprocess.DEVNULL), ours
         (their_tasks, tasks), (replies, their_replies) = os.pipe(), os.pipe()

@@ -5,17 +5,19 @@ from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import psutil
 
 from autograder.errors import CourseError
+from autograder.exercise import Chapter
 from autograder.records import HandIn, Outcome
 from autograder.run.grader import Grader
 from autograder.run.job import Job, Limits
 
 
 def grade_all(
-    chapter: str,
+    chapter: str | Chapter,
     handins: Iterable[HandIn],
     *,
     seed: int | None,
@@ -26,6 +28,7 @@ def grade_all(
 ) -> Generator[Outcome, None, None]:
     """One outcome for each hand-in, in the order in which they finish.
 
+    `chapter` is a chapter or an assignment, or a chapter's name.
     `seed` draws the hidden instances; with None only the visible ones are checked. `jobs`
     hand-ins run at once (by default, as many as there are cores and memory for), here or on the
     Dask cluster at `scheduler`. `private` paths are hidden from students' code even if they lie
@@ -33,7 +36,8 @@ def grade_all(
     """
     if jobs is not None and jobs < 1:
         raise CourseError(f"The number of jobs must be at least 1, not {jobs}.")
-    job = Job(chapter, seed, limits or Limits(), tuple(str(Path(p).resolve()) for p in private))
+    hidden = tuple(str(Path(path).resolve()) for path in private)
+    job = Job(cast(Chapter, chapter), seed, limits or Limits(), hidden)
     if scheduler is not None:
         from autograder.run.cluster import grade_on_cluster
 
@@ -46,7 +50,7 @@ def _grade_here(
 ) -> Generator[Outcome, None, None]:
     waiting = iter(handins)
     running: set[Future[Outcome]] = set()
-    threads = ThreadPoolExecutor(jobs)  # they only mend notebooks and watch processes
+    threads = ThreadPoolExecutor(jobs)  # they only repair notebooks and watch processes
     try:
         while True:
             more = islice(waiting, jobs + 1 - len(running))

@@ -8,45 +8,45 @@ import queue
 import subprocess
 import sys
 import time
-from dataclasses import dataclass, field
 
 import psutil
 
-from autograder.exercise import Exercise
-from autograder.run.job import Limits, Task
-from autograder.run.launch import Child, Launcher, Message, WorkerLost
+from autograder.repair.folder import Folder
+from autograder.run.job import NO_SHELL, Job, Limits, Replay, Task
+from autograder.run.launch import Child, Launcher, WorkerLost
+from autograder.run.report import Report
 
 _POLL = 0.1
 _MAX_PROCESSES = 16  # where they cannot be refused outright
 
 
-@dataclass
-class Report:
-    """What came of a task: a verdict, or the cause that cut it short, or neither (no such name)."""
-
-    verdict: tuple[str, str, str] | None = None  # state, headline, text
-    cause: str = ""
-    detail: str = ""
-    step: int | None = None  # the one that was running; None once the check had begun
-    errors: dict[int, str] = field(default_factory=dict)
-    printed: dict[int, str] = field(default_factory=dict)
-    cut: bool = False  # more was printed than is kept
-
-
 class Supervisor:
-    """Runs the tasks of one hand-in in one process, and in a new one after any mishap."""
+    """Runs the tasks of one notebook in one process, and in a new one after any mishap.
 
-    def __init__(self, launcher: Launcher, limits: Limits) -> None:
-        self._launcher, self._limits = launcher, limits
+    A replay always has a process, and a copy of the student's files, to itself.
+    """
+
+    def __init__(self, launcher: Launcher, job: Job, folder: Folder) -> None:
+        self._launcher, self._limits, self._folder = launcher, job.limits, folder
+        self._exercises = {e.name: e for e in job.chapter.exercises if not e.written}
+        self._partial_credit = job.chapter.partial_credit
         self._child: Child | None = None
 
-    def run(self, task: Task, exercise: Exercise) -> Report:
+    @property
+    def notebook_seconds(self) -> float:
+        """For all the attempts at a replay together."""
+        checks = sum(self._limits.hard_seconds(e, True) for e in self._exercises.values())
+        return checks + 8 * self._limits.idle_seconds
+
+    def run(self, task: Task | Replay) -> Report:
+        if isinstance(task, Replay):
+            self.close()
         used = self._child is not None
-        report = self._attempt(task, exercise)
+        report = self._attempt(task)
         # A death may come from outside, and a lack of memory from an earlier exercise.
-        short = report.cause == "memory" or "MemoryError" in (report.verdict or ("", ""))[1]
+        short = report.cause == "memory" or any("MemoryError" in c.mark.text for c in report.checks)
         if report.cause == "crash" or (used and short):
-            return self._attempt(task, exercise)
+            return self._attempt(task)
         return report
 
     def close(self) -> None:
@@ -54,72 +54,65 @@ class Supervisor:
             self._launcher.end(self._child)
             self._child = None
 
-    def _attempt(self, task: Task, exercise: Exercise) -> Report:
-        child = self._child = self._child or self._launcher.start()
+    def _attempt(self, task: Task | Replay) -> Report:
+        if self._child is None:
+            self._child = self._launcher.start()
+            self._child.furnish(self._folder)
+        child, replay = self._child, isinstance(task, Replay)
         child.send(task)
-        report, meter = Report(), _Meter(child, self._limits, not self._launcher.contained)
-        checking, spent = False, False
-        while not (cause := meter.excess(self._limits.hard_seconds(exercise, checking))):
+        report = Report(self._exercises, len(task.steps if isinstance(task, Task) else task.cells))
+        meter = _Meter(child, self._limits, not self._launcher.contained)
+        while not report.cause:
+            report.cause = meter.excess(self._allowance(task, report))
+            report.seconds = meter.total
+            if meter.total > (task.seconds if isinstance(task, Replay) else self.notebook_seconds):
+                report.cause = "time"
             try:
-                message = child.messages.get(timeout=_POLL)
+                message = child.messages.get(timeout=_POLL) if not report.cause else {}
             except queue.Empty:
                 continue
             if message is None:
-                cause = "crash"
+                report.cause = "crash"
+            elif message.get("kind") == "done":
                 break
-            try:
-                _record(message, report, len(task.steps), self._limits)
-            except (KeyError, TypeError, ValueError):
-                cause = "crash"  # the student's code wrote to our pipe
-                break
-            if message["kind"] == "checking" and not checking:
-                checking = True
-                meter.restart()
-            elif message["kind"] in ("verdict", "fatal", "undefined"):
-                spent = bool(message.get("spent"))
-                break
-        report.cause = report.cause or cause
-        if spent or report.cause:
+            elif message:
+                was_checking = report.checking
+                try:
+                    report.record(message)
+                except (KeyError, TypeError, ValueError, OverflowError):
+                    report.cause = "crash"  # the student's code wrote to our pipe
+                if report.checking != was_checking or (replay and message.get("kind") == "step"):
+                    meter.restart()
+        if report.spent or report.cause or replay:
             self.close()
+        if report.cause == NO_SHELL:
+            raise WorkerLost(f"IPython did not start: {report.detail}")
         if report.cause == "crash" and not self._launcher.portable:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.parent.wait(_POLL)
                 raise WorkerLost("the workers' parent process was killed")
         return report
 
-
-def _record(message: Message, report: Report, steps: int, limits: Limits) -> None:
-    def step(value: int) -> int:
-        return range(steps).index(value)
-
-    def text(value: object) -> str:
-        return str(value).encode("utf-8", "replace").decode()
-
-    match message["kind"]:
-        case "step":
-            report.step = step(message["index"])
-        case "printed":
-            report.printed[step(message["index"])] = text(message["text"])[: limits.output]
-        case "checking":
-            report.step, report.cut = None, bool(message["cut"])
-            report.errors = {step(index): text(error) for index, error in message["errors"]}
-        case "fatal":
-            report.cause, report.detail = text(message["cause"]), text(message.get("detail", ""))
-        case "verdict":
-            state = message["state"] if message["state"] in ("passed", "not started") else "failed"
-            report.verdict = state, text(message["headline"]), text(message["text"])
+    def _allowance(self, task: Task | Replay, report: Report) -> float:
+        """CPU time for the check that is running; or for a task's statements, or a replay's one."""
+        if report.checking:
+            passes = 3 if self._partial_credit else 1  # it takes more passes to award it
+            return passes * self._limits.hard_seconds(self._exercises[report.checking], True)
+        names = [task.exercise] if isinstance(task, Task) else self._exercises
+        return max(self._limits.hard_seconds(self._exercises[name], False) for name in names)
 
 
 class _Meter:
     def __init__(self, child: Child, limits: Limits, can_spawn: bool) -> None:
         self._child, self._limits, self._can_spawn = child, limits, can_spawn
         self._next = time.monotonic() + _POLL
-        self._idle = 0.0
+        self._last: float | None = None
+        self.total = 0.0  # seconds, computing or asleep
         self.restart()
 
     def restart(self) -> None:
         self._start: float | None = None
-        self._last = 0.0
+        self._idle = 0.0
 
     def excess(self, seconds: float) -> str:
         """The limit that the child has passed, if any."""
@@ -136,7 +129,9 @@ class _Meter:
             cpu = sum(process.cpu_times()[:2])
             # Only Linux can tell a process that waits for a CPU from one that sleeps.
             waiting = sys.platform == "linux" and process.status() in ("running", "disk-sleep")
-            self._idle += _POLL if cpu == self._last and not waiting else 0.0
+            asleep = _POLL if cpu == self._last and not waiting else 0.0
+            self._idle += asleep
+            self.total += asleep + (0.0 if self._last is None else cpu - self._last)
             self._start, self._last = cpu if self._start is None else self._start, cpu
             if cpu - self._start > seconds:
                 return "time"

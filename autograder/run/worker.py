@@ -13,7 +13,6 @@ import json
 import os
 import pickle
 import queue
-import random
 import shutil
 import signal
 import socket
@@ -24,11 +23,9 @@ import traceback
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
-import numpy as np
-
-from autograder import catalog
-from autograder.run import contain, session
-from autograder.run.job import Setting, Task
+from autograder.run import contain, desk, replay, session, shell
+from autograder.run.examiner import Examiner
+from autograder.run.job import Replay, Setting
 
 
 def fresh() -> NoReturn:
@@ -42,9 +39,10 @@ def fresh() -> NoReturn:
 def forking() -> NoReturn:
     """Standard input is a socket, on which each pair of pipes asks for a child."""
     control = socket.socket(fileno=os.dup(0))
-    setting = pickle.loads(control.recv(2**20))
+    setting = pickle.loads(Path(os.fsdecode(control.recv(2**16))).read_bytes())
     try:
         _warm(setting)
+        shell.warm()
         paths = None
         if setting.contained:
             contain.containment()  # loads the libraries
@@ -79,13 +77,14 @@ def _reap(*_: object) -> None:
 
 
 def _warm(setting: Setting) -> None:
-    catalog.chapter(setting.job.chapter)
     for module in setting.preload:
         with contextlib.suppress(ImportError):  # `from a import b` where b is no module
             importlib.import_module(module)
     if "torch" in sys.modules:
         importlib.import_module("torch._dynamo")  # the first optimizer would, taking seconds
-    session.imitate_a_notebook()
+    if setting.job.chapter.partial_credit:
+        importlib.import_module("autograder.assignment.credit")
+    desk.imitate_a_notebook()
 
 
 def _serve(
@@ -98,41 +97,40 @@ def _serve(
         replies.write(json.dumps({"kind": kind, **fields}).encode() + b"\n")
         replies.flush()
 
-    scratch = tempfile.mkdtemp(dir=setting.scratch)
+    scratch = os.path.realpath(tempfile.mkdtemp(dir=setting.scratch))
     os.chdir(scratch)
     os.environ.update(dict.fromkeys(("HOME", "TMPDIR", "TEMP", "TMP"), scratch))
     tempfile.tempdir = scratch
-    sys.path.append(scratch)  # last, so that a student's file replaces no library
     sys.dont_write_bytecode = True
     null = os.open(os.devnull, os.O_RDWR)
     if paths is not None:
         contain.contain(Path(scratch), paths)
+        desk.excuse_metadata(Path(scratch))
     for stream in (0, 1, 2):
         os.dup2(null, stream)
-    inbox: queue.SimpleQueue[Task] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
     send("ready", pid=os.getpid(), scratch=scratch)
     try:
+        home, examiner = Path(inbox.get()), Examiner(setting.job, send)
+        finder = desk.LastResort(Path(scratch), lambda text: send("raised", text=text))
+        sys.meta_path.append(finder)
         while True:
             task = inbox.get()
-            _seed()
-            session.run(task, setting.job, send)
+            desk.sit_down(home)
+            if isinstance(task, Replay):
+                replay.run(task, examiner)
+            else:
+                session.run(task, examiner, setting.job.limits.output)
+            send("done")
     finally:
         os._exit(1)
 
 
-def _listen(tasks: BinaryIO, inbox: "queue.SimpleQueue[Task]") -> None:
+def _listen(tasks: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
     """Ends the process when the grader is gone, whatever the student's code is doing."""
     try:
         while True:
             inbox.put(pickle.load(tasks))
     finally:
         os._exit(0)
-
-
-def _seed() -> None:
-    """An answer that draws from a global generator gets the same mark every time."""
-    random.seed(0)
-    np.random.seed(0)
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(0)

@@ -13,7 +13,7 @@ from tests.autograder.classroom import HALF, SOLVED, Classroom
 
 
 def _grading(limits):
-    with contextlib.closing(Grader(Job(CHAPTER.name, 7, limits))) as grader:
+    with contextlib.closing(Grader(Job(CHAPTER, 7, limits))) as grader:
 
         def grade(*given):
             files = [

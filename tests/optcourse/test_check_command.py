@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from autograder.errors import CourseError
 from optcourse.commands.check import register
-from tests.autograder.books import AUTOMATIC, CHAPTER, NAME, WRONG, Book
+from tests.autograder.books import AUTOMATIC, CHAPTER, NAME, WRONG, Book, with_body
 
 TOTAL = sum(exercise.points for exercise in AUTOMATIC)
 
@@ -26,7 +26,7 @@ def test_a_solved_notebook_exits_with_0_and_is_left_unchanged(tmp_path):
     path = save(tmp_path / "my [red] work.ipynb", book)
     result = check(path)
     assert result.exit_code == 0 and f"{TOTAL} of {TOTAL} automatic points" in result.output
-    assert "would mend" in result.output and path.read_text(encoding="utf-8") == book.text()
+    assert "would fix" in result.output and path.read_text(encoding="utf-8") == book.text()
 
 
 def test_a_wrong_answer_exits_with_1_and_is_explained_even_on_a_windows_pipe(tmp_path):
@@ -44,7 +44,7 @@ def test_with_no_argument_it_shows_progress_over_the_work_folder(tmp_path, monke
     assert check(path).exit_code == 1
     save(path, Book().answer(WRONG))
     result = check()
-    assert result.exit_code == 1 and f"mend {NAME}" in result.output
+    assert result.exit_code == 1 and f"fix {NAME}" in result.output
 
 
 def test_what_is_no_notebook_says_so_and_stops_no_other(tmp_path):
@@ -53,3 +53,20 @@ def test_what_is_no_notebook_says_so_and_stops_no_other(tmp_path):
         check(tmp_path / "a.ipynb")
     result = check(tmp_path / "missing.ipynb", save(tmp_path / "b.ipynb", Book([])))
     assert result.exit_code == 1 and "Cannot read" in result.output and NAME in result.output
+
+
+def test_it_sees_the_files_beside_the_notebook_and_grades_no_other_notebook(tmp_path):
+    book = Book().add("%run helpers.py", above=f"{NAME}-answer").answer(with_body("K[0]"))
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables" / "k.txt").write_text("1", encoding="utf-8")
+    (tmp_path / "helpers.py").write_text("K = open('tables/k.txt').read()", encoding="utf-8")
+    save(tmp_path / "better.ipynb", Book([exercise.name for exercise in AUTOMATIC]))
+    for number in range(600):
+        (tmp_path / f"download{number}.bin").touch()
+    output = check(save(tmp_path / "mine.ipynb", book)).output
+    assert f"✓ {NAME}" in output and "○ make_slice" in output and "Passed over" not in output
+
+
+def test_it_says_what_the_grader_would_lack(tmp_path):
+    result = check(save(tmp_path / "a.ipynb", Book().answer(with_body("import absent"))))
+    assert result.exit_code == 1 and "needs a package that the grader lacks" in result.output

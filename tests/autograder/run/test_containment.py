@@ -142,6 +142,6 @@ for thread in threads: thread.start()
 for thread in threads: thread.join()
 """
     book = Book().answer(ranks + with_body("assert grads == [400.0] * 8"))
-    with contextlib.closing(Grader(Job(CHAPTER.name, 1), edition)) as grader:
+    with contextlib.closing(Grader(Job(CHAPTER, 1), edition)) as grader:
         outcome = grader.grade(book.handin())
     assert passes(outcome) == BOTH, mark(outcome).text

@@ -1,6 +1,7 @@
 """A class at a time: streamed, stopped, on other systems, and on a cluster."""
 
 import os
+import pickle
 import socket
 import subprocess
 import sys
@@ -166,4 +167,5 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 
 def test_a_worker_with_another_edition_refuses_the_job():
     with pytest.raises(CourseError, match="another edition"):
-        cluster._grade("run", "other", cluster.Job(CHAPTER.name, 1), cluster._Parcel(HandIn("a")))
+        job = pickle.dumps(cluster.Job(CHAPTER, 1))
+        cluster._grade("run", "other", job, cluster._Parcel(HandIn("a")))

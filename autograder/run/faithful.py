@@ -1,0 +1,121 @@
+"""The faithful way to a mark: the whole notebook is run, once, for all that did not pass alone."""
+
+from dataclasses import dataclass, field, replace
+
+from autograder.repair.choosing import Draft
+from autograder.repair.script import ScriptCell
+from autograder.run.job import Replay
+from autograder.run.quick import ANOTHER_NAME, NOT_DEFINED, Finding, merit, stopped
+from autograder.run.report import Checked, Place, Raised, Report
+from autograder.run.supervise import Supervisor
+
+STOPPED = "had to be stopped"
+_MAX_RUNS = 6  # each statement or check that stops the process costs one
+_LIMITS = {"time": "time", "idle": "time asleep", "memory": "memory", "processes": "threads"}
+
+
+@dataclass
+class FaithfulRun:
+    """What happened when the notebook was run from the top. It is empty if it was not run."""
+
+    cells: tuple[ScriptCell, ...] = ()
+    checks: list[Checked] = field(default_factory=list)
+    raised: list[Raised] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # statements, quoted
+    unreached: set[str] = field(default_factory=set)  # exercises, if it was given up
+
+    def of(self, name: str) -> list[Checked]:
+        return [check for check in self.checks if check.mark.exercise == name]
+
+    def improve(self, alone: Finding) -> Finding:
+        """The better of an exercise's finding alone, and its finding in this run."""
+        name = alone.mark.exercise
+        if not (checks := self.of(name)):
+            return alone
+        best = max(reversed(checks), key=lambda check: merit(check.mark))
+        closed = alone.closed and all(check.closed for check in checks)
+        if (*merit(best.mark), _depth(best)) <= (*merit(alone.mark), _depth(alone)):
+            return replace(alone, closed=closed)
+        repairs = [f"{name}: graded as it stands when the whole notebook is run from the top."]
+        repairs += [f"Skipped `{text}`, which hangs or ends Python." for text in self.skipped]
+        naming = (c.source for c in self.cells if name in c.source and not c.given and not c.play)
+        source = alone.mark.answer or "\n\n".join(naming)
+        if best.mark.answer not in source:
+            source += f"\n\n{best.mark.answer}"
+        mark = replace(best.mark, answer=source.strip())
+        return Finding(mark, tuple(repairs), closed, best.changed)
+
+
+def _depth(found: Checked | Finding) -> int:
+    """How much a mark tells the student. A name that only the quick way lacks tells nothing."""
+    mark = found.mark
+    if mark.state == "not started":
+        return 0
+    if mark.headline in (ANOTHER_NAME, NOT_DEFINED):
+        return 1
+    return 2 if "NameError" in mark.headline else 3
+
+
+def run_faithfully(
+    draft: Draft, supervisor: Supervisor, findings: dict[str, Finding]
+) -> FaithfulRun:
+    states = {name: finding.mark.state for name, finding in findings.items()}
+    shown = {name for cell in draft.notebook.cells for name in cell.passes}
+    wanted = {
+        name
+        for name, state in states.items()
+        if state != "passed" and (draft.answers[name] or draft.script.may_define(name))
+    }
+    if not wanted:
+        return FaithfulRun()
+    whole = bool(wanted & shown)  # the student's kernel disagrees with us, so save nothing
+    run = FaithfulRun(draft.script.until(wanted, whole))
+    task = Replay(run.cells, frozenset(wanted), states, whole, supervisor.notebook_seconds)
+    for _ in range(_MAX_RUNS):
+        report = supervisor.run(task)
+        run.checks += report.checks
+        run.raised += [raised for raised in report.raised if raised not in run.raised]
+        if not report.cause:
+            return run
+        task = _without_the_culprit(task, report, run, findings)
+        if not task.wanted:
+            return run
+        if task.seconds <= 0:
+            break
+    later = {name for cell in run.cells[report.place.step :] for name in cell.checks}
+    run.unreached = later & task.wanted
+    return run
+
+
+def _without_the_culprit(
+    task: Replay, report: Report, run: FaithfulRun, findings: dict[str, Finding]
+) -> Replay:
+    """The task for a new process, which leaves out what stopped the last one."""
+    passing = {check.mark.exercise for check in report.checks if check.mark.state == "passed"}
+    states = task.states | dict.fromkeys(passing, "passed")
+    task = replace(task, states=states, seconds=task.seconds - report.seconds)
+    if task.seconds <= 0:
+        return replace(task, wanted=task.wanted - passing)
+    index, lost = report.place.step, set(report.endless)
+    if report.checking:
+        lost.add(report.checking)
+        if report.checking in task.wanted:
+            mark = stopped(report.exercises[report.checking], report)
+            run.checks.append(Checked(mark, index, closed=False, changed=()))
+    else:
+        source, quoted = task.cells[index].source, _quote(task.cells[index], report.place)
+        run.skipped.append(quoted)
+        if report.cause != "exit":  # that ends the student's kernel too
+            why = f" at the limit on {_LIMITS[report.cause]}" if report.cause in _LIMITS else ""
+            run.raised.append(Raised(index, f"`{quoted}` {STOPPED}{why}"))
+        # An answer whose own cell never ends is lost, as it is in a kernel.
+        lost |= {name for name, found in findings.items() if source and found.stopped_in == source}
+        task = replace(task, fatal_statements=task.fatal_statements | {report.place})
+    ahead = {name for cell in task.cells[index:] for name in cell.checks}
+    wanted = (task.wanted & ahead) - passing - lost
+    return replace(task, wanted=wanted, fatal_checks=task.fatal_checks | lost)
+
+
+def _quote(cell: ScriptCell, place: Place) -> str:
+    lines = cell.source.strip().split("\n")  # IPython, too, drops the blank lines at the top
+    return lines[min(max(place.line, 1), len(lines)) - 1].strip()[:80]

@@ -1,0 +1,168 @@
+"""The quick way to a mark: each answer is run alone, from the statements that it seems to need."""
+
+import re
+import textwrap
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+from autograder.exercise import Exercise
+from autograder.records import Mark
+from autograder.repair.answers import Answer, Step
+from autograder.repair.choosing import Draft
+from autograder.run.job import Task
+from autograder.run.report import Report
+from autograder.run.supervise import Supervisor
+
+ANOTHER_NAME = "Your answer has another name."
+NOT_DEFINED = "Your cell stops before it defines the answer."
+_MAX_SKIPS = 3  # statements outside an answer's cell that may stop it, before it is given up
+_CAUSES = {
+    "time": ("Your code did not finish.", "Is there a loop whose stopping test is never met?"),
+    "idle": ("Your code did not finish.", "It was waiting, not computing: a sleep, or a lock?"),
+    "memory": (
+        "Your code used up the memory.",
+        "Is an array or a list far larger than it need be?",
+    ),
+    "exit": ("Your cell ends Python.", "`exit()` stops everything, so the check is never reached."),
+    "crash": (
+        "Python ended while running your code.",
+        "Is there an exit, or a crash in a library?",
+    ),
+    "processes": ("Your code started too many threads or processes.", ""),
+    "disk": ("Your code wrote too much to the disk.", ""),
+    "raised": ("Your code interrupted the check.", ""),
+}
+_MADE_HARMLESS = {
+    r"\binput\(": "input() was skipped, or given an empty line",
+    r"\bgoogle\.colab\b": "google.colab was replaced by a module that does nothing",
+    r"\b(breakpoint|set_trace)\(": "a debugger's stop was skipped",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The mark of one exercise, and how it came about."""
+
+    mark: Mark
+    repairs: tuple[str, ...] = ()
+    closed: bool = True  # no version of the answer depends on other cells: see closed.py
+    changed: tuple[str, ...] = ()  # the parts of the checks that the notebook had replaced
+    stopped_in: str = ""  # the source of its own cell, if a statement there had to be stopped
+    errors: tuple[str, ...] = ()  # those raised while its answer was checked, even if caught
+
+
+def merit(mark: Mark) -> tuple[object, ...]:
+    """Orders the marks that the same exercise may be given."""
+    return mark.state == "passed", mark.points
+
+
+def failed(exercise: Exercise, headline: str, *lines: str) -> Mark:
+    """For an answer that got no verdict."""
+    body = textwrap.indent("\n".join(filter(None, [headline, *lines])), "  ")
+    text, total = f"✗ {exercise.name}\n{body}", len(exercise.properties)
+    return Mark(exercise.name, "failed", headline, text, 0, exercise.points, total=total)
+
+
+def stopped(exercise: Exercise, report: Report, where: str = "") -> Mark:
+    headline, advice = _CAUSES.get(report.cause, _CAUSES["crash"])
+    return failed(exercise, headline, where, report.detail, advice)
+
+
+def not_started(exercise: Exercise) -> Mark:
+    name, total = exercise.name, len(exercise.properties)
+    mark = Mark(name, "not started", "Not started.", f"○ {name}: not started", 0, exercise.points)
+    return replace(mark, written=exercise.written, total=total)
+
+
+@dataclass
+class QuickRun:
+    draft: Draft
+    supervisor: Supervisor
+    printed: dict[int, str] = field(default_factory=dict)  # by cell
+    _fatal: set[tuple[int, str]] = field(default_factory=set)  # statements that stop a process
+
+    def find(self, exercise: Exercise) -> Finding:
+        name = exercise.name
+        if name in self.draft.undefined:
+            advice = f"The check looks for `{name}`. Keep the `def` line as it was in the stub."
+            return Finding(failed(exercise, ANOTHER_NAME, advice))
+        if not (versions := self.draft.answers[name]):
+            return Finding(not_started(exercise))
+
+        tried = []
+        for answer in versions:
+            tried.append((answer, self._try(exercise, answer)))
+            if tried[-1][1].mark.state == "passed":
+                break
+        answer, best = max(tried, key=lambda pair: merit(pair[1].mark))
+        repairs = list(best.repairs)
+        if len(versions) > 1:
+            which = "the last before the check" if answer is versions[0] else "the best"
+            which = "one that passes" if best.mark.state == "passed" else f"{which}; none passes"
+            repairs.append(f"{name}: of {len(versions)} different versions, graded {which}.")
+        if not answer.at_home:
+            repairs.append(f"{name}: found the answer outside the cell meant for it.")
+        cell = self.draft.cells[answer.cell].cell.source
+        repairs += [f"{name}: {v}." for k, v in _MADE_HARMLESS.items() if re.search(k, cell)]
+        return replace(
+            best,
+            mark=replace(best.mark, answer=f"{answer.source}\n\n{best.mark.answer}".strip()),
+            repairs=tuple(repairs),
+            closed=all(finding.closed for _, finding in tried),
+        )
+
+    def _try(self, exercise: Exercise, answer: Answer) -> Finding:
+        if answer.error:
+            return Finding(failed(exercise, "Your cell has a syntax error.", answer.error))
+        first = self._run(exercise, answer, stand_ins=False)
+        # A default argument or a base class is fixed before the check can put a stand-in there.
+        early = any(step.statement.reads & exercise.uses.keys() for step in answer.steps)
+        if first.mark.state == "passed" or not early:
+            return first
+        second = self._run(exercise, answer, stand_ins=True)
+        return max(first, second, key=lambda finding: merit(finding.mark))
+
+    def _run(self, exercise: Exercise, answer: Answer, stand_ins: bool) -> Finding:
+        repairs, culprit = [], None
+        for _ in range(_MAX_SKIPS + 1):
+            steps = [step for step in answer.steps if step.own or _key(step) not in self._fatal]
+            sources = tuple((step.statement.source, step.statement.line) for step in steps)
+            task = Task(exercise.name, sources, self.draft.modules, stand_ins)
+            report = self.supervisor.run(task)
+            culprit = steps[report.place.step] if report.cause and not report.checking else None
+            if culprit:
+                self._fatal.add(_key(culprit))
+            if not culprit or culprit.own:
+                break
+            repairs.append(f"Skipped `{_quote(culprit)}`, which hangs or ends Python.")
+        repairs += self._keep_output(exercise.name, steps, report)
+
+        if report.cause:
+            where = f"It was running `{_quote(culprit)}`." if culprit else ""
+            cell = self.draft.cells[culprit.cell].cell.source if culprit and culprit.own else ""
+            mark = stopped(exercise, report, where)
+            return Finding(mark, tuple(repairs), closed=False, stopped_in=cell)
+        outside = [raised for raised in report.raised if not raised.during][:5]
+        errors = dict.fromkeys(f"`{_quote(steps[r.index])}` raised {r.text}" for r in outside)
+        if not report.checks:
+            return Finding(failed(exercise, NOT_DEFINED, *errors), tuple(repairs), closed=False)
+        repairs += [f"Went on after {error}." for error in errors]
+        check, inside = report.checks[-1], tuple(r.text for r in report.raised if r.during)
+        return Finding(check.mark, tuple(repairs), check.closed, check.changed, errors=inside)
+
+    def _keep_output(self, name: str, steps: list[Step], report: Report) -> list[str]:
+        by_cell: dict[int, str] = defaultdict(str)
+        for index, text in report.printed.items():
+            by_cell[steps[index].cell] += text
+        if report.cut and by_cell:
+            by_cell[max(by_cell)] += "\n[output cut short]\n"
+        self.printed |= by_cell
+        return [f"{name}: cut long output short."] if report.cut else []
+
+
+def _key(step: Step) -> tuple[int, str]:
+    return step.cell, step.statement.source
+
+
+def _quote(step: Step) -> str:
+    return step.statement.source.partition("\n")[0][:80]
