@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -369,7 +370,7 @@ def _(answer: Any, rng: Generator) -> None:
 @metropolis_accepts.must("work when it is very cold")
 def _(answer: Any, rng: Generator) -> None:
     for T in (1e-6, 1e-300):
-        for f_new in (-1.0, 0.0, 1.0):
+        for f_new in (-1.0, -0.001, 0.0, 1.0):
             _require_ruling(answer, 0.0, f_new, T, 0.5)
     _require_warm_rulings(answer)
     cause = (
@@ -823,13 +824,16 @@ def _(answer: Any, rng: Generator) -> None:
         best = 10 ** rng.uniform(-3.5, -0.5)
         label = f"a loss that is least at {best:.2g}"
         _try_tuning(answer, label, lambda lr, b=best: 5 + np.log(lr / b) ** 2, 1e-4, 1.0, budget)
+    # Here the model is soon so sure that a rate already tried has the greatest score.
+    _try_tuning(answer, "a loss that falls all the way", lambda lr: -np.log(lr), 1e-3, 0.1, 10)
+    _try_tuning(answer, "a loss that rises all the way", np.log, 1e-3, 0.1, 10)
 
 
 @tune_learning_rate.must("survive a run that diverges")
 def _(answer: Any, rng: Generator) -> None:
     edge = rng.uniform(0.05, 0.5)
-    for bad in (12.0, math.nan, math.inf):
-        label = f"a loss that is {bad} above {edge:.2g}"
+    for best, bad in product((1.0, 3e-4), (90.0, math.nan, math.inf)):
+        label = f"a loss that is least near {min(best, edge):.2g}, and {bad} above {edge:.2g}"
         cause = (
             f"With a finite loss there, your tries are right. So {bad} is not replaced, before "
             "each try, by the largest finite loss so far. `np.isfinite` finds NaN and infinity."
@@ -837,7 +841,7 @@ def _(answer: Any, rng: Generator) -> None:
         _try_tuning(
             answer,
             label,
-            lambda lr, b=bad: -np.log(lr) if lr < edge else b,
+            lambda lr, b=bad, best=best: np.log(lr / best) ** 2 if lr < edge else b,
             1e-4,
             1.0,
             8,

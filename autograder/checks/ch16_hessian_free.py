@@ -10,6 +10,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import cross_entropy
+from torch.overrides import TorchFunctionMode
 
 from autograder.checks.comparisons import (
     expect_edge,
@@ -356,13 +357,25 @@ hvp_on_any_model = CHAPTER.add(
 hvp_on_any_model.must("return Hv as one flat tensor")(_is_hessian_product)
 
 
+class _DirtyMemory(TorchFunctionMode):
+    """Fills `torch.empty` and its kin with NaN. They often hold zeros, but only by luck."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result = func(*args, **(kwargs or {}))
+        unset = func in (torch.empty, torch.empty_like, Tensor.new_empty)
+        if unset and result.is_floating_point():
+            result.detach().fill_(torch.nan)
+        return result
+
+
 @hvp_on_any_model.must("put zeros in the places of unused and linear parameters")
 def _(answer: Any, rng: Generator) -> None:
     a, b, c = (_draw(rng, *shape).requires_grad_() for shape in ((1,), (2,), (2, 2)))
     for names, params in {"a, b, c": [a, b, c], "c, b, a": [c, b, a], "b, a, c": [b, a, c]}.items():
         v = _draw(rng, 7)
         want = flatten(6 * a if p is a else 0 * p for p in params).detach() * v + 0.0
-        got = _call(answer, a.sum() ** 3 + 2 * b.sum(), params, v)
+        with _DirtyMemory():
+            got = _call(answer, a.sum() ** 3 + 2 * b.sum(), params, v)
         misplaced = got.shape == want.shape and not torch.equal(got != 0, want != 0)
         expect_close(
             got,
@@ -382,7 +395,8 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     def run(device: torch.device | str) -> None:
         w = _draw(rng, 2, device=device).requires_grad_()
-        got = _call(answer, 2 * w.sum(), [w], _draw(rng, 2, device=device))
+        with _DirtyMemory():
+            got = _call(answer, 2 * w.sum(), [w], _draw(rng, 2, device=device))
         expect_close(got, [0, 0], "That is not Hv.")
         require(
             (got.device, got.dtype) == (w.device, w.dtype),
@@ -603,7 +617,10 @@ def _(answer: Any, rng: Generator) -> None:
         )
     for scale in (1e-6, 1e4):
         expect_scale_free(answer(_times(B), scale * g, 0.0, rtol, 9), scale * want)
-    cause = "Other gradients work. Test the residual before each iteration, with ≤: 0 is not < 0."
+    got = answer(_times(B[:2, :2]), g.new_tensor([3, 4]), 0.0, 1.0, 5)
+    cause = "Here ‖r‖ equals rtol·‖g‖ at the start. Test before each iteration, and with ≤."
+    expect_edge(got, [0, 0], "You go on though the residual is small enough.", cause=cause)
+    cause = "Other gradients work. For this one you divide by zero, or test the residual too late."
     got = answer(_times(B), 0 * g, 0.0, 0.1, 5)
     expect_edge(got, 0 * g, "For g = 0 the step is not zero.", cause=cause)
 

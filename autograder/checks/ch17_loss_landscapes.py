@@ -453,6 +453,16 @@ def _(answer: Any, rng: Generator) -> None:
             slips=slips,
         )
 
+    # The gradient has no part along the sharpest direction, and a random start has one.
+    params, loss_fn = _bowl(_diag(1, top), torch.tensor([1.0, 0]).double())
+    expect_edge(
+        call_in_place(answer, params, loss_fn, lr, 0, 1),
+        [top],
+        "You miss a direction that the gradient has no part along.",
+        rtol=1e-3,
+        cause="From other points you are right, so your Lanczos start is not random.",
+    )
+
 
 @track_sharpness.must("follow the sharpness of a network as it learns digits")
 def _(answer: Any, rng: Generator) -> None:

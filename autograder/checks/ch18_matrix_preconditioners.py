@@ -761,6 +761,8 @@ def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **g
             optimizer = answer([{"params": part} for part in groups])
             optimizer.load_state_dict(saved)
         before, grads = [W.detach().clone() for W in params], [_draw(rng, *s) for s in shapes]
+        for G in (G for G in grads if G.ndim == 1):
+            G[-1] = 0  # A weight that never has a gradient must not move.
         past.append(grads)
         skipped = 0 if now == "the first gradient is None" else None
         for i, W in enumerate(params):
