@@ -1,14 +1,38 @@
 """Checks for chapter 3."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import (
+    Mistakes,
+    because,
+    expect_model,
+    expect_prediction,
+    fact_of_count,
+    fitting,
+    imitated,
+    passes,
+)
 from autograder.exercise import Chapter
-from autograder.expect import Failure, as_array, as_number, as_tuple, expect_close, named, require
+from autograder.expect import (
+    ENDLESS,
+    Failure,
+    Mismatch,
+    as_array,
+    as_number,
+    as_tuple,
+    close,
+    expect_close,
+    named,
+    require,
+)
+from autograder.values import alike
 from shared.datasets import breast_cancer, standardize
 
 CHAPTER = Chapter(
@@ -57,9 +81,17 @@ class Line:
 
             reach = 1.2 * max(alpha, _wolfe(*self.arguments(), c2=0.1))
             plot_slice(
-                self.fn, self.gradient, self.x, self.p,
-                alpha_max=reach, c1=c1, c2=c2, trials=[alpha], title="Your step", ax=ax,
-            )  # fmt: skip
+                self.fn,
+                self.gradient,
+                self.x,
+                self.p,
+                alpha_max=reach,
+                c1=c1,
+                c2=c2,
+                trials=[alpha],
+                title="Your step",
+                ax=ax,
+            )
 
         return draw
 
@@ -68,10 +100,34 @@ def _square(p: float = -2.0) -> Line:
     return Line("x²", lambda x: x @ x, lambda x: 2 * x, np.array([1.0]), np.array([p]))
 
 
-def _barrier(p: float = -90.0) -> Line:
-    """NaN for long steps, where the formula for the gradient still gives a number."""
-    x = np.array([10.0])
-    return Line("x − log x", lambda x: (x - np.log(x))[0], lambda x: 1 - 1 / x, x, np.array([p]))
+def _barrier(p: float = -90.0, beyond: float = np.nan) -> Line:
+    """`beyond` for long steps, where the formula for the gradient still gives a number."""
+    return Line(
+        f"x − log x ({beyond:g} for x ≤ 0)",
+        lambda x: x[0] - np.log(x[0]) if x[0] > 0 else np.float64(beyond),
+        lambda x: 1 - 1 / x,
+        np.array([10.0]),
+        np.array([p]),
+    )
+
+
+def _scaled(line: Line, size: float) -> Line:
+    return replace(
+        line,
+        label=f"{size:g}·{line.label}",
+        fn=lambda x: size * line.fn(x),
+        gradient=lambda x: size * line.gradient(x),
+    )
+
+
+_NAN_IS_FALSE = (
+    "You go wrong when f is NaN, and not when it is merely huge. Every comparison with NaN is "
+    "false, so ask whether f is low enough, not whether it is too high."
+)
+_SCALE_FREE = (
+    "You go wrong only when f is scaled down. The conditions hold in any units, so no fixed "
+    "threshold or added constant belongs in them."
+)
 
 
 def _rippled(rng: Generator, n: int) -> Line:
@@ -103,7 +159,13 @@ def _armijo(
     f: Any, grad_f: Any, x: Any, p: Any, alpha0: float = 1.0, rho: float = 0.5, c1: float = 1e-4
 ) -> float:
     f0, slope = f(x), grad_f(x) @ p
-    require(slope < 0, "You search along a direction that is not downhill.", slip="Use p = −∇f.")
+    require(
+        slope < 0,
+        "You search along a direction that is not downhill.",
+        rows={"gᵀp": slope},
+        cause="The direction that you give to armijo_search leads uphill from the point that you "
+        "give it. It should be −∇f at that point.",
+    )
     trials = (alpha0 * rho**k for k in range(_BUDGET))
     return next(alpha for alpha in trials if f(x + alpha * p) <= f0 + c1 * alpha * slope)
 
@@ -134,8 +196,13 @@ def _zoom(
         _is_bracket(phi, dphi, lo, hi, c1),
         "You call wolfe_zoom with two steps that are not a bracket.",
         rows={"lo": lo, "hi": hi, "φ(lo)": phi(lo), "φ(hi)": phi(hi), "φ′(lo)": dphi(lo)},
-        slip="lo is the lower end, and φ falls from it towards hi. Are they the wrong way round? "
-        "Did you pass on c1?",
+        slips={
+            "The two ends are the wrong way round. "
+            "lo is the one where φ is lower, and φ falls from it towards hi.": _is_bracket(
+                phi, dphi, hi, lo, c1
+            )
+        },
+        slip="Is lo the best step so far, and did you pass on c1?",
     )
     while not _holds(phi, dphi, middle := (lo + hi) / 2, c1, c2):
         if _is_bracket(phi, dphi, lo, middle, c1):
@@ -153,42 +220,73 @@ def _wolfe(f: Any, grad_f: Any, x: Any, p: Any, c2: float) -> float:
 
 def _step(value: Any) -> float:
     alpha = as_number(value, "step")
-    require(alpha > 0, "Your step is not positive.", slip="A step length α is greater than 0.")
+    require(alpha > 0, "Your step is not positive.", rows={"got": alpha})
     return alpha
 
 
-def _require_decrease(line: Line, alpha: float, c1: float, c2: float | None = None) -> None:
+def _require_decrease(
+    line: Line,
+    alpha: float,
+    c1: float,
+    c2: float | None = None,
+    slips: Callable[[], dict[str, bool]] = dict,
+) -> None:
     value, bound = line.phi(alpha), line.bound(alpha, c1)
+    if value <= bound + 1e-13 * abs(bound):
+        return
     require(
         np.isfinite(value),
         "You accept a step at which f is not a finite number.",
         rows={"f(x + αp)": value},
-        slip="Every comparison with NaN is false. Ask whether f is low enough, not too high.",
     )
-    slip = "Is that the test which your code makes, with the c1 that it was given?"
-    if line.phi(0) <= value <= 2 * line.phi(0) - bound:
-        slip = "gᵀp is negative along a descent direction. Did you subtract that term?"
     require(
-        value <= bound + 1e-13 * abs(bound),
+        False,
         "Your step does not give sufficient decrease.",
         rows={"f(x + αp)": value, "f(x) + c1·α·gᵀp": f"{bound:.6g}  ← must not be exceeded"},
-        slip=slip,
+        slips=slips(),
+        slip="Is that the test which your code makes, with the c1 that it was given?",
         picture=line.picture(alpha, c1, c2),
     )
 
 
-def _require_wolfe(line: Line, value: Any, c1: float, c2: float) -> float:
-    alpha = _step(value)
-    _require_decrease(line, alpha, c1, c2)
+def _require_wolfe(
+    line: Line, run: Callable[[Any, float, float], Any], answer: Any, c1: float, c2: float
+) -> float:
+    """`run(function, c1, c2)` makes the call."""
+    alpha = _step(run(answer, c1, c2))
+
+    def unmoved(*constants: float) -> bool:
+        return passes(lambda: expect_close(run(answer.raw, *constants), alpha, ""))
+
+    def slips() -> dict[str, bool]:
+        ignored = (
+            "You return this step whatever c1 is, so you do not test it for sufficient decrease "
+            "with the c1 that you were given."
+        )
+        return {ignored: unmoved(1e-9, c2) and unmoved(0.499, c2) and line.phi(alpha) < line.phi(0)}
+
+    _require_decrease(line, alpha, c1, c2, slips)
     slope, limit = line.dphi(alpha), -c2 * line.dphi(0)
-    slip = "The slice is still falling steeply here, so the step is too short."
-    if slope > 0:
-        slip = "The slice is climbing steeply here. The strong condition bounds |φ′(α)|."
+    if abs(slope) <= limit * (1 + 1e-12):
+        return alpha
+    by_default = abs(slope) <= -0.9 * line.dphi(0)
+    known = {
+        "You accept steps where the slice is climbing steeply. "
+        "The strong condition bounds |φ′(α)|, not φ′(α).": slope > 0,
+        "Your step suits the default c2, and not the c2 that you were given.": by_default
+        and unmoved(c1, c2 / 2),
+    }
+    if not by_default:
+        known[
+            "Your step is too short: the slice still falls there about as steeply as at 0. "
+            "Go on until |φ′(α)| is small enough."
+        ] = slope < 0
     require(
-        abs(slope) <= limit * (1 + 1e-12),
+        False,
         "Your step does not meet the strong curvature condition.",
         rows={"φ′(α)": slope, "c2·|φ′(0)|": f"{limit:.6g}  ← |φ′(α)| must not exceed this"},
-        slip=f"{slip} Is the c2 that you were given the one in use?",
+        slips=known,
+        slip="Do you return the very step that you tested, against c2 times the slope at 0?",
         picture=line.picture(alpha, c1, c2),
     )
     return alpha
@@ -209,7 +307,11 @@ make_slice = CHAPTER.add(
 
 def _slice_of(answer: Any, line: Line) -> tuple[Any, ...]:
     pair = as_tuple(answer(*line.arguments()), "phi", "dphi")
-    require(all(map(callable, pair)), "You return values, not functions.", slip="Leave off the ().")
+    cause = (
+        "You return numbers where functions of α are wanted. "
+        "Define phi(alpha) and dphi(alpha) inside, and return them without ()."
+    )
+    require(all(map(callable, pair)), "You return values, not functions.", cause=cause)
     return pair
 
 
@@ -218,7 +320,10 @@ def _(answer: Any, rng: Generator) -> None:
     for line in _lines(rng, 12):
         phi = _slice_of(answer, line)[0]
         for alpha in (0.25, rng.uniform(0, 2), 0.0):
-            slips = {"You step along −p. p is already the direction to go.": line.phi(-alpha)}
+            slips = {
+                "You step along −p. p is already the direction to go.": line.phi(-alpha),
+                "Your first function is the slope. Return phi first.": line.dphi(alpha),
+            }
             headline = "Your phi gives the wrong height."
             expect_close(phi(alpha), line.phi(alpha), headline, slips=slips, rows={"α": alpha})
 
@@ -227,11 +332,19 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for line in _lines(rng, 12):
         dphi, alpha = _slice_of(answer, line)[1], round(rng.uniform(0.1, 0.4), 2)
-        slips = {"That is the slope at α = 0. Take the gradient at the new point.": line.dphi(0)}
+        slips = {
+            "That is the slope at α = 0. Take the gradient at the new point.": line.dphi(0),
+            "That is the gradient. By the chain rule, the slope along p is its dot "
+            "product with p.": line.gradient(line.x + alpha * line.p),
+        }
         expect_close(
-            dphi(alpha), line.dphi(alpha), "Your dphi gives the wrong slope.",
-            what="slope", slips=slips, rows={"α": alpha},
-        )  # fmt: skip
+            dphi(alpha),
+            line.dphi(alpha),
+            "Your dphi gives the wrong slope.",
+            what="slope",
+            slips=slips,
+            rows={"α": alpha},
+        )
 
 
 exact_quadratic_step = CHAPTER.add(
@@ -249,19 +362,33 @@ exact_quadratic_step = CHAPTER.add(
 
 @exact_quadratic_step.must("return the step at which the slice is level")
 def _(answer: Any, rng: Generator) -> None:
-    for n in (1, 2, 2, 3, 5, 8):
+    def attempt(A: np.ndarray, b: np.ndarray, x: np.ndarray, p: np.ndarray) -> None:
+        g, curvature = A @ x - b, p @ A @ p
+        want = -(g @ p) / curvature
+        slips = {
+            "The sign is wrong: along a descent direction gᵀp < 0, and α > 0.": -want,
+            "The gradient is Ax − b, and you leave out b.": -(x @ A @ p) / curvature,
+            "The gradient is Ax − b, and you add b.": -((A @ x + b) @ p) / curvature,
+            "That formula holds only for p = −g.": (g @ g) / (g @ A @ g),
+            "`a / p @ A @ p` divides by p alone. Put the denominator in brackets.": -(g @ p)
+            / p
+            @ A
+            @ p,
+        }
+        expect_close(answer(A, b, x, p), want, "Your step is not the lowest point.", slips=slips)
+
+    for n in (2, 1, 2, 3, 5, 8):
         root = rng.integers(-2, 3, (n, n))
         A = root @ root.T + 2.0 * np.eye(n)
         b, x, p = rng.uniform(0.5, 3, (3, n)).round(1) * rng.choice([-1, 1], (3, n))
         b += 0.05  # off the grid of A @ x, so that g is never zero
-        g = A @ x - b
-        want = -(g @ p) / (p @ A @ p)
-        slips = {
-            "The sign is wrong: along a descent direction gᵀp < 0, and α > 0.": -want,
-            "The gradient is Ax − b. Did you leave out b?": -(x @ A @ p) / (p @ A @ p),
-            "That formula holds only for p = −g.": (g @ g) / (g @ A @ g),
-        }
-        expect_close(answer(A, b, x, p), want, "Your step is not the lowest point.", slips=slips)
+        attempt(A, b, x, p)
+    attempt(A, b, x, -p)
+    with because(
+        "You are right until p is made very short. Any p that is not zero will do, so no threshold "
+        "or added constant belongs in the formula."
+    ):
+        attempt(A, b, x, 1e-9 * p)
 
 
 predicted_rejections = CHAPTER.add(
@@ -284,15 +411,23 @@ def _(answer: Any, rng: Generator) -> None:
         x = np.array([1.0])
         return -np.log2(_armijo(lambda x: 50 * x @ x, lambda x: 100 * x, x, -100 * x, c1=c1))
 
-    slips = {
-        "The trial that you accept does lower f, but does it by enough? "
-        "Or did you forget to count α = 1?": rejections(0),
-        "Did you count the accepted trial too?": rejections(0.25) + 1,
+    want = round(rejections(0.25))
+    slips: dict[str, Any] = {
+        "The trial after that many does lower f, but not by enough. "
+        "The first trial, α = 1, counts too.": rejections(0),
+        "That counts the accepted trial too.": want + 1,
+        "That is a step length. The task asks how many trials are rejected.": (2.0**-want, 0.015),
     }
-    expect_close(
-        answer(), rejections(0.25), "That is not what happens.",
-        secret=True, slips=slips, slip="Solve the Armijo condition for α first.",
-    )  # fmt: skip
+    fact = fact_of_count(
+        want,
+        "The trial after that many rejections still fails the Armijo condition. "
+        "Solve the condition for α, with p = −f′(1).",
+        "An earlier trial already satisfies the Armijo condition. "
+        "Solve the condition for α, and count the trials above that.",
+    )
+    expect_prediction(
+        answer(), want, "That is not the number of rejections.", slips=slips, fact=fact
+    )
 
 
 armijo_search = CHAPTER.add(
@@ -311,54 +446,110 @@ armijo_search = CHAPTER.add(
 
 
 def _backtracks(rng: Generator) -> Iterator[tuple[Line, dict[str, float]]]:
-    yield _square(), {"c1": 0.3}
+    yield _square(-3), {"alpha0": 0.9, "rho": 0.7, "c1": 0.3}
     yield _square(-0.5), {}
     yield _square(-8), {"c1": 0.3}
-    for line in _lines(rng):
+    for line in _lines(rng, 14):
         alpha0, rho, c1 = rng.uniform([0.1, 0.2, 0.01], [4, 0.9, 0.8]).round(2).tolist()
         yield line, {"alpha0": alpha0, "rho": rho, "c1": c1}
 
 
-@armijo_search.must("return a step that gives sufficient decrease")
-def _(answer: Any, rng: Generator) -> None:
-    for line, given in _backtracks(rng):
-        _require_decrease(line, _step(answer(*line.arguments(), **given)), given.get("c1", 1e-4))
+def _backtrack(
+    line: Line,
+    alpha0: float = 1.0,
+    rho: float = 0.5,
+    c1: float = 1e-4,
+    promise: Callable[[Line, float], float] = lambda line, alpha: alpha * line.dphi(0),
+    late: int = 0,
+) -> float:
+    f0, trials = line.phi(0), (alpha0 * rho**k for k in range(200))
+    passing = (alpha for alpha in trials if line.phi(alpha) <= f0 + c1 * promise(line, alpha))
+    return next(passing, np.nan) * rho**late
 
 
-@armijo_search.must("return the first of α₀, ρα₀, ρ²α₀, … that passes")
-def _(answer: Any, rng: Generator) -> None:
-    for line, given in _backtracks(rng):
-        alpha, want = _step(answer(*line.arguments(), **given)), _armijo(*line.arguments(), **given)
-        slips = {
-            f"Did you use the {name} that was passed in?": _armijo(
-                *line.arguments(), **{k: v for k, v in given.items() if k != name}
-            )
-            for name in given
-        }
-        slips["That is one trial too late. Test α₀ before you shrink it."] = want * given.get(
-            "rho", 0.5
-        )
-        expect_close(
-            alpha, want, "Your step is not the first trial that passes.", slips=slips,
+_WRONG_BACKTRACKS: Mistakes = {
+    "You subtract the term c1·α·gᵀp. gᵀp is negative already, so add it.": {
+        "promise": lambda line, alpha: -alpha * line.dphi(0)
+    },
+    "The right side of your test lacks α. The decrease asked for shrinks with the step.": {
+        "promise": lambda line, alpha: line.dphi(0)
+    },
+    "Your slope is −gᵀg, which is right only for p = −g. Use gᵀp.": {
+        "promise": lambda line, alpha: -alpha * np.sum(line.gradient(line.x) ** 2)
+    },
+    "Your test asks for almost no decrease. Use the c1 that was passed in.": {"c1": 1e-4},
+    "You always halve. Use the rho that was passed in.": {"rho": 0.5},
+    "You always start from 1. Use the alpha0 that was passed in.": {"alpha0": 1.0},
+    "That is one trial too late. Test each step, α₀ too, before you shrink it.": {"late": 1},
+}
+
+
+def _try_backtracking(answer: Any, line: Line, **given: Any) -> None:
+    def model(**changes: Any) -> float:
+        return _backtrack(line, **(given | changes))
+
+    alpha, want, c1 = _step(answer(*line.arguments(), **given)), model(), given.get("c1", 1e-4)
+    if not close(alpha, want, atol=0):
+        values = line.phi(alpha), line.bound(alpha, c1)
+        require(
+            False,
+            "Your step is not the first trial that passes.",
+            rows={"expected": want, "got": alpha, "f(x + αp), f(x) + c1·α·gᵀp": values},
+            slips=fitting(alpha, model, _WRONG_BACKTRACKS),
             slip="Compare your test with the Armijo condition, term by term.",
-            picture=line.picture(alpha, given.get("c1", 1e-4)),
-        )  # fmt: skip
+            picture=line.picture(alpha, c1),
+        )
+
+
+@armijo_search.must("return the first of α₀, ρα₀, ρ²α₀, … that gives sufficient decrease")
+def _(answer: Any, rng: Generator) -> None:
+    for line, given in _backtracks(rng):
+        _try_backtracking(answer, line, **given)
+
+
+@armijo_search.must("apply the condition exactly as it is written, in any units")
+def _(answer: Any, rng: Generator) -> None:
+    for c1 in (0.49, 0.51):
+        _try_backtracking(answer, _square(-1), c1=c1)
+    with because("You reject a trial at which the two sides are equal. The condition has ≤."):
+        _try_backtracking(answer, _square(-1), c1=0.5)
+    with because(_SCALE_FREE):
+        for c1 in (0.49, 0.51):
+            _try_backtracking(answer, _scaled(_square(-1), 1e-14), c1=c1)
+    for share in (1.3e-4, 0.8e-4):  # of the tangent's promise that the full step gains
+        line = _square(-2 * (1 - share))
+        _try_backtracking(answer, line, c1=1e-4)
+        with because("Your defaults are not the stub's: alpha0=1.0, rho=0.5, c1=1e-4."):
+            _try_backtracking(answer, line)
 
 
 @armijo_search.must("reject a trial at which f is NaN or infinite")
 def _(answer: Any, rng: Generator) -> None:
-    steep = Line("cosh x", lambda x: np.cosh(x[0]), np.sinh, np.array([9.0]), -np.sinh([9.0]))
-    for line in (_barrier(), steep, _barrier(-rng.uniform(20, 500))):
-        _require_decrease(line, _step(answer(*line.arguments())), 1e-4)
+    for p in (-90, -round(rng.uniform(20, 500))):
+        _try_backtracking(answer, _barrier(p, 1e9))
+        with because(_NAN_IS_FALSE):
+            _try_backtracking(answer, _barrier(p))
+        _try_backtracking(answer, _barrier(p, np.inf))
 
 
 @armijo_search.must("keep going for as long as it takes")
 def _(answer: Any, rng: Generator) -> None:
+    _try_backtracking(answer, _square(-10))
     line = _square(-(10.0 ** rng.integers(33, 36)))
-    expect_close(
-        answer(*line.arguments()), _armijo(*line.arguments()), "You give up too soon.", atol=0,
-        slip="A very long p needs a very short α. Is there a cap on the trials, or a floor on α?",
-    )  # fmt: skip
+    alpha = answer(*line.arguments())
+    want = _backtrack(line)
+    early = (
+        "You give up too soon. A very long p needs a very short α, so put no cap on the trials "
+        "and no floor on α."
+    )
+    gave_up = alpha is None or alike(alpha, 0, atol=0) or as_number(alpha, "step") > 4 * want
+    require(
+        not gave_up,
+        "You stop before a trial passes.",
+        rows={"expected": want, "got": alpha},
+        cause=early,
+    )
+    expect_close(alpha, want, "Your step is not the first trial that passes.", atol=0)
 
 
 @armijo_search.must("call grad_f only once")
@@ -369,7 +560,8 @@ def _(answer: Any, rng: Generator) -> None:
         grad.calls <= 1,
         "You compute the gradient more than once.",
         rows={"calls of grad_f": grad.calls},
-        slip="The slope at x does not change. Compute it before the loop.",
+        cause="You call grad_f more than once. The slope at x does not change, so compute it "
+        "before the loop.",
     )
 
 
@@ -405,10 +597,24 @@ fit_tumours = CHAPTER.add(
 )
 
 
-def _fit(answer: Any, rng: Generator, tol: float) -> tuple[np.ndarray, np.ndarray, Any, Any]:
-    data = breast_cancer()
+_tumours = cache(breast_cancer)
+
+
+def _sample(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    data = _tumours()
     rows, columns = rng.permutation(len(data.y))[:120], rng.permutation(30)[: rng.integers(3, 9)]
-    X, y = standardize(data.X[rows][:, columns]), data.y[rows]
+    return standardize(data.X[rows][:, columns]), data.y[rows]
+
+
+def _descend(
+    X: np.ndarray,
+    y: np.ndarray,
+    tol: float,
+    start: Callable[[list[float]], float] = lambda steps: 2 * steps[-1],
+    first: float = 1.0,
+    size: Callable[[np.ndarray], Any] = np.linalg.norm,
+) -> tuple[np.ndarray, list[float], list[float]]:
+    """The last weights, the steps, and the size of the gradient at each iterate."""
 
     def f(w: np.ndarray) -> float:
         return np.mean(np.logaddexp(0, X @ w) - y * (X @ w)) + 0.005 * w @ w
@@ -416,37 +622,70 @@ def _fit(answer: Any, rng: Generator, tol: float) -> tuple[np.ndarray, np.ndarra
     def gradient(w: np.ndarray) -> np.ndarray:
         return X.T @ (1 / (1 + np.exp(-X @ w)) - y) / len(y) + 0.01 * w
 
+    w, steps = np.zeros(X.shape[1]), list[float]()
+    sizes = [size(g := gradient(w))]
+    while sizes[-1] > tol and len(steps) < 300:
+        steps.append(_armijo(f, gradient, w, -g, start(steps) if steps else first))
+        w = w - steps[-1] * g
+        sizes.append(size(g := gradient(w)))
+    return w, steps, sizes
+
+
+_WRONG_FITS: Mistakes = {
+    "Your steps never grow. Pass twice the last step as alpha0.": {
+        "start": lambda steps: steps[-1]
+    },
+    "You double the last alpha0. Double the step that was accepted.": {
+        "start": lambda steps: 2.0 ** len(steps)
+    },
+    "Your first search starts at 2. It should start at 1.": {"first": 2.0},
+    "You test the largest entry of the gradient. The task asks for its 2-norm.": {
+        "size": lambda g: np.abs(g).max()
+    },
+    "You compare the squared length of the gradient with tol. Use the 2-norm itself.": {
+        "size": lambda g: g @ g
+    },
+}
+
+
+def _try_fit(answer: Any, X: np.ndarray, y: np.ndarray, tol: float) -> None:
     w, steps = as_tuple(answer(X, y, tol), "w", "steps")
-    return as_array(w, X.shape[1:], "w"), as_array(steps, (None,), "list of steps"), f, gradient
-
-
-@fit_tumours.must("return weights at which the gradient's norm is at most tol")
-def _(answer: Any, rng: Generator) -> None:
-    for tol in (1e-2, 1e-4):
-        w, _, _, gradient = _fit(answer, rng, tol)
-        require(
-            np.linalg.norm(gradient(w)) <= tol * (1 + 1e-6),
-            "You stop before the gradient is small enough.",
-            rows={"‖∇f(w)‖₂": np.linalg.norm(gradient(w)), "tol": tol},
-            slip="Test the 2-norm of the gradient at the w that you return.",
+    best, want, _ = _descend(X, y, tol)
+    steps = as_array(steps, (None,), "list of steps")
+    if list(steps) != want:
+        slips = fitting(steps, lambda **changes: _descend(X, y, tol, **changes)[1], _WRONG_FITS)
+        slips["You list the alpha0 of the next search. List the step that was accepted."] = (
+            list(steps / 2) == want
         )
+        slip = "The first search starts at 1; each later one at twice the step just accepted."
+        if list(steps[: len(want)]) == want[: len(steps)]:
+            slip = "Test the gradient before each step, the first included, and record each step."
+        require(
+            False,
+            "Your step lengths are not the rule's.",
+            rows={"expected": np.array(want), "got": steps},
+            slips=slips,
+            slip=slip,
+            mismatch=Mismatch(steps, want, "list of steps"),
+        )
+    slip = "Move by the accepted step along −∇f, and return the last w."
+    expect_close(
+        w, best, "Your weights are not where those steps lead.", what="w", rtol=1e-6, slip=slip
+    )
 
 
 @fit_tumours.must("start each search at twice the last step, and list every step")
 def _(answer: Any, rng: Generator) -> None:
-    for tol in (10.0, 3e-3):
-        w, steps, f, gradient = _fit(answer, rng, tol)
-        point, want = np.zeros_like(w), list[float]()
-        while np.linalg.norm(g := gradient(point)) > tol:
-            want.append(_armijo(f, gradient, point, -g, 2 * want[-1] if want else 1.0))
-            point = point - want[-1] * g
-        slip = "The first search starts at 1; each later one at twice the step just accepted."
-        if want and steps.max(initial=0) <= 1:
-            slip = "Your steps never grow. Pass twice the last step as alpha0."
-        elif list(steps[: len(want)]) == want[: len(steps)]:
-            slip = "Test the gradient before each step, the first included, and record each step."
-        rows = {"expected": np.array(want), "got": steps}
-        require(list(steps) == want, "Your step lengths are not the rule's.", rows=rows, slip=slip)
+    for tol in (2e-2, 1e-3):
+        _try_fit(answer, *_sample(rng), tol)
+
+
+@fit_tumours.must("stop as soon as the gradient's 2-norm is at most tol")
+def _(answer: Any, rng: Generator) -> None:
+    X, y = _sample(rng)
+    size = _descend(X, y, 0.05)[2][-1]
+    for tol in (1.01 * size, 0.99 * size, 10.0):
+        _try_fit(answer, X, y, float(tol))
 
 
 strong_wolfe_holds = CHAPTER.add(
@@ -463,41 +702,104 @@ strong_wolfe_holds = CHAPTER.add(
 )
 
 
-def _require_ruling(answer: Any, line: Line, alpha: float, c1: float, c2: float, slip: str) -> None:
-    got, want = answer(*line.slices(), alpha, c1, c2), _holds(line.phi, line.dphi, alpha, c1, c2)
-    require(
-        isinstance(got, bool | np.bool_), "Your result is not True or False.", rows={"got": got}
+def _ruling(
+    phi: Scalar,
+    dphi: Scalar,
+    alpha: float,
+    c1: float,
+    c2: float,
+    *,
+    drop: Callable[[float], float] = lambda alpha: alpha,
+    low: Callable[[float, float], bool] = operator.le,
+    level: Callable[[float, float], bool] = lambda slope, limit: abs(slope) <= limit,
+) -> bool:
+    return low(phi(alpha), phi(0) + c1 * drop(alpha) * dphi(0)) and level(
+        dphi(alpha), -c2 * dphi(0)
     )
-    if got != want:
+
+
+_WRONG_RULINGS: Mistakes = {
+    "Your Armijo line slopes upward. φ′(0) is negative already, so that term is added.": {
+        "drop": lambda alpha: -alpha
+    },
+    "Your Armijo line is level: its last term lacks α.": {"drop": lambda alpha: 1.0},
+    "You accept a step where the slice is climbing steeply. The strong condition bounds |φ′(α)|.": {
+        "level": lambda slope, limit: slope >= -limit
+    },
+    "You accept a step where the slice is still falling steeply. "
+    "The strong condition bounds |φ′(α)|.": {"level": lambda slope, limit: slope <= limit},
+    "You reject every step. φ′(0) is negative, so |φ′(α)| can be at most c2 times its size only "
+    "if you take that size.": {"level": lambda slope, limit: False},
+    "You accept a NaN value of φ. Every comparison with NaN is false, so ask whether φ is low "
+    "enough, not whether it is too high.": {"low": lambda value, bound: not value > bound},
+    "You accept a NaN slope. Every comparison with NaN is false, so ask whether it is small "
+    "enough, not whether it is too large.": {"level": lambda slope, limit: not abs(slope) > limit},
+    "You reject a step that lies exactly on the Armijo line. The condition has ≤.": {
+        "low": operator.lt
+    },
+    "You reject a slope that is exactly at the limit. The condition has ≤.": {
+        "level": lambda slope, limit: abs(slope) < limit
+    },
+}
+
+
+def _trials() -> dict[str, list[tuple[Line, float, float, float]]]:
+    """(slice, α, c1, c2), by what they test. All the numbers on x² are exact."""
+    square, x, p = _square(-1), np.ones(1), -np.ones(1)
+    no_value = Line("x² (NaN for x < 0)", lambda x: np.sqrt(x[0]) ** 4, square.gradient, x, p)
+    no_slope = Line("x² (slope NaN for x < 0)", square.fn, lambda x: 2 * np.sqrt(x) ** 2, x, p)
+    return {
+        "decrease": [
+            (square, 1.5, 0.4, 0.9),
+            (square, 1.25, 0.25, 0.5),
+            (square, 1.5, 0.3, 0.9),
+            (square, 0.25, 0.25, 0.9),
+            (square, 1.5, 0.25, 0.9),
+        ],
+        "slope": [(square, alpha, 0.0625, 0.5) for alpha in (0.25, 1.75, 0.75, 0.5, 1.5)],
+        "NaN": [(line, 1.25, 0.125, 0.5) for line in (no_value, no_slope)],
+    }
+
+
+def _require_rulings(answer: Any, trials: Iterable[tuple[Line, float, float, float]]) -> None:
+    for line, alpha, c1, c2 in trials:
+        got, want = (
+            answer(*line.slices(), alpha, c1, c2),
+            _holds(line.phi, line.dphi, alpha, c1, c2),
+        )
+        is_truth = alike(got, 0, atol=0) or alike(got, 1, 0, 0)
+        require(is_truth, "Your result is not True or False.", rows={"got": got})
+        if bool(got) == want:
+            continue
+        every = [
+            (each.phi, each.dphi, *rest) for group in _trials().values() for each, *rest in group
+        ]
         raise Failure(
             "You reject a good step." if want else "You accept a bad step.",
             rows={
                 "φ(0), φ′(0)": (line.phi(0), line.dphi(0)),
                 "φ(α), φ′(α)": (line.phi(alpha), line.dphi(alpha)),
             },
-            slip="Both conditions hold here. Which of your tests says no?" if want else slip,
+            cause=imitated(answer.raw, _ruling, _WRONG_RULINGS, every, together=3),
+            slip="Go through both conditions by hand with these numbers, and then through "
+            "your code.",
             picture=line.picture(alpha, c1, c2),
         )
 
 
 @strong_wolfe_holds.must("reject a step without sufficient decrease")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "φ(α) is above the Armijo line. Which way does your line slope?"
-    _require_ruling(answer, _square(-1), 1.5, 0.4, 0.9, slip)
+    _require_rulings(answer, _trials()["decrease"])
 
 
 @strong_wolfe_holds.must("reject a step where the slice is steep, whether up or down")
 def _(answer: Any, rng: Generator) -> None:
-    _require_ruling(answer, _square(-1), 0.25, 0.1, 0.5, "The slice is still falling steeply.")
-    _require_ruling(answer, _square(-1), 1.75, 0.1, 0.5, "The slice is climbing steeply.")
+    _require_rulings(answer, _trials()["slope"])
 
 
 @strong_wolfe_holds.must("reject a step where the slice is NaN")
 def _(answer: Any, rng: Generator) -> None:
-    line = Line(
-        "x² (NaN for x < 0)", lambda x: np.sqrt(x[0]) ** 4, lambda x: 2 * x, *np.c_[[1.0, -1]]
-    )
-    _require_ruling(answer, line, 1.25, 0.1, 0.5, "Every comparison with NaN is false.")
+    _require_rulings(answer, [(_square(-1), 1.25, 0.125, 0.5), *_trials()["NaN"]])
 
 
 @strong_wolfe_holds.must("agree with the two conditions on any slice")
@@ -506,7 +808,11 @@ def _(answer: Any, rng: Generator) -> None:
         best = _wolfe(*line.arguments(), c2=0.1)
         for alpha in best * rng.uniform(0, 2.2, 6):
             c1, c2 = rng.uniform([0.05, 0.5], [0.45, 0.95]).round(2)
-            _require_ruling(answer, line, alpha, c1, c2, "Go through both conditions by hand.")
+            _require_rulings(answer, [(line, alpha, c1, c2)])
+    plain = _trials()["decrease"] + _trials()["slope"]
+    _require_rulings(answer, plain)
+    with because(_SCALE_FREE):
+        _require_rulings(answer, [(_scaled(each[0], 2.0**-45), *each[1:]) for each in plain])
 
 
 interpolate_step = CHAPTER.add(
@@ -523,37 +829,87 @@ interpolate_step = CHAPTER.add(
 )
 
 
-def _try_parabolas(answer: Any, rng: Generator, fractions: Any, headline: str, slip: str) -> None:
-    """Parabolas that are lowest at these fractions of the way from lo to hi."""
-    for i, t in enumerate(fractions):
-        lo = 0.0 if i == 0 else round(rng.uniform(3, 5), 1)
-        hi = lo + (2.0 if i == 0 else (-1) ** i * round(rng.uniform(0.3, 2.5), 1))
-        given = lo, hi, 1.0, 1.0 + 4 * (1 - 2 * t), -8 * t / (hi - lo)
-        slips = {"That is the fraction t. Return the step length at it.": np.clip(t, 0.1, 0.9)}
-        expect_close(answer(*given), _interpolate(*given), headline, slips=slips, slip=slip)
+def _try_parabola(answer: Any, lo: float, hi: float, lowest: float, size: float = 1.0) -> None:
+    """A parabola that is lowest at this fraction of the way from lo to hi."""
+    rise, slope = 4 * size * (1 - 2 * lowest), -8 * size * lowest / (hi - lo)
+
+    def model(
+        width: float = hi - lo,
+        halve: float = 2,
+        ends: tuple[float, float] = (0.1, 0.9),
+        step: Callable[[float], float] = lambda t: lo + t * (hi - lo),
+    ) -> float:
+        d = slope * width
+        return step(np.clip(-d / (halve * (rise - d)), *ends) if rise > d else 0.5)
+
+    mistakes: Mistakes = {
+        "That is the fraction t. Return the step length at it.": {"step": lambda t: t},
+        "That is the distance from lo. Add lo to it.": {"step": lambda t: t * (hi - lo)},
+        "You always move up from lo, but hi may be the smaller end.": {
+            "step": lambda t: lo + t * abs(hi - lo)
+        },
+        "The slope in t is dphi_lo scaled by hi − lo, and you leave that factor out.": {
+            "width": 1.0
+        },
+        "You scale the slope by |hi − lo|. Keep the sign: hi may be the smaller end.": {
+            "width": abs(hi - lo)
+        },
+        "The lowest point is at −d/(2c), and you leave out the 2.": {"halve": 1},
+        "Your trial is not safeguarded. Clip the fraction t to [0.1, 0.9].": {
+            "ends": (-np.inf, np.inf)
+        },
+    }
+    slip = "Find t = −d/(2c), clip it to [0.1, 0.9], and only then turn it into a step length."
+    got = answer(lo, hi, size, size + rise, slope)
+    expect_model(got, model, "That is not the safeguarded lowest point.", mistakes, slip=slip)
+
+
+def _try_parabolas(answer: Any, rng: Generator, fractions: Iterable[float]) -> None:
+    for i, lowest in enumerate(fractions):
+        lo = round(rng.uniform(3, 5), 1)
+        _try_parabola(answer, lo, lo + (-1) ** i * round(rng.uniform(1.2, 2.5), 1), lowest)
 
 
 @interpolate_step.must("find the lowest point of the parabola, whichever end is the larger")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Is the slope scaled by hi − lo, with its sign? And is there a 2 in −d/(2c)?"
-    fractions = [0.25, *rng.uniform(0.15, 0.85, 8).round(2)]
-    _try_parabolas(answer, rng, fractions, "That is not the parabola's lowest point.", slip)
+    _try_parabolas(answer, rng, [0.25, *rng.uniform(0.15, 0.85, 7).round(2)])
+    _try_parabola(answer, 0.0, 2.0, 0.25)
+    with because(
+        "You are right until the heights are scaled down. Any positive curvature gives a lowest "
+        "point, so no threshold or added constant belongs in the formula."
+    ):
+        _try_parabola(answer, 0.0, 2.0, 0.25, size=1e-10)
 
 
 @interpolate_step.must("keep a tenth of the bracket away from each end")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Clip the fraction t to [0.1, 0.9]. Remember that hi may be less than lo."
-    _try_parabolas(answer, rng, [0.01, 0.02, 0.95, 3.0], "Your trial is not safeguarded.", slip)
+    _try_parabolas(answer, rng, [0.11, 0.11, 0.89, 0.89])
+    with because(
+        "You find the lowest point, but it is not safeguarded when it lies near an end or beyond. "
+        "Clip the fraction t to [0.1, 0.9], whichever end is the larger."
+    ):
+        _try_parabolas(answer, rng, [0.01, 0.02, 0.95, 3.0, 3.0])
 
 
 @interpolate_step.must("fall back on the midpoint")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "The parabola has a lowest point only if c is positive and finite."
-    for phi_hi in (-3.0, -1.0, np.inf, np.nan):
-        got = answer(1.0, 3.0, 1.0, phi_hi, -1.0)
-        if got is not None and np.ndim(got) == 0 and np.isnan(got):
-            raise Failure("You return NaN where the midpoint is wanted.", slip=slip)
-        expect_close(got, 2.0, "The midpoint is wanted here.", slip=slip)
+    _try_parabola(answer, 1.0, 4.0, 0.25)
+    reasons = {
+        -3.0: "the parabola opens downward",
+        -2.0: "the three numbers lie on a straight line",
+        np.inf: "phi_hi is infinite",
+        -np.inf: "phi_hi is infinite",
+        np.nan: "phi_hi is NaN, with which every comparison is false",
+    }
+    for phi_hi, reason in reasons.items():
+        with because(
+            f"You miss the midpoint when {reason}. "
+            "There is a lowest point only if c is positive and finite."
+        ):
+            for lo, hi, slope in ((1.0, 4.0, -1.0), (4.0, 1.0, 1.0)):
+                expect_close(
+                    answer(lo, hi, 1.0, phi_hi, slope), 2.5, "The midpoint is wanted here."
+                )
 
 
 wolfe_zoom = CHAPTER.add(
@@ -572,20 +928,36 @@ wolfe_zoom = CHAPTER.add(
 )
 
 
+_NO_STEP = "You try step after step, but never accept one."
+_LOST = (
+    "Has your bracket lost the good steps? When a trial passes the bottom, the old lo becomes hi; "
+    "and a trial that does not improve on lo, NaN included, becomes hi."
+)
+
+
 def _try_zoom(answer: Any, line: Line, lo: float, hi: float, c1: float, c2: float) -> None:
-    phi, dphi = line.slices()
+    tried: list[float] = []
+
+    def height(alpha: float) -> float:
+        tried.append(alpha)
+        return line.phi(alpha)
+
+    def run(function: Any, c1: float, c2: float) -> Any:
+        phi, dphi = line.slices()
+        return function(named(phi.label, height, 1000), dphi, lo, hi, c1, c2)
+
     try:
-        got = answer(phi, dphi, lo, hi, c1, c2)
-    except (Failure, ZeroDivisionError):
-        require(
-            max(phi.calls, dphi.calls) < 10,
-            "Your bracket shrinks, but no step is ever accepted.",
-            slip="It has lost the good steps. When a trial passes the bottom, the old lo becomes "
-            "hi; and a trial that does not improve on lo, NaN included, becomes hi.",
-        )
+        alpha = _require_wolfe(line, run, answer, c1, c2)
+    except ZeroDivisionError as error:
+        if len(set(tried)) < 10:
+            raise
+        raise Failure(_NO_STEP, rows={"your last trials": tried[-3:]}, slip=_LOST) from error
+    except Failure as failure:
+        if failure.headline == ENDLESS and len(set(tried)) >= 10:
+            failure.headline, failure.slip = _NO_STEP, _LOST
         raise
-    alpha = _require_wolfe(line, got, c1, c2)
-    require(min(lo, hi) <= alpha <= max(lo, hi), "Your step lies outside the bracket.")
+    rows = {"lo, hi": (lo, hi), "got": alpha}
+    require(min(lo, hi) <= alpha <= max(lo, hi), "Your step lies outside the bracket.", rows=rows)
 
 
 def _try_brackets(answer: Any, rng: Generator, backward: bool) -> None:
@@ -605,6 +977,8 @@ def _(answer: Any, rng: Generator) -> None:
     _try_zoom(answer, _square(-1), 0.0, 3.0, 0.1, 0.2)
     _try_zoom(answer, _square(-1), 0.0, 17.0, 0.1, 0.2)
     _try_brackets(answer, rng, backward=False)
+    with because(_SCALE_FREE):
+        _try_zoom(answer, _scaled(_square(-1), 2.0**-34), 0.0, 17.0, 0.1, 0.2)
 
 
 @wolfe_zoom.must("find a strong Wolfe step when hi < lo")
@@ -614,8 +988,10 @@ def _(answer: Any, rng: Generator) -> None:
 
 @wolfe_zoom.must("treat a NaN as a step that is too long")
 def _(answer: Any, rng: Generator) -> None:
-    for p in (-90, -rng.uniform(30, 500)):
-        _try_zoom(answer, _barrier(p), 0.0, 1.0, 1e-4, 0.5)
+    for p in (-90, -round(rng.uniform(30, 500))):
+        _try_zoom(answer, _barrier(p, 1e9), 0.0, 1.0, 1e-4, 0.5)
+        with because(_NAN_IS_FALSE):
+            _try_zoom(answer, _barrier(p), 0.0, 1.0, 1e-4, 0.5)
 
 
 CHAPTER.add(
@@ -657,16 +1033,36 @@ wolfe_search = CHAPTER.add(
 
 
 def _try_search(answer: Any, line: Line, alpha0: float, c1: float, c2: float) -> float:
-    return _require_wolfe(line, answer(*line.arguments(), alpha0=alpha0, c1=c1, c2=c2), c1, c2)
+    def run(function: Any, c1: float, c2: float) -> Any:
+        return function(*line.arguments(), alpha0=alpha0, c1=c1, c2=c2)
+
+    return _require_wolfe(line, run, answer, c1, c2)
 
 
 @wolfe_search.must("return α₀ when it is good enough")
 def _(answer: Any, rng: Generator) -> None:
-    for alpha0 in (0.75, *rng.uniform(0.6, 1.4, 4).round(2)):
-        expect_close(
-            _try_search(answer, _square(-1), alpha0, 1e-4, 0.5), alpha0,
-            "α₀ satisfies both conditions, but you go on.", slip="Try alpha0 itself first.",
-        )  # fmt: skip
+    # The last two lie exactly on the limit of the slope, and on the Armijo line.
+    starts = [(alpha0, 1e-4, 0.5) for alpha0 in (0.75, *rng.uniform(0.6, 1.4, 4).round(2))]
+    for alpha0, c1, c2 in (*starts, (0.25, 0.45, 0.9), (0.5, 0.25, 0.5), (1.5, 0.25, 0.9)):
+        line = _square(-1)
+        tried: list[float] = []
+
+        def f(x: np.ndarray, tried: list[float] = tried) -> float:
+            tried.append(1 - x[0])
+            return x @ x
+
+        alpha = _try_search(answer, replace(line, fn=f), alpha0, c1, c2)
+        require(
+            close(alpha, alpha0),
+            "α₀ satisfies both conditions, but you return another step.",
+            rows={"α₀": alpha0, "got": alpha},
+            slips={
+                "You never evaluate f at α₀. Try alpha0 itself first.": not np.isclose(
+                    tried, alpha0
+                ).any()
+            },
+            slip="Compare your two tests with the conditions, term by term. Both have ≤.",
+        )
 
 
 @wolfe_search.must("lengthen a step that is too short")
@@ -686,5 +1082,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @wolfe_search.must("recover from a trial at which f is NaN")
 def _(answer: Any, rng: Generator) -> None:
-    for p in (-90, -rng.uniform(30, 500), -0.7):
-        _try_search(answer, _barrier(p), 1.0, 1e-4, 0.1)
+    for p in (-90, -round(rng.uniform(30, 500)), -0.7):
+        _try_search(answer, _barrier(p, 1e9), 1.0, 1e-4, 0.1)
+        with because(_NAN_IS_FALSE):
+            _try_search(answer, _barrier(p), 1.0, 1e-4, 0.1)

@@ -1,5 +1,6 @@
 """Checks for chapter 4."""
 
+import operator
 from collections.abc import Callable, Iterator
 from decimal import Decimal, localcontext
 from functools import cache
@@ -8,8 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import Mistakes, because, expect_model, expect_prediction, passes
 from autograder.exercise import Chapter
-from autograder.expect import as_array, as_number, as_tuple, close, expect_close, named, require
+from autograder.expect import (
+    Failure,
+    as_array,
+    as_number,
+    as_tuple,
+    close,
+    expect_close,
+    named,
+    require,
+)
 from shared.datasets import breast_cancer
 
 CHAPTER = Chapter(
@@ -39,13 +50,18 @@ def _wave(rng: Generator, dtype: type = np.float64) -> named:
 
 
 rules = CHAPTER.add(
-    "four_rules", "Four rules", "implement", stars=1, points=2, forbid=_OTHERS,
+    "four_rules",
+    "Four rules",
+    "implement",
+    stars=1,
+    points=2,
+    forbid=_OTHERS,
     hints=[
         "Write a small inner function `D(h)` for the central difference. You need it twice.",
         "The central difference spans $2h$. In Python, `a / 2 * h` means $(a/2)\\,h$.",
         "Richardson weights the *shorter* step by 4. The complex step is `f(x + 1j * h).imag / h`.",
     ],
-)  # fmt: skip
+)
 
 
 def _estimates(answer: Any, index: int, rng: Generator) -> Iterator[tuple[Any, Any, float, float]]:
@@ -83,6 +99,10 @@ def _(answer: Any, rng: Generator) -> None:
         slips = {
             "The weight 4 belongs to the shorter step.": (4 * wide - narrow) / 3,
             "Use the steps h and h/2, not 2h and h.": (4 * wide - _central(f, x, 2 * h)) / 3,
+            "Each central difference is divided by twice its own step. You divide both by 2h.": (
+                2 * narrow - wide
+            )
+            / 3,
             "The weights must add up to 1: divide by 3.": 4 * narrow - wide,
         }
         expect_close(got, (4 * narrow - wide) / 3, "Your extrapolation is wrong.", slips=slips)
@@ -92,100 +112,170 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for got, f, x, h in _estimates(answer, 3, rng):
         slip = "Take `.imag` of f(x + ih), then divide by h."
-        require(not np.iscomplexobj(got), "Your complex step is still complex.", slip=slip)
-        expect_close(got, f(x + 1j * h).imag / h, "Your complex step is wrong.", slip=slip)
+        cause = (
+            "You keep the whole complex value. The slope is in its imaginary part: take `.imag`."
+        )
+        require(not np.iscomplexobj(got), "Your complex step is still complex.", cause=cause)
+        slips = {
+            "You take the real part. The slope is in the imaginary part.": f(x + 1j * h).real / h,
+            "Your step is i, not ih.": f(x + 1j).imag / h,
+        }
+        want = f(x + 1j * h).imag / h
+        expect_close(got, want, "Your complex step is wrong.", slips=slips, slip=slip)
 
 
 huber = CHAPTER.add(
-    "pseudo_huber", "A loss that loses its digits", "debug", stars=1, points=1,
+    "pseudo_huber",
+    "A loss that loses its digits",
+    "debug",
+    stars=1,
+    points=1,
     forbid=("decimal", "mpmath"),
     hints=[
         "For small $r$ the root is very close to 1, and subtracting 1 cancels every digit.",
         "Multiply and divide by $\\sqrt{1 + r^2} + 1$, and simplify the numerator by hand.",
     ],
-)  # fmt: skip
+)
 
 
-def _expect_huber(answer: Any, r: float, headline: str, slip: str) -> None:
+def _expect_huber(answer: Any, r: float, headline: str = "Your loss has the wrong value.") -> None:
     with localcontext(prec=240):
         want = float((1 + Decimal(r) ** 2).sqrt() - 1)
-    expect_close(answer(r), want, headline, rtol=1e-12, atol=0, slip=slip)
+    slips = {"r²/2 is only the first term of a series, and is right for small r alone.": r * r / 2}
+    slip = "Is your new formula the same function? Try it by hand at this r."
+    expect_close(answer(r), want, headline, rtol=1e-12, atol=0, slips=slips, slip=slip)
 
 
 @huber.must("equal √(1 + r²) − 1 for ordinary and large r")
 def _(answer: Any, rng: Generator) -> None:
     for r in [0.75, -0.75, 0.0, 1e100, *10 ** rng.uniform(0, 100, 5)]:
-        slip = "Is your new formula the same function? Try it by hand at this r."
-        _expect_huber(answer, float(r), "Your loss has the wrong value.", slip)
+        _expect_huber(answer, float(r))
 
 
 @huber.must("keep 12 digits for small r")
 def _(answer: Any, rng: Generator) -> None:
-    for r in [1e-9, -1e-100, *10 ** (np.arange(-12, 0, 0.5) + rng.uniform(0, 0.5))]:
-        slip = "Two nearly equal numbers are subtracted, or a series is cut short. Use algebra."
-        _expect_huber(answer, float(r), "Your loss loses digits for small r.", slip)
+    for r in (0.75, -0.75, 2.0):
+        _expect_huber(answer, r)
+    with because(
+        "Your formula is right for ordinary r, but not to 12 digits for small r. "
+        "Subtracting nearly "
+        "equal numbers loses digits, and so does a series cut short. Use algebra to avoid both."
+    ):
+        for r in [1e-9, -1e-100, *10 ** (np.arange(-12, 0, 0.5) + rng.uniform(0, 0.5))]:
+            _expect_huber(answer, float(r), "Your loss loses digits for small r.")
 
 
 curvature = CHAPTER.add(
-    "predict_curvature_step", "The best step for a second derivative", "predict", stars=2, points=1,
+    "predict_curvature_step",
+    "The best step for a second derivative",
+    "predict",
+    stars=2,
+    points=1,
     hints=[
         "In the worst case the three errors add up, each times the size of its coefficient.",
         "The bound has the form $ah^2 + b/h^2$. Set its derivative to zero.",
     ],
-)  # fmt: skip
+)
 
 
 @curvature.must("be within 5% of the step that minimises the bound")
 def _(answer: Any, rng: Generator) -> None:
     delta = 6e-8
-    count = "Count the rounding errors again: the coefficients are 1, −2 and 1."
-    slips = {
-        count: (36 * delta) ** 0.25,
-        f"{count} All three values can be off.": (24 * delta) ** 0.25,
-        f"{count} Their errors add up.": (12 * delta) ** 0.25,
+    want = (48 * delta) ** 0.25
+    slips: dict[str, Any] = {
+        "That counts too little rounding. Count the rounding errors again: "
+        "the coefficients are 1, −2 and 1, and in the worst case their sizes add up.": tuple(
+            (12 * count * delta) ** 0.25 for count in (1, 2, 3)
+        ),
         "That is the order of magnitude, δ^(1/4). Now keep the constants.": delta**0.25,
-        "This rule divides the rounding errors by h², not by h.": (24 * delta) ** (1 / 3),
+        "That is a step for a first derivative. "
+        "This rule divides the rounding errors by h², not by h.": (
+            (24 * delta) ** (1 / 3),
+            (3 * delta) ** (1 / 3),
+            delta ** (1 / 3),
+        ),
         "That is the least error. The task asks for the step.": 2 * (delta / 3) ** 0.5,
+        "That is the square of the step: the equation gives h⁴, so take the fourth root.": want**2,
     }
-    expect_close(
-        answer(), (48 * delta) ** 0.25, "That is not the best step.", rtol=0.05, secret=True,
-        slips=slips, slip="Add truncation to rounding, and set the sum's derivative to zero.",
-    )  # fmt: skip
+
+    def fact(h: float) -> str:
+        if h <= 0:
+            return "A step is a positive number."
+        if h < want:
+            return (
+                "At your h the rounding term is larger than the truncation term, and a longer "
+                "step lowers their sum."
+            )
+        return (
+            "At your h the truncation term is larger than the rounding term, and a shorter step "
+            "lowers their sum."
+        )
+
+    expect_prediction(
+        answer(), want, "That is not the best step.", rtol=0.05, slips=slips, fact=fact
+    )
 
 
 checker = CHAPTER.add(
-    "grad_check", "A gradient checker", "implement", stars=2, points=3, forbid=_OTHERS,
+    "grad_check",
+    "A gradient checker",
+    "implement",
+    stars=2,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Use two loops: the outer over the steps, the inner over the coordinates.",
         "The rows of `np.eye(len(x))` are the coordinate vectors. `x + h * e` is a new array of "
         "floats, so it neither changes `x` nor rounds the step to an integer.",
         "Gather the $n$ differences in an array `g_h`, and use `np.linalg.norm` twice.",
     ],
-)  # fmt: skip
+)
 
 
 def _expect_errors(answer: Any, f: named, grad: named, x: np.ndarray, steps: Any) -> None:
-    g, axes, norm = grad.fn(x), np.eye(x.size), np.linalg.norm
-    G = np.array([[_central(f.fn, x, h, e) for e in axes] for h in steps])
-    ahead = np.array([[(f.fn(x + h * e) - f.fn(x)) / h for e in axes] for h in steps])
-    miss = norm(G - g, axis=1)
-    slips = {
-        "That is the absolute error. Divide by ‖g‖.": miss,
-        "Divide by the norm of grad_f(x), not of the estimate.": miss / norm(G, axis=1),
-        "Those are forward differences. Use x + h and x − h.": norm(ahead - g, axis=1) / norm(g),
-        "The two points are 2h apart, so divide by 2h.": norm(2 * G - g, axis=1) / norm(g),
-        "Use the 2-norm, not the largest entry.": np.abs(G - g).max(axis=1) / np.abs(g).max(),
-        "Keep the steps in the order given.": miss[np.argsort(steps)] / norm(g),
+    g, norm = grad.fn(x), np.linalg.norm
+
+    def model(
+        slope: Callable[..., Any] = lambda h, e: _central(f.fn, x, h, e),
+        error: Callable[..., Any] = lambda g_h: norm(g_h - g) / norm(g),
+        order: Callable[..., Any] = list,
+    ) -> list[float]:
+        return [error(np.array([slope(h, e) for e in np.eye(x.size)])) for h in order(steps)]
+
+    mistakes: Mistakes = {
+        "That is the absolute error. Divide by ‖g‖.": {"error": lambda g_h: norm(g_h - g)},
+        "Divide by the norm of grad_f(x), not of the estimate.": {
+            "error": lambda g_h: norm(g_h - g) / norm(g_h)
+        },
+        "That is the difference of the norms. Take the norm of the difference.": {
+            "error": lambda g_h: abs(norm(g_h) - norm(g)) / norm(g)
+        },
+        "Use the 2-norm, not the largest entry.": {
+            "error": lambda g_h: np.abs(g_h - g).max() / np.abs(g).max()
+        },
+        "Those are forward differences. Use x + h and x − h.": {
+            "slope": lambda h, e: (f.fn(x + h * e) - f.fn(x)) / h
+        },
+        "The two points are 2h apart, so divide by 2h.": {
+            "slope": lambda h, e: 2 * _central(f.fn, x, h, e)
+        },
+        "You move all the coordinates at once. Move one at a time.": {
+            "slope": lambda h, e: _central(f.fn, x, h)
+        },
+        "All your differences are zero, so f sees the same point twice. "
+        "`a = x` does not copy an array; `x.copy()` does.": {"slope": lambda h, e: 0.0},
+        "Keep the steps in the order given.": {"order": sorted},
     }
     slip = "Move one coordinate at a time, always starting from the original x."
-    if x.dtype.kind == "i":
-        slips, slip = {}, "An array of integers truncates whatever is stored in it. Use floats."
     got, headline = answer(f, grad, x, steps), "Your relative errors are wrong."
-    expect_close(got, miss / norm(g), headline, rtol=1e-6, slips=slips, slip=slip)
+    expect_model(got, model, headline, mistakes, rtol=1e-6, atol=1e-12, slip=slip)
 
 
-def _cubes() -> tuple[named, named]:
-    return named("Σx³", lambda x: np.sum(x**3)), named("3x²", lambda x: 3 * x**2)
+def _cubes(size: float = 1.0) -> tuple[named, named]:
+    factor = "" if size == 1 else f"{size:g}·"
+    return named(f"{factor}Σx³", lambda x: size * np.sum(x**3)), named(
+        f"{factor}3x²", lambda x: size * 3 * x**2
+    )
 
 
 def _coupled(rng: Generator, n: int) -> tuple[named, named]:
@@ -199,6 +289,11 @@ def _(answer: Any, rng: Generator) -> None:
     _expect_errors(answer, *_cubes(), np.array([1.0, 2.0]), np.array([0.5, 0.1]))
     for n in (1, 3, 6):
         _expect_errors(answer, *_coupled(rng, n), rng.normal(0, 3, n), rng.uniform(0.01, 0.5, 4))
+    with because(
+        "You are right until f is scaled down. A relative error has no units: divide by ‖g‖ "
+        "itself, with no floor and nothing added."
+    ):
+        _expect_errors(answer, *_cubes(1e-12), np.array([1.0, 2.0]), np.array([0.5, 0.1]))
 
 
 @checker.must("measure a wrong gradient by the same formula")
@@ -211,18 +306,27 @@ def _(answer: Any, rng: Generator) -> None:
 @checker.must("work when x holds integers")
 def _(answer: Any, rng: Generator) -> None:
     for x in (np.array([1, 2]), rng.integers(1, 5, 3)):
-        _expect_errors(answer, *_cubes(), x, np.array([0.5, 0.1]))
+        _expect_errors(answer, *_cubes(), x * 1.0, np.array([0.5, 0.1]))
+        with because(
+            "The same x works when it holds floats. An array of integers truncates whatever is "
+            "stored in it, and so does its copy: use `np.array(x, dtype=float)`."
+        ):
+            _expect_errors(answer, *_cubes(), x, np.array([0.5, 0.1]))
 
 
 logistic = CHAPTER.add(
-    "mended_logistic_grad", "Two bugs in a logistic gradient", "debug", stars=2, points=2,
+    "mended_logistic_grad",
+    "Two bugs in a logistic gradient",
+    "debug",
+    stars=2,
+    points=2,
     forbid=_OTHERS,
     hints=[
         "Run the cell below with $\\lambda = 0$. Only one bug is left: which entry has it?",
         "The loss is a *mean* over the examples. Is every entry of the gradient?",
         "What is the derivative of $\\lambda w_j^2$?",
     ],
-)  # fmt: skip
+)
 
 
 def _sigmoid(z: np.ndarray) -> np.ndarray:
@@ -233,17 +337,19 @@ def _logistic_cases(answer: Any, rng: Generator, lam: float) -> Iterator[tuple[n
     """The answer's gradient, the data term's true gradient, w and the number of examples."""
     for m, n in [(3, 1), (5, 2), (40, 6)]:
         X, w = rng.normal(size=(m, n)).round(1), rng.uniform(0.2, 1, n + 1).round(2)
+        w[2::2] *= -1
         y = rng.permutation(np.arange(m) % 2)
         A = np.c_[np.ones(m), X]
-        got = as_array(answer(w, X, y, lam), w.shape, "gradient")
-        yield got, A.T @ (_sigmoid(A @ w) - y) / m, w, np.array(m)
+        yield answer(w, X, y, lam), A.T @ (_sigmoid(A @ w) - y) / m, w, np.array(m)
 
 
 @logistic.must("be the gradient of the loss when λ = 0")
 def _(answer: Any, rng: Generator) -> None:
     for got, want, _, m in _logistic_cases(answer, rng, 0.0):
         slips = {
-            "Only entry 0 is off, by the number of examples.": np.r_[m * want[0], want[1:]],
+            "Only entry 0 is off: it is a sum over the examples, and the loss is a mean.": np.r_[
+                m * want[0], want[1:]
+            ],
             "Every entry is off by the number of examples. The loss is a mean.": m * want,
         }
         slip = "Differentiate one example's term by the chain rule, with no finite differences."
@@ -257,15 +363,22 @@ def _(answer: Any, rng: Generator) -> None:
     for got, data, w, m in _logistic_cases(answer, rng, lam):
         penalty = np.r_[0, 2 * lam * w[1:]]
         slips = {
-            "The penalty's share is half of what it should be.": data + penalty / 2,
-            "The intercept is not penalised.": data + 2 * lam * w,
-            "The penalty is not divided by the number of examples.": data + penalty / m,
+            "The penalty's share is half of what it should be. Differentiate λw² again.": data
+            + penalty / 2,
+            "You penalise w₀ too. The intercept is not in the penalty.": data + 2 * lam * w,
+            "You divide the penalty by the number of examples. It stands outside the mean.": data
+            + penalty / m,
         }
         expect_close(got, data + penalty, "Your gradient is wrong with a penalty.", slips=slips)
 
 
 locate = CHAPTER.add(
-    "locate_bug", "One wrong entry among thousands", "implement", stars=3, points=3, forbid=_OTHERS,
+    "locate_bug",
+    "One wrong entry among thousands",
+    "implement",
+    stars=3,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Let $d$ be 1 on some coordinates and 0 on the rest. When does the measured slope along "
         "$d$ disagree with $g^\\top d$?",
@@ -274,53 +387,81 @@ locate = CHAPTER.add(
         "Call it a disagreement if the *absolute* gap is above $10^{-3}$, which lies safely "
         "between the noise and the bug. Stop when one index is left.",
     ],
-)  # fmt: skip
+)
 
 
 def _expect_index(answer: Any, rng: Generator, n: int, index: int, error: float) -> int:
     """Plants one bug, and returns the number of calls that it took to find."""
     x, a = rng.uniform(-1, 1, n), rng.uniform(0.5, 1.5, n)
-    g = a * np.cos(x) + x + 2
-    g[index] += error
     f = named(f"a function of {n} variables", lambda x: a @ np.sin(x) + x @ (x / 2 + 2), 20_000)
-    grad = named(f"its gradient, off by {error:.3g} in one entry", lambda x: g.copy())
-    got = as_number(answer(f, grad, x), "index")
-    slip = "Is your threshold on the absolute gap, and between the noise and the smallest bug?"
-    if error > 0.5:
-        slip = "The gap can have either sign: do you take its absolute value? Which half is guilty?"
-    if error < 0:
-        slip = "This entry is too low, not too high. Do you take the gap's absolute value?"
-    if index >= 2**12:
-        slip += " Can you reach the last entries? 5000 of them take 13 halvings."
-    if abs(got - index) == 1 and error > 0.5:
+
+    def gradient(error: float) -> named:
+        g = a * np.cos(x) + x + 2
+        g[index] += error
+        return named(f"its gradient, off by {error:.3g} in entry {index}", lambda x: g.copy())
+
+    def finds(other: float) -> bool:
+        f.calls = 0
+        return passes(lambda: expect_close(answer.raw(f, gradient(other), x.copy()), index, ""))
+
+    got = as_number(answer(f, gradient(error), x), "index")
+    if got != index:
+        slips = {
+            "You find this bug when its sign is turned. "
+            "The gap can have either sign, so take its absolute value.": finds(-error),
+            "You are off by one, on the high side. "
+            "Indices count from 0, and a range leaves out its upper end.": got == index + 1,
+        }
+        if abs(error) < 1:
+            slips[
+                "You find this bug when it is large. Put your threshold on the absolute gap, "
+                "between the noise and the smallest bug."
+            ] = finds(1e3) and finds(-1e3)
         slip = (
-            "You are off by one. Does each half include its first index and exclude its last? "
-            "Do you take the gap's absolute value?"
+            "Which half is guilty when the gap is large? "
+            "And does each half include its first index and exclude its last?"
         )
-    rows = {"wrong entry": index, "you named": got}
-    require(got == index, "You name the wrong entry.", rows=rows, slip=slip)
+        if index >= 2**12:
+            slip = "Can you reach the last entries? 5000 of them take 13 halvings."
+        rows = {"wrong entry": index, "you named": got}
+        require(False, "You name the wrong entry.", rows=rows, slips=slips, slip=slip)
     return f.calls
 
 
 @locate.must("find the wrong entry wherever it is")
 def _(answer: Any, rng: Generator) -> None:
-    for error in (1.0, -1.0):
-        for n in (2, 1, 3, 7):
-            for index in range(n):
+    for n in (2, 3, 7, 1):
+        for index in range(n):
+            for error in (1.0, -1.0):
                 _expect_index(answer, rng, n, index, error)
 
 
 @locate.must("find a bug of 0.01 among thousands of entries, in at most 60 calls of f")
 def _(answer: Any, rng: Generator) -> None:
-    sizes = [100, 5000, *rng.integers(1000, 5000, 3).tolist()]
-    for n, index in [*((n, int(rng.integers(n))) for n in sizes), (5000, 4999)]:
-        calls = _expect_index(answer, rng, n, index, 0.0101)
-        slip = "Each difference can rule out half of the entries that are left."
-        require(calls <= 60, "You call f too often.", rows={"calls": calls}, slip=slip)
+    sizes = [100, 5000, *rng.integers(1000, 5000, 2).tolist()]
+    places = [*((n, int(rng.integers(n))) for n in sizes), (5000, 4999), (5000, 0)]
+    for turn, (n, index) in enumerate(places):
+        calls = _expect_index(answer, rng, n, index, 0.0101 * (-1) ** turn)
+        one_by_one = (
+            "You test the entries one by one. A single difference can rule out half of those that "
+            "are left."
+        )
+        require(
+            calls <= 60,
+            "You call f too often.",
+            rows={"calls": calls},
+            cause=one_by_one if calls >= 2 * n else "",
+            slip="Each difference can rule out half of the entries that are left, with two "
+            "calls of f.",
+        )
 
 
 lambert = CHAPTER.add(
-    "LambertW", "An operation that PyTorch does not have", "implement", stars=2, points=2,
+    "LambertW",
+    "An operation that PyTorch does not have",
+    "implement",
+    stars=2,
+    points=2,
     seconds=20,
     hints=[
         "The product rule gives $(1 + w)\\,e^w\\,dw/dx = 1$.",
@@ -328,7 +469,7 @@ lambert = CHAPTER.add(
         "`ctx.save_for_backward(w)`.",
         "`backward` returns `grad_w` times $dw/dx$. Do not replace $e^w$ by $x/w$: try $x = 0$.",
     ],
-)  # fmt: skip
+)
 
 
 def _through_lambert(answer: Any, w: np.ndarray, weights: np.ndarray) -> tuple[Any, Any, str]:
@@ -341,7 +482,8 @@ def _through_lambert(answer: Any, w: np.ndarray, weights: np.ndarray) -> tuple[A
     expect_close(result, w, "Your forward pass does not return W(x).", on=on)
     require(torch.is_tensor(result), "Your forward pass must return a tensor.", on=on)
     (result * torch.tensor(weights)).sum().backward()
-    require(x.grad is not None, "Your backward pass returns None.", slip="Is a `return` missing?")
+    cause = "Your `backward` gives nothing back. It must `return` the gradient for x."
+    require(x.grad is not None, "Your backward pass returns None.", cause=cause)
     return x.detach().numpy(), x.grad, f"{on}, with grad_w = {weights}"
 
 
@@ -362,21 +504,40 @@ def _(answer: Any, rng: Generator) -> None:
 
 @lambert.must("have the right derivative at x = 0")
 def _(answer: Any, rng: Generator) -> None:
-    _, got, on = _through_lambert(answer, np.zeros(1), np.ones(1))
-    slip = "Does your formula divide by x or by w? There is an equal one that does not."
-    rows = {"expected": 1.0, "got": got}
-    require(close(got, [1.0]), "Your derivative fails at zero.", rows=rows, slip=slip, on=on)
+    def attempt(w: np.ndarray) -> None:
+        _, got, on = _through_lambert(answer, w, np.array([2.0, 3.0]))
+        want = [2.0, 3.0] * np.exp(-w) / (1 + w)
+        expect_close(
+            got,
+            want,
+            "Your derivative fails at zero." if w[0] < 0.1 else "Your backward pass is wrong.",
+            rtol=1e-7,
+            on=on,
+        )
+
+    attempt(np.array([0.5, 1.0]))
+    with because(
+        "Your derivative is right except at or near x = 0, where x and w both vanish. There is a "
+        "form of it that divides by neither, and needs no small number added."
+    ):
+        attempt(np.array([0.0, 1.0]))
+        attempt(np.array([1e-12, 1.0]))
 
 
 errors = CHAPTER.add(
-    "weight_errors", "Error bars from a Hessian", "apply", stars=2, points=3, forbid=_OTHERS,
+    "weight_errors",
+    "Error bars from a Hessian",
+    "apply",
+    stars=2,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Column $j$ of $H$ is the central difference of `grad_f` along coordinate $j$.",
         "No one step suits a weight of 100 and a weight of $10^{-8}$. Make each step a small "
         "multiple of its own $|w_j|$: which multiple does the theory suggest?",
         "Invert the whole matrix with `np.linalg.inv`, and only then take the diagonal.",
     ],
-)  # fmt: skip
+)
 
 
 @cache
@@ -386,7 +547,8 @@ def _tumours() -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([np.ones(len(data.y)), *columns]), data.y
 
 
-def _expect_error_bars(answer: Any, rng: Generator, units: np.ndarray, slip: str) -> None:
+def _fitted(rng: Generator) -> tuple[np.ndarray, ...]:
+    """Features, labels, the best weights and the Hessian there, for 500 of the tumours."""
     rows = rng.permutation(569)[:500]
     A, y = (part[rows] for part in _tumours())
     w = np.zeros(4)
@@ -394,40 +556,72 @@ def _expect_error_bars(answer: Any, rng: Generator, units: np.ndarray, slip: str
         p = _sigmoid(A @ w)
         H = A.T * (p * (1 - p)) @ A
         w -= np.linalg.solve(H, A.T @ (p - y))
+    return A, y, w, H
+
+
+def _expect_error_bars(answer: Any, fit: tuple[np.ndarray, ...], units: Any = 1.0) -> None:
+    A, y, w, H = fit
     want, A = np.sqrt(np.diag(np.linalg.inv(H))) / units, A * units
     grad = named("the gradient of the tumour model", lambda w: A.T @ (_sigmoid(A @ w) - y), 500)
+    slip = "Check the 2h, and that each step is near ε^(1/3) times its own weight."
     try:
-        got = np.asarray(answer(grad, w / units), dtype=float)
-    except np.linalg.LinAlgError:
-        got = np.full(4, np.nan)
-    finite = np.isfinite(got).all() or got.ndim == 0
-    require(finite, "Your Hessian is singular or not positive definite.", slip=slip)
-    got = as_array(got if got.ndim or np.isfinite(got) else None, (4,))
-    if close(got / want**2, np.ones(4), 1e-3):
-        slip = "Those are the variances. Take their square roots."
-    if close(got * np.sqrt(np.diag(H)) * units, np.ones(4), 1e-3):
-        slip = "That is 1/√Hⱼⱼ. Invert the whole matrix before you take the diagonal."
-    good, sides = close(got / want, np.ones(4), 1e-4), {"expected": want, "got": got}
-    require(good, "Your standard errors are wrong.", rows=sides, slip=slip)
-    slip = "Each call gives a whole column's worth of values. Two calls a column are enough."
-    require(grad.calls <= 9, "You call grad_f too often.", rows={"calls": grad.calls}, slip=slip)
+        value = answer(grad, w / units)
+    except np.linalg.LinAlgError as error:
+        if "ingular" not in str(error):
+            raise
+        raise Failure("Your Hessian is singular.", slip=slip) from error
+    got = as_array(value, (4,))
+
+    def is_near(other: np.ndarray, rtol: float = 1e-3) -> bool:
+        return close(got / other, np.ones(4), rtol)
+
+    slips = {
+        "Those are the variances. Take their square roots.": is_near(want**2),
+        "That is 1/√Hⱼⱼ. Invert the whole matrix before you take the diagonal.": is_near(
+            np.diag(H) ** -0.5 / units
+        ),
+        "You use the diagonal of H itself. Invert the matrix first.": is_near(
+            np.diag(H) ** 0.5 * units
+        ),
+        "Your Hessian is twice the true one. The two points are 2h apart.": is_near(want / 2**0.5),
+        "Your Hessian is half the true one.": is_near(want * 2**0.5),
+        "You are close, but your differences do not give 4 digits. "
+        "Use central ones, each with a step near ε^(1/3) times its own weight.": is_near(want, 0.1),
+    }
+    rows = {"expected": want, "got": got}
+    require(
+        is_near(want, 1e-4), "Your standard errors are wrong.", rows=rows, slips=slips, slip=slip
+    )
+    cause = (
+        "You call grad_f more than 2n + 1 times. "
+        "Each call gives a whole column's worth of values, so two calls a column are enough."
+    )
+    require(grad.calls <= 9, "You call grad_f too often.", rows={"calls": grad.calls}, cause=cause)
 
 
 @errors.must("give the standard errors to 4 digits, in at most 2n + 1 calls")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Check the 2h, and that each step is near ε^(1/3) times its own weight."
-    _expect_error_bars(answer, rng, np.ones(4), slip)
+    _expect_error_bars(answer, _fitted(rng))
 
 
 @errors.must("keep those digits in any units")
 def _(answer: Any, rng: Generator) -> None:
-    for units in (np.array([1, 1e6, 1, 1]), np.array([1, 1, 1e-9, 1e-7])):
-        slip = "The units have changed. Is each step proportional to its own weight, with no floor?"
-        _expect_error_bars(answer, rng, units, slip)
+    fit = _fitted(rng)
+    _expect_error_bars(answer, fit)
+    with because(
+        "You are right until the units have changed, so something in your code has a fixed size. "
+        "Make each step proportional to its own weight, with no floor."
+    ):
+        for units in (np.array([1, 1e6, 1, 1]), np.array([1, 1, 1e-9, 1e-7])):
+            _expect_error_bars(answer, fit, units)
 
 
 CHAPTER.add(
-    "prove_one_sided", "A rule for the edge", "prove", stars=2, points=3,
+    "prove_one_sided",
+    "A rule for the edge",
+    "prove",
+    stars=2,
+    points=3,
     hints=[
         "Expand $f(x+h)$ and $f(x+2h)$ up to $h^3$. Remember that $(2h)^3 = 8h^3$.",
         "For (c), the central difference's bound is $M_3h^2/6 + \\delta/h$. At each rule's best "
@@ -438,10 +632,14 @@ CHAPTER.add(
         "1 point: the rounding bound $4\\delta/h$, from the sizes of the coefficients.",
         "1 point: $h^\\star = (6\\delta/M_3)^{1/3}$, and a ratio of about 3.2.",
     ],
-)  # fmt: skip
+)
 
 tuning = CHAPTER.add(
-    "self_tuning_slope", "A difference that finds its own step", "implement", stars=3, points=3,
+    "self_tuning_slope",
+    "A difference that finds its own step",
+    "implement",
+    stars=3,
+    points=3,
     forbid=_OTHERS,
     hints=[
         "Carry three things round a loop: the step $h_k$, the estimate $D_k$ and the gap $e_k$.",
@@ -449,28 +647,47 @@ tuning = CHAPTER.add(
         "step. Otherwise the new ones take their place.",
         "Start at $k = 0$ with the gap `np.inf`, so that the first pass never stops.",
     ],
-)  # fmt: skip
+)
 
 
-def _expect_tuned(answer: Any, f: named, x: float, *h0: float) -> None:
-    steps = (h0[0] if h0 else 0.25) / 2.0 ** np.arange(50)
-    D = np.array([_central(f.fn, x, h) for h in steps])
-    gaps = np.abs(np.diff(D))
-    k = 1 + int(np.argmax(gaps[1:] >= gaps[:-1]))
-    slope, h = as_tuple(answer(f, x, *h0), "slope", "step")
-    slips = {
-        "One halving too far. Return the step before the gap stopped falling.": steps[k + 1],
-        "One halving too few. Return hₖ, the shorter step of the best pair.": steps[k - 1],
-    }  # fmt: skip
+def _expect_tuned(answer: Any, f: named, x: float, *given: float) -> None:
+    def model(
+        h0: float = given[0] if given else 0.25,
+        shift: int = 0,
+        size: Callable[..., Any] = abs,
+        stops: Callable[..., Any] = operator.ge,
+    ) -> float:
+        D = [_central(f.fn, x, h0 / 2**k) for k in range(3)]
+        while not stops(size(D[-1] - D[-2]), size(D[-2] - D[-3])) and len(D) < 60:
+            D.append(_central(f.fn, x, h0 / 2 ** len(D)))
+        return h0 / 2 ** (len(D) - 2 + shift)
+
+    mistakes: Mistakes = {
+        "One halving too far. Return the step before the gap stopped falling.": {"shift": 1},
+        "One halving too few. Return hₖ, the shorter step of the best pair.": {"shift": -1},
+        "You compare the gaps with their signs. Take their absolute values.": {"size": float},
+        "You go on when two gaps are equal. You should stop on a tie too.": {"stops": operator.gt},
+        "You always start from 0.25. Start from the h0 that was passed in.": {"h0": 0.25},
+    }
+    slope, h = as_tuple(answer(f, x, *given), "slope", "step")
     slip = "Start from h0, compare each gap with the one before it, and stop on a tie too."
-    if gaps[k] == gaps[k - 1]:
-        slips = {}
-    expect_close(h, steps[k], "You stop at the wrong step.", atol=0, slips=slips, slip=slip)
-    headline, slip = "Your slope is not the one for that step.", "Return Dₖ with hₖ."
-    expect_close(slope, D[k], headline, rtol=1e-14, atol=0, slip=slip)
-    rows = {"calls": f.calls, "needed": 2 * (k + 2)}
-    slip = "Keep each estimate for the next pass, and stop as soon as the gap does not shrink."
-    require(f.calls <= 2 * (k + 2), "You call f too often.", rows=rows, slip=slip)
+    expect_model(h, model, "You stop at the wrong step.", mistakes, what="step", slip=slip)
+    step = model()
+    slips = {
+        "Your slope is the one for half that step. Return Dₖ with hₖ.": _central(f.fn, x, step / 2),
+        "Your slope is the one for twice that step. Return Dₖ with hₖ.": _central(
+            f.fn, x, 2 * step
+        ),
+    }
+    headline, want = "Your slope is not the one for that step.", _central(f.fn, x, step)
+    expect_close(slope, want, headline, what="slope", rtol=1e-14, atol=0, slips=slips)
+    needed = 2 * round(np.log2((given[0] if given else 0.25) / step) + 2)
+    cause = (
+        "You compute more differences than the rule needs. "
+        "Keep each estimate for the next pass, and stop as soon as the gap does not shrink."
+    )
+    rows = {"calls": f.calls, "needed": needed}
+    require(f.calls <= needed, "You call f too often.", rows=rows, cause=cause)
 
 
 @tuning.must("stop where the gaps stop shrinking, in any precision")
@@ -487,5 +704,9 @@ def _(answer: Any, rng: Generator) -> None:
 
 @tuning.must("stop when the estimates are all equal")
 def _(answer: Any, rng: Generator) -> None:
-    _expect_tuned(answer, named("3x + 1", lambda x: 3 * x + 1, 400), 1.0)
-    _expect_tuned(answer, named("a constant", lambda x: 7.0, 400), rng.normal())
+    _expect_tuned(answer, named("sin x", np.sin, 400), 1.0)
+    with because(
+        "You do not stop when the gaps are equal, here all 0. The rule has ≥: stop on a tie too."
+    ):
+        _expect_tuned(answer, named("3x + 1", lambda x: 3 * x + 1, 400), 1.0)
+        _expect_tuned(answer, named("a constant", lambda x: 7.0, 400), rng.normal())

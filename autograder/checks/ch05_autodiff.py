@@ -1,5 +1,7 @@
 """Checks for chapter 5."""
 
+import numbers
+import operator
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -7,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import Mistakes, because, expect_model, expect_prediction
 from autograder.exercise import Chapter
-from autograder.expect import as_number, as_tuple, close, expect_close, named, require
+from autograder.expect import Failure, as_number, as_tuple, expect_close, named, require
+from autograder.values import alike
 from shared.datasets import digits
 from shared.derivatives import jacobian
 
@@ -23,11 +27,13 @@ CHAPTER = Chapter(
 _OTHERS = ("scipy.differentiate", "torch.autograd", "torch._functorch")
 _Tape = list[list[tuple[int, float]]]
 
-# Each operation as a student would write it, and what to say if its derivative is wrong.
+# Each operation as a student would write it, and the rule for its derivative.
 _PRODUCT = "The product rule has two terms, each with one tangent and the other's value."
 _QUOTIENT = "a/b has the local derivatives 1/b and −a/b²."
 _CONSTANT = "A plain number is a constant: lift it, and its derivative plays no part."
 _REFLECTED = "In a reflected method `self` is the operand on the right. The order matters."
+_ANY_QUOTIENT = "Zero is a fine numerator, and a tiny denominator needs nothing added."
+_EDGE_QUOTIENTS = np.array([[0.0, 2.0], [3e-9, 2e-9]])
 _OPERATIONS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "a + b": (lambda a, b: a + b, "Both local derivatives of a sum are 1."),
     "a * b": (lambda a, b: a * b, "a·b has the local derivatives b and a, in that order."),
@@ -146,31 +152,63 @@ def _sweep(tape: _Tape, output: int) -> list[float]:
 
 
 by_hand = CHAPTER.add(
-    "predict_adjoints", "A sweep by hand", "predict", stars=1, points=1,
+    "predict_adjoints",
+    "A sweep by hand",
+    "predict",
+    stars=1,
+    points=1,
     hints=[
         "First go forward, for the values of $u$ and $v$. Then start from $\\bar y = 1$.",
         "$u$ has two children, $v$ and $y$, so its adjoint is a sum of two terms. So is that of "
         "$x_1$. Finish $\\bar u$ before you pass it on.",
     ],
-)  # fmt: skip
+)
 
 
 @by_hand.must("give the adjoints of u, x₁ and x₂")
 def _(answer: Any, rng: Generator) -> None:
     u, x1, x2 = as_tuple(answer(), "the adjoint of u", "of x₁", "of x₂")
-    slips = {
+    slips: dict[str, Any] = {
         "That counts only the arrow from u to y. u also reaches y through v.": 9,
         "That counts only the path through v. y also uses u directly.": 6,
+        "The share that comes through v is v's adjoint times ∂v/∂u, and v's adjoint is not 1.": 10,
+        "That is the adjoint of an input. The order is u, x₁, x₂.": (36, 45),
     }
-    expect_close(u, 15, "The adjoint of u is wrong.", secret=True, slips=slips)
-    slips = {"x₁ has two children, u and v. Add both shares.": 30, "Is the order x₁, x₂?": 45}
-    expect_close(x1, 36, "The adjoint of x₁ is wrong.", secret=True, slips=slips)
-    slip = "x₂ has one child, u. Multiply u's finished adjoint by ∂u/∂x₂."
-    expect_close(x2, 45, "The adjoint of x₂ is wrong.", secret=True, slip=slip)
+    rule = (
+        "Your adjoint of u is not the sum of the shares from its two children, y and v. "
+        "Each share is the child's adjoint times the local derivative."
+    )
+    expect_prediction(u, 15, "The adjoint of u is wrong.", slips=slips, fact=lambda _: rule)
+    slips = {
+        "x₁ has two children, u and v. Add both shares.": (30, 6),
+        "That is the adjoint of x₂. The order is u, x₁, x₂.": 45,
+        "You pass u's adjoint on before it is finished. Use the whole sum.": (24, 18),
+        "The share that comes from v is v's adjoint times ∂v/∂x₁, and v's adjoint is not 1.": 31,
+        "The local derivative of x₁x₂ with respect to x₁ is the other factor, x₂.": 51,
+    }
+    rule = (
+        "Your adjoint of u is right, so the slip is in the last step: "
+        "x₁ gets one share from u and one from v."
+    )
+    expect_prediction(x1, 36, "The adjoint of x₁ is wrong.", slips=slips, fact=lambda _: rule)
+    slips = {
+        "You pass u's adjoint on before it is finished. Use the whole sum.": (27, 18),
+        "The local derivative of x₁x₂ with respect to x₂ is the other factor, x₁.": 30,
+    }
+    rule = (
+        "Your other two adjoints are right. x₂ has one child, u: "
+        "multiply u's finished adjoint by ∂u/∂x₂."
+    )
+    expect_prediction(x2, 45, "The adjoint of x₂ is wrong.", slips=slips, fact=lambda _: rule)
 
 
 duals = CHAPTER.add(
-    "DualNumber", "Dual numbers", "implement", stars=2, points=3, forbid=_OTHERS,
+    "DualNumber",
+    "Dual numbers",
+    "implement",
+    stars=2,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Begin each method of two operands with `other = lift(other)`. Then both have a `.value` "
         "and a `.tangent`.",
@@ -178,33 +216,54 @@ duals = CHAPTER.add(
         "operand's tangent. The theory has the table of local derivatives.",
         "`a.__rsub__(1)` must compute $1 - a$. Lift the 1, and let your `__sub__` do the work.",
     ],
-)  # fmt: skip
+)
 
 
 def _operate(f: Any, operands: list[Any], on: str) -> Any:
     try:
         return f(*operands)
     except AttributeError as error:
-        plain = isinstance(error.obj, int | float) and error.name in ("value", "tangent", "index")
-        slip = "`other` may be a plain number. Lift it first."
-        headline = "You treat a plain number as one of your own."
-        require(not plain, headline, rows={"raised": str(error)}, slip=slip, on=on)
+        if isinstance(error.obj, int | float) and error.name in ("value", "tangent", "index"):
+            raise Failure(
+                "You treat a plain number as one of your own.",
+                rows={"raised": str(error)},
+                on=on,
+                cause="`other` may be a plain number, which has no such attribute. Lift it first.",
+            ) from error
         raise
 
 
-def _expect_dual(cls: Any, label: str, f: Any, x: np.ndarray, d: np.ndarray, slip: str) -> None:
+def _wrong_value(label: str, rule: str) -> str:
+    """What a wrong value of one operation proves. A whole program has no rule, and proves less."""
+    if not rule:
+        return ""
+    cause = f"Your `{label}` gets the value itself wrong, before any derivative."
+    return f"{cause} {rule}" if rule == _REFLECTED else cause
+
+
+def _expect_dual(cls: Any, label: str, f: Any, x: np.ndarray, d: np.ndarray, rule: str) -> None:
     operands = [cls(float(value), float(tangent)) for value, tangent in zip(x, d, strict=True)]
     on = f"{label}, with a = DualNumber({x[0]}, {d[0]})"
     on += f" and b = DualNumber({x[1]}, {d[1]})" * ("b" in label)
     y = _operate(f, operands, on)
-    require(isinstance(y, cls), "The result is not a DualNumber.", rows={"got": y}, on=on)
+    cause = f"Your method for `{label}` does not end with `return DualNumber(value, tangent)`."
+    require(
+        isinstance(y, cls), "The result is not a DualNumber.", rows={"got": y}, cause=cause, on=on
+    )
     kept = [(a.value, a.tangent) for a in operands] == list(zip(x, d, strict=True))
-    require(kept, "The operation changes an operand.", slip="Return a new DualNumber.", on=on)
-    expect_close(y.value, f(*x), "The value is wrong.", on=on, slip=slip * (slip == _REFLECTED))
+    cause = (
+        f"Your method for `{label}` assigns to an operand. "
+        "Leave both as they are, and return a new DualNumber."
+    )
+    require(kept, "The operation changes an operand.", cause=cause, on=on)
+    expect_close(y.value, f(*x), "The value is wrong.", on=on, cause=_wrong_value(label, rule))
     want = _exact(lambda z: f(*z), x) @ d
-    slips = {"The chain rule also multiplies by the operand's tangent.": want / d[0]}
-    slip = _PRODUCT if label == "a * b" else slip
-    expect_close(y.tangent, want, "The tangent is wrong.", on=on, slips=slips, slip=slip)
+    if label.startswith("np.") and alike(y.tangent, want / d[0]):
+        rule = "The chain rule also multiplies by the operand's tangent."
+    elif label == "a * b":
+        rule = _PRODUCT
+    cause = rule and f"Your `{label}` has the right value and the wrong tangent. {rule}"
+    expect_close(y.tangent, want, "The tangent is wrong.", on=on, cause=cause)
 
 
 def _pairs(rng: Generator) -> Iterator[np.ndarray]:
@@ -215,17 +274,17 @@ def _pairs(rng: Generator) -> Iterator[np.ndarray]:
 @duals.must("carry values and tangents through +, −, ×, ÷, sin and exp")
 def _(answer: Any, rng: Generator) -> None:
     for x in _pairs(rng):
-        for label, (f, slip) in _OPERATIONS.items():
-            _expect_dual(answer, label, f, x, np.array([5.0, 7.0]), slip)
-    f, slip = _OPERATIONS["a / b"][0], "Zero is a fine numerator. Do not divide by it."
-    _expect_dual(answer, "a / b", f, np.array([0.0, 2.0]), np.array([5.0, 7.0]), slip)
+        for label, (f, rule) in _OPERATIONS.items():
+            _expect_dual(answer, label, f, x, np.array([5.0, 7.0]), rule)
+    for x in _EDGE_QUOTIENTS:
+        _expect_dual(answer, "a / b", operator.truediv, x, np.array([5.0, 7.0]), _ANY_QUOTIENT)
 
 
 @duals.must("accept a plain number on either side")
 def _(answer: Any, rng: Generator) -> None:
     for x in _pairs(rng):
-        for label, (f, slip) in _MIXED.items():
-            _expect_dual(answer, label, f, x, np.array([5.0, 7.0]), slip)
+        for label, (f, rule) in _MIXED.items():
+            _expect_dual(answer, label, f, x, np.array([5.0, 7.0]), rule)
 
 
 @duals.must("differentiate whole programs")
@@ -237,14 +296,19 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 columns = CHAPTER.add(
-    "forward_jacobian", "A Jacobian, column by column", "implement", stars=1, points=2,
-    uses={"DualNumber": _Dual, "lift": _lift}, forbid=_OTHERS,
+    "forward_jacobian",
+    "A Jacobian, column by column",
+    "implement",
+    stars=1,
+    points=2,
+    uses={"DualNumber": _Dual, "lift": _lift},
+    forbid=_OTHERS,
     hints=[
         "In run $j$, input $j$ has tangent 1 and every other input has tangent 0.",
         "The tangents of the results of run $j$ are *column* $j$. A plain number has no "
         "`.tangent`, but `lift(y).tangent` always works.",
     ],
-)  # fmt: skip
+)
 
 
 def _fed(label: str, f: Callable[[Any], Any], attribute: str, kind: str) -> named:
@@ -252,7 +316,8 @@ def _fed(label: str, f: Callable[[Any], Any], attribute: str, kind: str) -> name
 
     def checked(x: Any) -> Any:
         good = all(hasattr(a, attribute) for a in x)
-        require(good, "You call the function on plain numbers.", slip=f"Make each input a {kind}.")
+        cause = f"The list that you pass in holds a plain number. Make each input a {kind}."
+        require(good, "You call the function on plain numbers.", cause=cause)
         return f(x)
 
     return named(label, checked, 1000)
@@ -267,8 +332,11 @@ def _expect_jacobian(answer: Any, label: str, F: Callable[[Any], Any], x: np.nda
     }
     expect_close(answer(fed, x), J, "Your Jacobian is wrong.", slips=slips)
     rows = {"calls": fed.calls, "inputs": x.size}
-    slip = "One run gives a whole column: read the tangents of all its results."
-    require(fed.calls <= x.size, "You call F too often.", rows=rows, slip=slip)
+    cause = (
+        "You call F more than once for each input. "
+        "One run gives a whole column, and tells you how many results there are."
+    )
+    require(fed.calls <= x.size, "You call F too often.", rows=rows, cause=cause)
 
 
 @columns.must("return the m × n Jacobian, in n calls of F")
@@ -281,17 +349,28 @@ def _(answer: Any, rng: Generator) -> None:
 
 @columns.must("give a row of zeros for a result that is a plain number")
 def _(answer: Any, rng: Generator) -> None:
-    _expect_jacobian(answer, "(x₁x₂, 7)", lambda x: [x[0] * x[1], 7.0], rng.normal(size=2))
+    x = rng.normal(size=2)
+    _expect_jacobian(answer, "(x₁x₂, 7x₁)", lambda x: [x[0] * x[1], 7.0 * x[0]], x)
+    with because(
+        "You go wrong when a result is a plain number. It is a constant, so its derivatives are 0."
+    ):
+        _expect_jacobian(answer, "(x₁x₂, 7.0)", lambda x: [x[0] * x[1], 7.0], x)
+        _expect_jacobian(answer, "(7, x₁x₂)", lambda x: [7, x[0] * x[1]], x)
 
 
 exprel = CHAPTER.add(
-    "safe_exprel", "A good value with a bad gradient", "debug", stars=2, points=2, seconds=20,
+    "safe_exprel",
+    "A good value with a bad gradient",
+    "debug",
+    stars=2,
+    points=2,
+    seconds=20,
     hints=[
         "`torch.where` differentiates the branch that lost too, and that one divides 0 by 0.",
         "Use a second `torch.where`, *before* the division, to replace the zeros of `x` by 1.",
         "A constant has slope 0. What are the first two terms of the function's Taylor series?",
     ],
-)  # fmt: skip
+)
 
 
 def _differentiated(answer: Any, x: np.ndarray) -> np.ndarray:
@@ -301,10 +380,14 @@ def _differentiated(answer: Any, x: np.ndarray) -> np.ndarray:
     t = torch.tensor(x, requires_grad=True)
     y = answer(t)
     values = np.divide(np.expm1(x), x, out=np.ones_like(x), where=x != 0)
-    slip = "The values were right before. Adding a small number to x changes them."
-    expect_close(y, values, "Your values are wrong.", rtol=1e-11, slip=slip)
-    slip = "Stay in tensors: no .item(), .detach() or NumPy."
-    require(getattr(y, "requires_grad", False), "PyTorch cannot follow your code.", slip=slip)
+    nearly = (
+        "Your values are nearly right, but they were exact before. "
+        "A small number added to x changes them, and so does a series used far from 0."
+    )
+    slips = {nearly: y if alike(y, values, 1e-3) else values}
+    expect_close(y, values, "Your values are wrong.", rtol=1e-11, slips=slips)
+    cause = "Your result is cut off from x. Stay in tensors: no .item(), .detach() or NumPy."
+    require(getattr(y, "requires_grad", False), "PyTorch cannot follow your code.", cause=cause)
     y.sum().backward()
     return np.zeros_like(x) if t.grad is None else t.grad.numpy()
 
@@ -318,15 +401,31 @@ def _(answer: Any, rng: Generator) -> None:
 
 @exprel.must("have the true derivative at zero")
 def _(answer: Any, rng: Generator) -> None:
-    got = _differentiated(answer, np.array([0.0, 1.0]))
-    slip = "The branch that loses is differentiated too. Give it a safe input, not a safe output."
-    require(np.isfinite(got).all(), "Your gradient at zero is NaN.", rows={"got": got}, slip=slip)
-    slips = {"The NaN is gone, but a constant has slope 0. Use the Taylor series.": [0, 1]}
-    expect_close(got, [0.5, 1], "Your gradient at zero is wrong.", slips=slips)
+    _differentiated(answer, np.array([-1.0, 1.0]))
+    with because("Your values are right except at 0, where the function has its limit, 1."):
+        got = _differentiated(answer, np.array([0.0, 1.0]))
+    cause = (
+        "Your code still divides by 0 somewhere. "
+        "The branch that loses is differentiated too, so give it a safe input, not a safe output."
+    )
+    require(np.isfinite(got).all(), "Your gradient at zero is NaN.", rows={"got": got}, cause=cause)
+    cause = (
+        "What you return at 0 has the right value and the wrong slope. "
+        "Work out the first two terms of the Taylor series."
+    )
+    if got[0] == 0:
+        cause = "The NaN is gone, but a constant has slope 0. Use the Taylor series."
+    expect_close(got[0], 0.5, "Your gradient at zero is wrong.", cause=cause)
+    expect_close(got[1], 1.0, "Your gradient is wrong.")
 
 
 sweep = CHAPTER.add(
-    "backward_sweep", "The reverse sweep", "implement", stars=2, points=2, seconds=2,
+    "backward_sweep",
+    "The reverse sweep",
+    "implement",
+    stars=2,
+    points=2,
+    seconds=2,
     forbid=_OTHERS,
     hints=[
         "Start with a list of zeros, with a 1 at `output`.",
@@ -334,33 +433,57 @@ sweep = CHAPTER.add(
         "entry, all its children have delivered their shares.",
         "For each pair `(j, c)` of entry `i`, *add* `adjoint[i] * c` to `adjoint[j]`.",
     ],
-)  # fmt: skip
+)
 
 
-def _expect_adjoints(answer: Any, tape: _Tape, output: int, slip: str) -> None:
-    want, got = _sweep(tape, output), answer(tape, output)
-    slips = {"Put the 1 at `output`, which need not be the last entry.": _sweep(tape, -1)}
-    expect_close(got, want, "Your adjoints are wrong.", slips=slips, slip=slip)
+def _expect_adjoints(answer: Any, tape: _Tape, output: int) -> None:
+    def model(
+        seed: int = output, order: int = -1, keep: float = 1.0, chain: bool = True
+    ) -> list[float]:
+        adjoint = [0.0] * len(tape)
+        adjoint[seed] = 1.0
+        for i in range(len(tape))[::order]:
+            for j, c in tape[i]:
+                adjoint[j] = keep * adjoint[j] + (adjoint[i] if chain else 1) * c
+        return adjoint
+
+    mistakes: Mistakes = {
+        "Put the 1 at `output`, which need not be the last entry.": {"seed": -1},
+        "You sweep forwards. Go from the last entry to the first, so that each adjoint is "
+        "finished before it is passed on.": {"order": 1},
+        "An entry can be used twice. Add each share to its adjoint; do not overwrite it.": {
+            "keep": 0.0
+        },
+        "You pass on the local derivative alone. Multiply it by the entry's own adjoint.": {
+            "chain": False
+        },
+    }
+    slip = (
+        "From the last entry to the first: for each pair (j, c) of entry i, add c times i's "
+        "adjoint to j's."
+    )
+    expect_model(
+        answer(tape, output), model, "Your adjoints are wrong.", mistakes, atol=1e-12, slip=slip
+    )
 
 
 @sweep.must("multiply the local derivatives along a chain")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Go from the last entry to the first, and multiply c by the entry's own adjoint."
-    _expect_adjoints(answer, [[], [(0, 2.0)], [(1, 3.0)]], 2, slip)
-    _expect_adjoints(answer, [[], [(0, 0.5)], [(1, rng.normal())], [(2, 1.5)]], 3, slip)
+    _expect_adjoints(answer, [[], [(0, 2.0)], [(1, 3.0)]], 2)
+    _expect_adjoints(answer, [[], [(0, 0.5)], [(1, rng.normal())], [(2, 1.5)]], 3)
+    _expect_adjoints(answer, [[], [(0, 1e12)], [(1, -1e-12)]], 2)
 
 
 @sweep.must("add up the shares of an entry that is used more than once, for any output")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "An entry is used twice here. Add each share to its adjoint; do not overwrite it."
-    _expect_adjoints(answer, [[], [], [(0, 2.0), (1, 3.0)], [(2, 1.0), (0, 1.0)]], 3, slip)
-    _expect_adjoints(answer, [[], [(0, 3.0), (0, 3.0)]], 1, slip)
+    _expect_adjoints(answer, [[], [], [(0, 2.0), (1, 3.0)], [(2, 1.0), (0, 1.0)]], 3)
+    _expect_adjoints(answer, [[], [(0, 3.0), (0, 3.0)]], 1)
     for size, output in [(5, 3), (3, 0), (12, 11), (20, 15)]:
         pairs = [
             [(int(j), round(rng.normal(), 1)) for j in rng.integers(i, size=2)]
             for i in range(2, size)
         ]
-        _expect_adjoints(answer, [[], [], *pairs], output, slip)
+        _expect_adjoints(answer, [[], [], *pairs], output)
 
 
 @sweep.must("visit each entry once, on a tape that is 10,000 deep")
@@ -373,7 +496,12 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 recorded = CHAPTER.add(
-    "Recorded", "A number that keeps a tape", "implement", stars=2, points=3, forbid=_OTHERS,
+    "Recorded",
+    "A number that keeps a tape",
+    "implement",
+    stars=2,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Every method ends with `return Recorded(self.tape, value, pairs)`, with one pair for "
         "each operand.",
@@ -381,34 +509,48 @@ recorded = CHAPTER.add(
         "by a tangent here: the sweep applies the chain rule later.",
         "In a product, the local derivative for each operand is the *other* operand's value.",
     ],
-)  # fmt: skip
+)
 
 
-def _expect_recording(cls: Any, label: str, f: Any, x: np.ndarray, slip: str) -> None:
+def _expect_recording(cls: Any, label: str, f: Any, x: np.ndarray, rule: str) -> None:
     tape: _Tape = []
     on = f"{label}, with a = {x[0]}, b = {x[1]}"
     y = _operate(f, [cls(tape, float(value)) for value in x], on)
     good = isinstance(y, cls) and y.tape is tape
-    require(good, "The result is not a Recorded on the same tape.", rows={"got": y}, on=on)
-    expect_close(y.value, f(*x), "The value is wrong.", on=on)
+    cause = (
+        f"Your method for `{label}` does not end with `return Recorded(self.tape, value, pairs)`."
+    )
+    require(
+        good, "The result is not a Recorded on the same tape.", rows={"got": y}, cause=cause, on=on
+    )
+    expect_close(y.value, f(*x), "The value is wrong.", on=on, cause=_wrong_value(label, rule))
     for i, entry in enumerate(tape):
         for pair in entry:
-            good = np.shape(pair) == (2,) and isinstance(pair[0], int) and 0 <= pair[0] < i
-            advice = "Each pair is (operand.index, local derivative), in that order."
+            good = (
+                np.shape(pair) == (2,)
+                and isinstance(pair[0], numbers.Integral)
+                and 0 <= int(pair[0]) < i
+            )
+            advice = (
+                f"A pair that you record for `{label}` is not (operand.index, local derivative)."
+            )
             if np.isscalar(pair):
                 advice = "The parents are a list of pairs, even when there is only one: [(j, c)]."
-            require(good, "The tape has a bad pair.", rows={"pair": pair}, slip=advice, on=on)
+            require(good, "The tape has a bad pair.", rows={"pair": pair}, cause=advice, on=on)
             as_number(pair[1], "local derivative")
     want, got = _exact(lambda z: f(*z), x), _sweep(tape, y.index)[:2]
     headline = "Sweeping your tape gives the wrong gradient."
-    expect_close(got, want, headline, rows={"your tape": tape}, slip=slip, on=on)
+    cause = rule and f"Your `{label}` has the right value, but records the wrong pairs. {rule}"
+    expect_close(got, want, headline, rows={"your tape": tape}, cause=cause, on=on)
 
 
 @recorded.must("record the value, operands and local derivatives of each operation")
 def _(answer: Any, rng: Generator) -> None:
     for x in _pairs(rng):
-        for label, (f, slip) in _OPERATIONS.items():
-            _expect_recording(answer, label, f, x, slip)
+        for label, (f, rule) in _OPERATIONS.items():
+            _expect_recording(answer, label, f, x, rule)
+    for x in _EDGE_QUOTIENTS:
+        _expect_recording(answer, "a / b", operator.truediv, x, _ANY_QUOTIENT)
 
 
 @recorded.must("accept plain numbers, and record whole programs")
@@ -421,7 +563,12 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 network = CHAPTER.add(
-    "backpropagate", "Backpropagation on real digits", "apply", stars=3, points=3, forbid=_OTHERS,
+    "backpropagate",
+    "Backpropagation on real digits",
+    "apply",
+    stars=3,
+    points=3,
+    forbid=_OTHERS,
     hints=[
         "Go forward first, and keep $A$ and $R$. The sweep starts with $\\bar R = R/m$.",
         "Take the lines in reverse order: $\\bar R$ gives $\\bar V$ and $\\bar A$, then $\\bar A$ "
@@ -429,7 +576,7 @@ network = CHAPTER.add(
         "$\\bar V = A^\\top\\bar R$, $\\bar A = \\bar RV^\\top$ and $\\bar Z = \\bar A \\odot "
         "(1 - A^2)$. Check that every adjoint has the shape of its value.",
     ],
-)  # fmt: skip
+)
 _digits = cache(digits)
 
 
@@ -451,8 +598,10 @@ def _expect_sweep(answer: Any, rng: Generator, X: np.ndarray, Y: np.ndarray, p: 
         ("W", got[0], X.T @ Z_bar, {advice: X.T @ bar for advice, bar in tanh.items()}),
         ("b", got[1], Z_bar.sum(0), {"Sum the rows; the 1/m is in them already.": Z_bar.mean(0)}),
     ]:
-        slips["The loss is divided by the number of examples, m."] = m * want
-        slips["The ½ in the loss cancels the 2 from the square."] = 2 * want
+        slips["You leave out the 1/m: the loss is divided by the number of examples."] = m * want
+        slips["You have a factor 2 too many: the ½ in the loss cancels the 2 from the square."] = (
+            2 * want
+        )
         headline, on = f"The adjoint of {name} is wrong.", f"m = {m}, n = {n}, p = {p}, q = {q}"
         expect_close(value, want, headline, what=f"adjoint of {name}", slips=slips, on=on)
 
@@ -471,7 +620,11 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 CHAPTER.add(
-    "explain_modes", "Which mode, and how to test it", "explain", stars=2, points=3,
+    "explain_modes",
+    "Which mode, and how to test it",
+    "explain",
+    stars=2,
+    points=3,
     hints=[
         "A forward run gives one column of the Jacobian, and a sweep one row. Which of the two "
         "needs a tape?",
@@ -482,45 +635,55 @@ CHAPTER.add(
         "1 point: both directions of the proof.",
         "1 point: a nonzero $u^\\top(J - B)d$ has probability 1; no step or truncation error.",
     ],
-)  # fmt: skip
+)
 
 whole = CHAPTER.add(
-    "tape_gradient", "Your own reverse mode", "implement", stars=2, points=2,
-    uses={"Recorded": _Recorded, "backward_sweep": _sweep}, forbid=_OTHERS,
+    "tape_gradient",
+    "Your own reverse mode",
+    "implement",
+    stars=2,
+    points=2,
+    uses={"Recorded": _Recorded, "backward_sweep": _sweep},
+    forbid=_OTHERS,
     hints=[
         "Make a new, empty list for the tape, and one `Recorded` on it for each entry of `x`.",
         "Sweep from the `.index` of what `f` returned. The inputs are the first $n$ entries.",
     ],
-)  # fmt: skip
+)
 
 
-def _expect_gradient(answer: Any, label: str, f: Any, x: np.ndarray, slip: str = "") -> None:
+def _expect_gradient(answer: Any, label: str, f: Any, x: np.ndarray) -> None:
     fed, want = _fed(label, f, "tape", "Recorded"), _exact(f, x)
     got = answer(fed, x)
-    spare = np.ndim(got) == 1 and len(got) > x.size and close(got[: x.size], want)
-    advice = "The gradient is the adjoints of the inputs alone."
-    require(not spare, "You return the adjoints of the whole tape.", slip=advice)
-    expect_close(got, want, "Your gradient is wrong.", slip=slip)
-    advice = "One sweep gives the adjoints of all the inputs at once."
-    require(fed.calls == 1, "You must call f once.", rows={"calls": fed.calls}, slip=advice)
+    spare = np.ndim(got) == 1 and len(got) > x.size and alike(got[: x.size], want)
+    cause = "You return the adjoints of the whole tape. The gradient is those of the inputs alone."
+    require(
+        not spare, "Your gradient is too long.", rows={"expected": want, "got": got}, cause=cause
+    )
+    slip = "Do all the inputs share one tape, and is it a new one for each call?"
+    expect_close(got, want, "Your gradient is wrong.", what="gradient", slip=slip)
+    cause = "You call f more than once. One sweep gives the adjoints of all the inputs."
+    require(fed.calls <= 1, "You must call f once.", rows={"calls": fed.calls}, cause=cause)
 
 
 @whole.must("return the gradient, from one call of f")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "Do all the inputs share one tape, and is it a new one for each call?"
-    _expect_gradient(answer, "x₁x₂ + x₁", lambda x: x[0] * x[1] + x[0], np.array([3.0, 2.0]), slip)
+    _expect_gradient(answer, "x₁x₂ + x₁", lambda x: x[0] * x[1] + x[0], np.array([3.0, 2.0]))
     for n in (1, 3, 8):
         run = _program(rng, 1)
         _expect_gradient(
-            answer, "a random program", lambda x, run=run: run(x)[0], rng.normal(size=n), slip
+            answer, "a random program", lambda x, run=run: run(x)[0], rng.normal(size=n)
         )
 
 
 @whole.must("sweep from the number that f returned")
 def _(answer: Any, rng: Generator) -> None:
-    slip = "The result is not the last entry of this tape. Use its .index."
     x = rng.uniform(1, 2, 2).round(1)
-    _expect_gradient(
-        answer, "x₁x₂, then an unused sum", lambda x: [x[0] * x[1], x[0] + 1][0], x, slip
-    )
-    _expect_gradient(answer, "x₁", lambda x: x[0], x, slip)
+    _expect_gradient(answer, "x₁x₂", lambda x: x[0] * x[1], x)
+    with because(
+        "You go wrong when the result is not the last entry of the tape. Sweep from its `.index`."
+    ):
+        _expect_gradient(
+            answer, "x₁x₂, then an unused sum", lambda x: [x[0] * x[1], x[0] + 1][0], x
+        )
+        _expect_gradient(answer, "x₁", lambda x: x[0], x)

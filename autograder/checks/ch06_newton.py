@@ -1,17 +1,28 @@
 """Checks for chapter 6."""
 
+import contextlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import (
+    Mistakes,
+    because,
+    expect_model,
+    expect_prediction,
+    fact_of_count,
+    outcomes,
+)
+from autograder.checks.runs import ONE_ARRAY, expect_path, from_integers, iterates, require_stops
 from autograder.exercise import Chapter
 from autograder.expect import (
+    ENDLESS,
     Failure,
     as_array,
-    as_number,
     as_tuple,
     close,
     expect_close,
@@ -45,9 +56,12 @@ def _problem(name: str, f: Any, grad: Any, hess: Any, x0: Any) -> Problem:
 def _cone(x0: Any) -> Problem:
     """Convex, yet full steps diverge from |x| > 1. The minimum is 0, so rounding hides no gain."""
     return _problem(
-        "Σ (√(1 + x²) − 1)", lambda x: (x**2 / (1 + np.hypot(1, x))).sum(),
-        lambda x: x / np.hypot(1, x), lambda x: np.diag(np.hypot(1, x) ** -3), x0,
-    )  # fmt: skip
+        "Σ (√(1 + x²) − 1)",
+        lambda x: (x**2 / (1 + np.hypot(1, x))).sum(),
+        lambda x: x / np.hypot(1, x),
+        lambda x: np.diag(np.hypot(1, x) ** -3),
+        x0,
+    )
 
 
 def _halved(f: Any, x: np.ndarray, p: np.ndarray, slope: float) -> float:
@@ -67,11 +81,12 @@ def _newton(f: Any, grad_f: Any, hess_f: Any, x0: Any, tol: float) -> np.ndarray
     path = [np.array(x0, dtype=float)]
     while _norm(g := grad_f(x := path[-1])) > tol and len(path) < 200:
         p = np.linalg.solve(as_array(hess_f(x), (x.size, x.size), "Hessian"), -g)
-        require(
-            g @ p < 0,
-            "The matrix that you give to newton_method is not positive definite.",
-            slip="Its step points uphill. Look at what is added to the diagonal, and its sign.",
-        )
+        if not g @ p < 0:
+            raise Failure(
+                "The matrix that you give to newton_method is not positive definite.",
+                rows={"x": x, "your matrix there": hess_f(x)},
+                slip="Its step points uphill. Look at what is added to the diagonal, and its sign.",
+            )
         path.append(x + _halved(f, x, p, g @ p) * p)
     return np.array(path)
 
@@ -81,87 +96,293 @@ def _shift(H: np.ndarray, beta: float = 1e-3) -> float:
     return 0.0 if least > 0 else next(beta * 2.0**k for k in range(999) if beta * 2.0**k > -least)
 
 
-def _rows(value: Any, x0: Any) -> np.ndarray:
-    path = as_array(value, (None, len(x0)), "array of iterates")
-    require(
-        len(path) and close(path[0], x0),
-        "Your first row is not the starting point.",
-        rows={"start": x0, "your rows": path},
-        slip="Record x0 before the loop. If all rows are equal, `x += …` is changing them: "
-        "write `x = x + …`.",
-    )
-    return path
+def _overshooting(alpha: float, share: float) -> tuple[Any, Any, float]:
+    """F = sign(x)·|x|^q, its derivative, and q. From 1, the Newton step times α lands near −1.
 
-
-def _require_run(
-    path: np.ndarray, residual: Any, direction: Any, merit: Any, tol: float, slip: str
-) -> None:
-    """Each row follows from the one before by backtracking, and the run stops when it should.
-
-    merit(x, p) gives the function that must fall, and its slope along p.
+    It then gains this share of what the tangent promises, for F² and for the integral of F.
     """
-    for k, (x, new) in enumerate(zip(path, path[1:], strict=False)):
-        require(
-            _norm(residual(x)) > tol,
-            "You go on after the tolerance is met.",
-            rows={"row": k, "norm there": _norm(residual(x)), "tol": tol},
-            slip="Test before each step, the first one included.",
-        )
-        p = direction(x)
-        alpha, blur = (new - x) @ p / (p @ p), 1e-13 * _norm(x)
-        rows = {"from x": x, "the full step p": p, "your step": new - x}
-        along = alpha > 0 and _norm(new - x - alpha * p) <= 1e-6 * _norm(p) + blur
-        require(along, "Your step is not along the right direction.", rows=rows, slip=slip)
-        f, slope = merit(x, p)
-        want = _halved(f, x, p, slope)
-        advice = "That trial does not give sufficient decrease. Halve α until one does."
-        if not np.isfinite(f(new)):
-            advice = "f is NaN there, and every comparison with NaN is false."
-        elif alpha < want:
-            advice = "A longer trial passes. Start from α = 1 at every iteration, and halve it."
-        require(
-            abs(alpha - want) <= 1e-6 * want + blur / _norm(p),
-            "Your step has the wrong length.",
-            rows=rows | {"expected α": want, "your α": alpha},
-            slip=advice,
-        )
-    require(
-        _norm(residual(path[-1])) <= tol,
-        "Your last row does not meet the tolerance.",
-        rows={"2-norm there": _norm(residual(path[-1])), "tol": tol},
-        slip="Compare the 2-norm itself with tol, and record the final point too.",
-    )
+    q = alpha / (2 - 2 * share)
+    return (lambda x: np.sign(x) * abs(x) ** q), (lambda x: np.diag(q * abs(x) ** (q - 1))), q
 
 
-def _try_newton(
-    answer: Any, problem: Problem, tol: float = 1e-6, x0: Any = None, **options: float
-) -> None:
-    x0 = problem.x0.copy() if x0 is None else x0
-    functions = zip(
-        (problem.name, "∇f", "∇²f"), (problem.f, problem.grad, problem.hess), strict=True
-    )
-    f, grad, hess = (named(*pair, _BUDGET) for pair in functions)
+#: (α, share, what a wrong first step proves once the cases before it have passed).
+_NEAR_THE_LINE = (
+    (1.0, 0.4, ""),
+    (1.0, -0.3, ""),
+    (0.5, 0.4, ""),
+    (
+        1.0,
+        1.3e-4,
+        "You reject a step that gains just enough, so your test asks for more decrease than the "
+        "task's. Check its constant: 10⁻⁴ is `1e-4`, and `10e-4` is ten times that.",
+    ),
+    (
+        1.0,
+        0.8e-4,
+        "You accept a step that gains too little. "
+        "Sufficient decrease needs the term with 10⁻⁴, at its full size and with the sign that "
+        "lowers the bound.",
+    ),
+    (
+        0.5,
+        1.3e-4,
+        "Your test is right for α = 1 and too strict after a halving. "
+        "The decrease that it asks for must shrink with α.",
+    ),
+)
+
+
+@dataclass
+class Rule:
+    """What each step of a damped Newton method must be."""
+
+    residual: Callable[[np.ndarray], np.ndarray]
+    direction: Callable[..., np.ndarray]
+    #: merit(x, p) gives the function that must fall, and its slope along p.
+    merit: Callable[[np.ndarray, np.ndarray], tuple[Any, float]]
+    #: Changes to `direction`, and a guess for when none of them fits.
+    mistakes: Mistakes
+    slip: str
+
+    def _require_run(self, path: np.ndarray, tol: float, first_length: str) -> None:
+        """`first_length` is the cause to state if the first step has the wrong length."""
+        frozen = (
+            len(path) > 2 and (path[1:] == path[-1]).all() and _norm(self.residual(path[-1])) <= tol
+        )
+        require(
+            not frozen,
+            "Your rows after the first are all the same.",
+            rows={"got": path},
+            cause=ONE_ARRAY,
+        )
+        self._require_steps(path, tol, first_length)
+        sizes = np.array([_norm(self.residual(x)) for x in path])
+        rows = {"2-norm in your last rows": sizes[-3:], "tol": tol}
+        slip = (
+            "Compare the 2-norm itself with tol before each step, and record the final point too."
+        )
+        require(not (sizes[:-1] <= tol).any(), "You stop too late.", rows=rows, slip=slip)
+        require(sizes[-1] <= tol, "You stop too soon.", rows=rows, slip=slip)
+
+    def follow(
+        self,
+        run: Callable[[], np.ndarray],
+        visited: list[np.ndarray],
+        tol: float,
+        first_length: str,
+    ) -> None:
+        """Check a run. If it breaks down, the points `visited` may show its first mistake."""
+        try:
+            path = run()
+        except (Failure, np.linalg.LinAlgError) as error:
+            if getattr(error, "cause", "") or self._require_steps(visited[:4], tol, first_length):
+                raise
+        else:
+            self._require_run(path, tol, first_length)
+
+    def _require_steps(self, path: Any, tol: float, first_length: str) -> bool:
+        """Whether every step is right. A survey lets a run go on past a failure."""
+        last = 1.0
+        for k, (x, new) in enumerate(zip(path, path[1:], strict=False)):
+            if _norm(self.residual(x)) <= tol:
+                break
+            last = self._require_step(x, new, last, "" if k else first_length)
+            if not last:
+                return False
+        return True
+
+    def _require_step(self, x: np.ndarray, new: np.ndarray, last: float, cause: str) -> float:
+        """The step's α, or 0 if it is wrong. `last` is the α of the step before."""
+        p, step, blur = self.direction(x), new - x, 1e-13 * _norm(x)
+
+        def is_along(p: np.ndarray) -> bool:
+            alpha = step @ p / (p @ p)
+            return alpha > 0 and _norm(step - alpha * p) <= 1e-6 * alpha * _norm(p) + blur
+
+        rows = {"from x": x, "the full step p": p, "your step": step}
+        if not is_along(p):
+            others = outcomes(partial(self.direction, x), self.mistakes)
+            known = {advice: is_along(other) for advice, other in others}
+            require(
+                False,
+                "Your step is not along the right direction.",
+                rows=rows,
+                slips=known,
+                slip=self.slip,
+            )
+            return 0.0
+        f, slope = self.merit(x, p)
+        alpha, want = step @ p / (p @ p), _halved(f, x, p, slope)
+
+        def is_length(other: float) -> bool:
+            return abs(alpha - other) <= 1e-6 * other + blur / _norm(p)
+
+        if not is_length(want):
+            known = {
+                "You take the full step even when it fails the test. "
+                "Halve α until it passes, and move by α·p.": is_length(1),
+                "You carry α over from the last iteration. Start from α = 1 every time.": last
+                < want
+                and is_length(last * _halved(f, x, last * p, last * slope)),
+                "You halve once more than is needed. Start from α = 1, and keep the first α "
+                "that passes.": is_length(want / 2),
+            }
+            slip = "Try α = 1, ½, ¼, … and take the first that passes the task's test."
+            if not close(np.log2(alpha), np.round(np.log2(alpha)), 0, 1e-4):
+                slip, cause = (
+                    f"Your α is no power of ½, so the full step may be wrong. {self.slip}",
+                    "",
+                )
+            rows |= {"expected α": want, "your α": alpha}
+            require(
+                False,
+                "Your step has the wrong length.",
+                rows=rows,
+                cause=cause,
+                slips=known,
+                slip=slip,
+            )
+            return 0.0
+        return want
+
+
+def _noting(visited: list[np.ndarray], matrix: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """A Hessian or Jacobian that notes each new point at which it is taken."""
+
+    def at(x: np.ndarray) -> np.ndarray:
+        value = matrix(x)
+        if not visited or not np.array_equal(x, visited[-1]):
+            visited.append(np.array(x, dtype=float))
+        return value
+
+    return at
+
+
+def _run_newton(
+    answer: Any, problem: Problem, x0: np.ndarray, tol: float, **options: float
+) -> np.ndarray:
+    trials: list[np.ndarray] = []
+
+    def f(x: np.ndarray) -> float:
+        if not trials and not np.array_equal(x, x0):
+            trials.append(np.array(x))
+        return problem.f(x)
+
+    functions = zip((problem.name, "∇f", "∇²f"), (f, problem.grad, problem.hess), strict=True)
     try:
-        path = _rows(answer(f, grad, hess, x0, tol, **options), x0)
+        return iterates(
+            answer(*(named(*pair, _BUDGET) for pair in functions), x0, tol, **options), x0
+        )
     except Failure as failure:
-        if f.calls > _BUDGET:
-            failure.slip = (
-                "The search goes on for ever if p points uphill: is the minus sign in Hp = −g "
-                "there? If it is, do α, x and g all change when they should?"
+        uphill = trials and trials[0].shape == x0.shape and (trials[0] - x0) @ problem.grad(x0) > 0
+        if failure.headline == ENDLESS and uphill:
+            failure.cause = (
+                "Your first trial lies uphill from x0, so no α can pass. "
+                "Look at the minus sign in Hp = −g, and at the sign of the move."
             )
         raise
 
-    def direction(x: np.ndarray) -> np.ndarray:
-        H = problem.hess(x)
-        tau = _shift(H, options["beta"]) if options else 0
-        return np.linalg.solve(H + tau * np.eye(len(x)), -problem.grad(x))
 
+def _try_newton(
+    answer: Any,
+    problem: Problem,
+    tol: float = 1e-6,
+    x0: Any = None,
+    first_length: str = "",
+    **options: float,
+) -> None:
+    x0 = problem.x0.copy() if x0 is None else x0
+    shifted = answer.__name__ == "shifted_newton"
+
+    def direction(
+        x: np.ndarray,
+        at: Any = None,
+        tau_at: Any = None,
+        beta: float = options.get("beta", 1e-3),
+        pattern: Any = np.eye,
+        sign: int = -1,
+    ) -> np.ndarray:
+        H = problem.hess(x if at is None else at)
+        tau = _shift(H if tau_at is None else problem.hess(tau_at), beta)
+        return np.linalg.solve(H + tau * pattern(len(x)), sign * problem.grad(x))
+
+    mistakes: dict[str, dict[str, Any]] = {
+        "You step uphill. The Newton step solves Hp = −g, with a minus sign.": {"sign": 1},
+        "You keep the Hessian from x0. Take it afresh at each point.": {"at": x0},
+    }
     slip = "Solve Hp = −g, with H and g both taken at the current point."
-    if options:
+    if shifted:
         slip = "Solve (H + τI)p = −g, with τ found afresh at each point from the beta passed in."
-    _require_run(
-        path, problem.grad, direction, lambda x, p: (problem.f, problem.grad(x) @ p), tol, slip
+        mistakes |= {
+            "Your shifts come from the default β. Give hessian_shift the beta passed in.": {
+                "beta": 1e-3
+            },
+            "You keep the shift from x0. Find it afresh at each point.": {"tau_at": x0},
+            "`H + tau` adds τ to every entry. It belongs on the diagonal alone.": {
+                "pattern": lambda n: np.ones((n, n))
+            },
+        }
+    rule = Rule(
+        problem.grad, direction, lambda x, p: (problem.f, problem.grad(x) @ p), mistakes, slip
     )
+    visited: list[np.ndarray] = []
+    watched = replace(problem, hess=_noting(visited, problem.hess))
+    rule.follow(
+        partial(_run_newton, answer, watched, x0, tol, **options), visited, tol, first_length
+    )
+
+
+def _try_near_the_line(answer: Any) -> None:
+    for alpha, share, cause in _NEAR_THE_LINE:
+        F, J, q = _overshooting(alpha, share)
+        power = _problem(
+            f"|x|^{1 + q:.6g}/{1 + q:.6g}",
+            lambda x, q=q: abs(x[0]) ** (1 + q) / (1 + q),
+            F,
+            J,
+            [1.0],
+        )
+        _try_newton(answer, power, tol=0.99999, first_length=cause)
+
+
+def _try_barrier(answer: Any, start: float) -> None:
+    def attempt(beyond: float) -> None:
+        def hess(x: np.ndarray) -> np.ndarray:
+            if not x[0] > 0:
+                raise Failure(
+                    f"You move to a point where f is {'NaN' if np.isnan(beyond) else 'huge'}.",
+                    rows={"x": x},
+                )
+            return np.diag(x**-2.0)
+
+        def f(x: np.ndarray) -> float:
+            return x[0] - np.log(x[0]) if x[0] > 0 else np.float64(beyond)
+
+        _try_newton(
+            answer,
+            _problem(f"x − log x ({beyond:g} for x ≤ 0)", f, lambda x: 1 - 1 / x, hess, [start]),
+            tol=1e-4,
+        )
+
+    attempt(1e9)
+    with because(
+        "You go wrong when f is NaN, and not when it is merely huge. Every comparison with NaN is "
+        "false, so ask whether f is low enough, not whether it is too high."
+    ):
+        attempt(np.nan)
+
+
+def _try_stopping(answer: Any) -> None:
+    c = np.array([3.0, 4.0])
+    quartic = _problem(
+        "(3x₁⁴ + 4x₂⁴)/4",
+        lambda x: c @ x**4 / 4,
+        lambda x: c * x**3,
+        lambda x: np.diag(3 * c * x**2),
+        [1.0, 1.0],
+    )
+    require_stops(lambda tol: c * _run_newton(answer, quartic, np.ones(2), tol) ** 3, 1e-12)
+    _try_newton(answer, _cone([0.0, 0.0]))
 
 
 model_minimum = CHAPTER.add(
@@ -179,17 +400,23 @@ model_minimum = CHAPTER.add(
 
 @model_minimum.must("return the Newton step and the model's decrease")
 def _(answer: Any, rng: Generator) -> None:
-    for n in (1, 2, 3, 6):
-        g, H = rng.uniform(1, 5, n).round(1), _symmetric(rng, rng.uniform(2, 9, n))
+    for n, size in ((2, 1), (1, 1), (3, 1), (6, 1), (2, 1e-12)):
+        g, H = size * rng.uniform(1, 5, n).round(1), size * _symmetric(rng, rng.uniform(2, 9, n))
         p, decrease = as_tuple(answer(g, H), "p", "decrease")
         step, fall = _minimum(g, H)
-        slips = {"That goes uphill: solve Hp = −g.": -step, "Solve, not multiply.": -H @ g}
+        slips = {
+            "That goes uphill: solve Hp = −g.": -step,
+            "You multiply by H. The step solves Hp = −g.": -H @ g,
+            "`g / H` divides entry by entry. Use `np.linalg.solve`.": -g / H,
+        }
         expect_close(p, step, "That is not the Newton step.", what="step", slips=slips)
         slips = {
             "That is the tangent's promise. The curvature takes half of it back.": 2 * fall,
             "A decrease is positive: m(0) − m(p).": -fall,
         }
-        expect_close(decrease, fall, "That is not the model's fall.", what="decrease", slips=slips)
+        expect_close(
+            decrease, fall, "That is not the model's fall.", what="decrease", atol=0, slips=slips
+        )
 
 
 predicted_newton_steps = CHAPTER.add(
@@ -210,14 +437,23 @@ def _(answer: Any, rng: Generator) -> None:
     x, steps = 1.0, 0
     while x > 0.01:
         x, steps = x - 6 * x**5 / (30 * x**4), steps + 1
-    slips = {
+    slips: dict[str, Any] = {
         "After that many, x is still just above 0.01. Round up.": steps - 1,
         "That is the count for x⁴. Find the factor for x⁶.": 12,
+        "That is the count for a step of x/6, which is Newton's method for the root of f. "
+        "To minimise, divide f′ by f″.": (25, 26),
+        "So few would do only if the digits doubled, or x fell to a fifth each time. "
+        "f″ is 0 at the minimum, so the digits do not double; and x/5 is the step, not "
+        "the new x.": (3, 4),
     }
-    expect_close(
-        answer(), steps, "That is not the number of steps.", secret=True, slips=slips,
-        slip="f″ is 0 at the minimum, so the digits do not double. What does one step do to x?",
-    )  # fmt: skip
+    fact = fact_of_count(
+        steps,
+        "After that many steps |x| is still above 0.01. "
+        "Each step multiplies x by the same factor: find it from x − f′/f″.",
+        "|x| is below 0.01 before that. Each step multiplies x by the same factor, and the start "
+        "is not a step.",
+    )
+    expect_prediction(answer(), steps, "That is not the number of steps.", slips=slips, fact=fact)
 
 
 newton_method = CHAPTER.add(
@@ -240,40 +476,25 @@ def _(answer: Any, rng: Generator) -> None:
     _try_newton(answer, quadratic([2, 20], x0=[2, 1]))
     for n in (2, 5):
         _try_newton(answer, quadratic(_symmetric(rng, rng.uniform(1, 50, n)), rng.normal(size=n)))
-    _try_newton(answer, quadratic([2, 4], [1, 1]), x0=np.array([3, 4]))
+    from_integers(lambda x0: _try_newton(answer, quadratic([2, 4], [1, 1]), x0=x0), [3, 4])
 
 
 @newton_method.must("backtrack from α = 1 to the first step with sufficient decrease")
 def _(answer: Any, rng: Generator) -> None:
-    # From 0.99999 the full step lowers f, but by too little; from 1 it leaves f as it was.
-    for x0 in ([2.0], [0.99999], [1.0], rng.uniform(1.5, 6, 3)):
+    for x0 in ([2.0, 0.5], rng.uniform(1.5, 6, 3), [30.0, 2.0]):
         _try_newton(answer, _cone(x0))
     _try_newton(answer, rosenbrock, tol=1e-8)
-
-
-@newton_method.must("reject a trial at which f is NaN")
-def _(answer: Any, rng: Generator) -> None:
-    def hess(x: np.ndarray) -> np.ndarray:
-        slip = "Every comparison with NaN is false. Ask whether f is low enough, not too high."
-        require(x[0] > 0, "You move to a point where f is NaN.", rows={"x": x}, slip=slip)
-        return np.diag(x**-2)
-
-    barrier = _problem(
-        "x − log x", lambda x: (x - np.log(x))[0], lambda x: 1 - 1 / x, hess,
-        [round(rng.uniform(5, 15)) + 0.3],
-    )  # fmt: skip
-    _try_newton(answer, barrier, tol=1e-4)
+    _try_near_the_line(answer)
 
 
 @newton_method.must("stop as soon as the gradient's 2-norm is within tol")
 def _(answer: Any, rng: Generator) -> None:
-    _try_newton(answer, _cone([0.0, 0.0]))
-    quartic = _problem(
-        "Σ x⁴", lambda x: (x**4).sum(), lambda x: 4 * x**3, lambda x: np.diag(12 * x**2),
-        rng.uniform(1, 1.1, 16),
-    )  # fmt: skip
-    for tol in (0.1, 1e-4, 1e-10):
-        _try_newton(answer, quartic, tol)
+    _try_stopping(answer)
+
+
+@newton_method.must("reject a trial at which f is NaN")
+def _(answer: Any, rng: Generator) -> None:
+    _try_barrier(answer, round(rng.uniform(5, 15)) + 0.3)
 
 
 CHAPTER.add(
@@ -322,32 +543,52 @@ def _logistic(X: np.ndarray, y: np.ndarray, penalty: float) -> Problem:
     )
 
 
+@cache
+def _tumours() -> tuple[np.ndarray, np.ndarray]:
+    data = breast_cancer()
+    return standardize(data.X), data.y
+
+
+def _try_fit(answer: Any, X: np.ndarray, y: np.ndarray, penalty: float, tol: float) -> None:
+    loss, eye = _logistic(X, y, penalty), np.eye(X.shape[1])
+
+    def model(data: float = 1.0, ridge: Any = eye, moving: float = 1.0) -> np.ndarray:
+        def hess(w: np.ndarray) -> np.ndarray:
+            return data * (loss.hess(moving * w) - penalty * eye) + penalty * ridge
+
+        with contextlib.suppress(Failure):  # A mistake can make the matrix indefinite.
+            return _newton(loss.f, loss.grad, hess, loss.x0, tol)
+        return loss.x0[None]
+
+    mistakes: Mistakes = {
+        "Your Hessian lacks the penalty, which adds λI.": {"ridge": 0.0},
+        "`+ penalty` adds λ to every entry. It belongs on the diagonal alone.": {"ridge": 1.0},
+        "You divide λI by N too. Only the sum is a mean.": {"ridge": eye / len(y)},
+        "The loss is a mean: divide the sum by N.": {"data": len(y)},
+        "Your Hessian is always the one at w = 0. Compute σ afresh from each w.": {"moving": 0.0},
+    }
+    expect_path(
+        answer(X, y, penalty, tol),
+        model,
+        "Your iterates are not Newton's.",
+        mistakes,
+        rtol=1e-6,
+        given=False,
+        slip="The weights are σ(1 − σ), computed afresh from each w; λ goes on the diagonal.",
+        stop_slip="Pass tol on to newton_method, and return all of its rows.",
+    )
+
+
 @fit_by_newton.must("take Newton steps with the loss's true Hessian, down to the tolerance")
 def _(answer: Any, rng: Generator) -> None:
-    data = breast_cancer()
-    for count, width, penalty, tol in ((40, 2, 0.1, 1e-3), (569, 30, 1e-3, 1e-6)):
-        rows = rng.permutation(len(data.y))[:count]
-        X, y = standardize(data.X)[rows, :width], data.y[rows]
-        loss = _logistic(X, y, penalty)
-        path = _rows(answer(X, y, penalty, tol), loss.x0)
-        want = _newton(loss.f, loss.grad, loss.hess, loss.x0, tol)
-        bare, g = X.T @ X / (4 * count), loss.grad(loss.x0)
-        slips = {
-            "The penalty adds λI to the Hessian.": np.linalg.lstsq(bare, -g)[0],
-            "The loss is a mean: divide the sum by N.": np.linalg.solve(
-                count * bare + penalty * np.eye(width), -g
-            ),
-        }
-        slip = "The weights are σ(1 − σ), computed afresh from each w; λ goes on the diagonal."
-        for got, row in zip(path[1:], want[1:], strict=False):
-            headline = "Your iterates are not Newton's."
-            expect_close(got, row, headline, rtol=1e-6, slips=slips, slip=slip)
-        require(
-            len(path) == len(want),
-            "Your run stops at the wrong time.",
-            rows={"expected rows": len(want), "got": len(path)},
-            slip="Pass tol on to newton_method, and return all of its rows.",
-        )
+    X, y = _tumours()
+    for count, width, penalty, tol in (
+        (40, 2, 0.1, 1e-3),
+        (60, 3, 0.02, 0.05),
+        (569, 30, 1e-3, 1e-6),
+    ):
+        rows = rng.permutation(len(y))[:count]
+        _try_fit(answer, X[rows, :width], y[rows], penalty, tol)
 
 
 newton_system = CHAPTER.add(
@@ -364,41 +605,91 @@ newton_system = CHAPTER.add(
 )
 
 
-def _try_system(answer: Any, label: str, F: Callable[..., Any], J: Any, x0: np.ndarray) -> None:
+def _run_system(answer: Any, label: str, F: Any, J: Any, x0: np.ndarray, tol: float) -> np.ndarray:
     try:
-        path = _rows(answer(named(label, F, _BUDGET), named("J", J, _BUDGET), x0, 1e-8), x0)
+        return iterates(answer(named(label, F, _BUDGET), named("J", J, _BUDGET), x0, tol), x0)
     except np.linalg.LinAlgError as error:
         if "ingular" not in str(error):
             raise
         raise Failure(
-            "Your iterates run off to where J is singular.",
-            slip="A step that is too long was accepted. Does your test square both norms, and "
-            "halve α until it holds?",
-        ) from None
-    _require_run(
-        path, F, lambda x: np.linalg.solve(J(x), -F(x)),
-        lambda x, p: (lambda z: F(z) @ F(z), -2 * F(x) @ F(x)), 1e-8,
-        "Solve Jp = −F. J is not symmetric, so it must not be transposed.",
-    )  # fmt: skip
+            "You solve with a singular matrix.",
+            slip="A step that is too long may have led to where J is singular. "
+            "Does your test square both norms, and halve α until it holds?",
+        ) from error
+
+
+def _try_system(
+    answer: Any,
+    label: str,
+    F: Any,
+    J: Any,
+    x0: np.ndarray,
+    tol: float = 1e-8,
+    first_length: str = "",
+) -> None:
+    def direction(x: np.ndarray, matrix: Any = J, sign: int = -1) -> np.ndarray:
+        return np.linalg.solve(matrix(x), sign * F(x))
+
+    def merit(x: np.ndarray, p: np.ndarray) -> tuple[Any, float]:
+        return (lambda z: F(z) @ F(z)), -2 * F(x) @ F(x)
+
+    mistakes: Mistakes = {
+        "You step the wrong way. The step solves Jp = −F, with a minus sign.": {"sign": 1},
+        "You solve with Jᵀ. J is not symmetric, so it must not be transposed.": {
+            "matrix": lambda x: J(x).T
+        },
+        "You keep the Jacobian from x0. Take it afresh at each point.": {"matrix": lambda x: J(x0)},
+    }
+    rule = Rule(
+        F, direction, merit, mistakes, "Solve Jp = −F, with both taken at the current point."
+    )
+    visited: list[np.ndarray] = []
+    run = partial(_run_system, answer, label, F, _noting(visited, J), x0, tol)
+    rule.follow(run, visited, tol, first_length)
 
 
 @newton_system.must("take full Newton steps where they work")
 def _(answer: Any, rng: Generator) -> None:
-    for x0 in ([2.0, 1.0], rng.uniform([1.8, 0], [3, 1]).round(2)):
-        _try_system(
-            answer, "(x₁² + x₂² − 4, x₁x₂ − 1)", lambda x: np.array([x @ x - 4, x[0] * x[1] - 1]),
-            lambda x: np.array([2 * x, x[::-1]]), np.array(x0),
-        )  # fmt: skip
+    attempt = partial(
+        _try_system,
+        answer,
+        "(x₁² + x₂² − 4, x₁x₂ − 1)",
+        lambda x: np.array([x @ x - 4, x[0] * x[1] - 1]),
+        lambda x: np.array([2 * x, x[::-1]]),
+    )
+    attempt(rng.uniform([1.8, 0], [3, 1]).round(2))
+    from_integers(attempt, [2, 1])
 
 
 @newton_system.must("backtrack where they do not")
 def _(answer: Any, rng: Generator) -> None:
+    for alpha, share, cause in _NEAR_THE_LINE:
+        F, J, q = _overshooting(alpha, share)
+        _try_system(answer, f"sign(x)·|x|^{q:.6g}", F, J, np.ones(1), 0.99999, cause)
     for n in (1, 3):
         A = np.eye(n) + np.triu(rng.uniform(0.1, 0.5, (n, n)), 1)
         _try_system(
-            answer, "arctan(Ax)", lambda x, A=A: np.arctan(A @ x),
-            lambda x, A=A: A / (1 + (A @ x) ** 2)[:, None], rng.uniform(1.5, 2.1, n).round(1),
-        )  # fmt: skip
+            answer,
+            "arctan(Ax)",
+            lambda x, A=A: np.arctan(A @ x),
+            lambda x, A=A: A / (1 + (A @ x) ** 2)[:, None],
+            rng.uniform(1.5, 2.1, n).round(1),
+        )
+
+
+@newton_system.must("stop as soon as the 2-norm of F is within tol")
+def _(answer: Any, rng: Generator) -> None:
+    c = np.array([3.0, 4.0])
+
+    def F(x: np.ndarray) -> np.ndarray:
+        return c * x**2
+
+    def residuals(tol: float) -> np.ndarray:
+        return F(
+            _run_system(answer, "(3x₁², 4x₂²)", F, lambda x: np.diag(2 * c * x), np.ones(2), tol)
+        )
+
+    require_stops(residuals, 1e-12, "residual F")
 
 
 flipped_step = CHAPTER.add(
@@ -414,31 +705,43 @@ flipped_step = CHAPTER.add(
 )
 
 
+def _try_flipping(answer: Any, g: np.ndarray, H: np.ndarray, floor: float) -> None:
+    def model(
+        fix: Any = lambda values: np.maximum(abs(values), floor), turn: Any = np.array
+    ) -> Any:
+        values, Q = np.linalg.eigh(H)
+        return -turn(Q) @ (turn(Q).T @ g / fix(values))
+
+    mistakes: Mistakes = {
+        "A negative eigenvalue becomes the floor, not its own size. "
+        "Flip it before you apply the floor.": {"fix": lambda values: np.maximum(values, floor)},
+        "You flip the eigenvalues but never apply the floor. Each should become max(|λ|, floor).": {
+            "fix": abs
+        },
+        "You have Q and Qᵀ the wrong way round. "
+        "The eigenvectors are the columns of Q, so Qᵀ meets g first.": {"turn": np.transpose},
+    }
+    slip = "Go into the eigenbasis with Qᵀ, divide by max(|λ|, floor), and come back with Q."
+    expect_model(
+        answer(g, H, floor), model, "That is not the flipped step.", mistakes, together=2, slip=slip
+    )
+
+
 @flipped_step.must("flip a negative eigenvalue, and raise a tiny one to the floor")
 def _(answer: Any, rng: Generator) -> None:
-    for values in ([-4.0, 2.0], [-0.01, 0.0, 3.0]):
-        g = np.ones(len(values))
-        slips = {
-            "A negative eigenvalue became the floor, not its own size.": -g
-            / np.maximum(values, 0.1)
-        }
-        expect_close(
-            answer(g, np.diag(values), 0.1), -g / np.maximum(np.abs(values), 0.1),
-            "The eigenvalues are not mended as they should be.", slips=slips,
-            slip="Each λ should become max(|λ|, floor).",
-        )  # fmt: skip
+    for values, floor in (
+        ([-4.0, 2.0], 0.1),
+        ([-3.0, -0.01, 3.0], 0.1),
+        ([-2.0, 0.05], 0.2),
+        ([0.0, 1e-11], 1e-12),
+    ):
+        _try_flipping(answer, np.ones(len(values)), np.diag(values), floor)
 
 
 @flipped_step.must("work when the eigenvectors are not the axes")
 def _(answer: Any, rng: Generator) -> None:
     for n in (3, 3, 6):
-        g, H = rng.normal(size=n), _symmetric(rng, rng.uniform(-5, 5, n))
-        _, sizes, rows = np.linalg.svd(H)
-        expect_close(
-            answer(g, H, 0.5), -rows.T @ (rows @ g / np.maximum(sizes, 0.5)),
-            "The step is wrong for a matrix that is not diagonal.",
-            slip="The eigenvectors are the columns of Q. Which of Q and Qᵀ must meet g first?",
-        )  # fmt: skip
+        _try_flipping(answer, rng.normal(size=n), _symmetric(rng, rng.uniform(-5, 5, n)), 0.5)
 
 
 hessian_shift = CHAPTER.add(
@@ -447,43 +750,80 @@ hessian_shift = CHAPTER.add(
     "implement",
     stars=2,
     points=3,
-    forbid=[f"{lib}.{name}" for lib in ("numpy.linalg._linalg", "scipy.linalg._decomp")
-            for name in ("eig", "eigh", "eigvals", "eigvalsh")],
+    forbid=[
+        f"{lib}.{name}"
+        for lib in ("numpy.linalg._linalg", "scipy.linalg._decomp")
+        for name in ("eig", "eigh", "eigvals", "eigvalsh")
+    ],
     hints=[
         "Put the factorisation in `try:` inside a loop, and return τ if nothing is raised.",
         "Doubling 0 gets nowhere. `max(2 * tau, beta)` gives the whole sequence.",
     ],
-)  # fmt: skip
+)
+
+
+def _try_shift(answer: Any, H: np.ndarray, *given: float) -> None:
+    def model(
+        beta: float = given[0] if given else 1e-3,
+        first: float = 0.0,
+        grow: Any = lambda tau, beta: max(2 * tau, beta),
+        pattern: Any = np.eye,
+        pile: float = 0.0,
+    ) -> float:
+        tau, added = first * beta, 0.0
+        for _ in range(200):
+            added = pile * added + tau
+            if np.linalg.eigvalsh(H + added * pattern(len(H)))[0] > 0:
+                return tau
+            tau = grow(tau, beta)
+        return np.nan
+
+    mistakes: Mistakes = {
+        "You start from β. Try τ = 0 first: near a minimum, any shift would spoil the "
+        "quadratic rate.": {"first": 1.0},
+        "Your shifts come from the default β. Use the beta that was passed in.": {"beta": 1e-3},
+        "You add β each time. After β, each shift is twice the last.": {
+            "grow": lambda tau, beta: tau + beta
+        },
+        "`H + tau` adds τ to every entry. It belongs on the diagonal alone.": {
+            "pattern": lambda n: np.ones((n, n))
+        },
+        "Your shifts pile up, since you add each to the matrix that was shifted already. "
+        "Add each to H itself.": {"pile": 1.0},
+    }
+    slip = "Try 0, β, 2β, 4β, …, and return the τ at which Cholesky succeeded."
+    got = answer(H, *given)
+    rows = {"least eigenvalue of H": np.linalg.eigvalsh(H)[0]}
+    expect_model(
+        got,
+        model,
+        "That is not the first shift that works.",
+        mistakes,
+        what="shift",
+        rows=rows,
+        slip=slip,
+    )
 
 
 @hessian_shift.must("leave a positive definite matrix alone")
 def _(answer: Any, rng: Generator) -> None:
-    for H in (np.diag([1.0, 2.0]), _symmetric(rng, [1e-5, 1, 30])):
-        slip = "Try τ = 0 first: near a minimum, any shift would spoil the quadratic rate."
-        expect_close(answer(H), 0, "You shift a matrix that needs no shift.", slip=slip)
+    for H in (np.diag([1.0, 2.0]), _symmetric(rng, [1e-5, 1, 30]), np.diag([1e-12, 2e-12])):
+        _try_shift(answer, H)
 
 
 @hessian_shift.must("return the first shift in the sequence that works")
 def _(answer: Any, rng: Generator) -> None:
-    cases = [
-        (np.diag([1.0, -3]), 1.0),
-        (np.array([[1.0, 6], [6, 1]]), 1.0),
-        (np.zeros((2, 2)), 0.5),
-    ]
+    _try_shift(answer, np.diag([1.0, -5]), 1.0)
+    _try_shift(answer, np.array([[1.0, 6], [6, 1]]), 0.75)
+    _try_shift(answer, np.zeros((2, 2)), 0.5)
     for n in (2, 3, 6):
         least = -(10 ** rng.uniform(-1, 4))
-        cases.append((_symmetric(rng, [least, *rng.uniform(1, 9, n - 1)]), rng.uniform(0.01, 0.1)))
-    for H, beta in cases:
-        tau = as_number(answer(H, beta), "shift")
-        least = np.linalg.eigvalsh(H)[0]
-        require(
-            least + tau > 0,
-            "H + τI is not positive definite.",
-            rows={"your τ": tau, "least eigenvalue of H + τI": least + tau},
-            slip="A positive diagonal is not enough. Return the τ at which Cholesky succeeded.",
+        _try_shift(
+            answer, _symmetric(rng, [least, *rng.uniform(1, 9, n - 1)]), rng.uniform(0.01, 0.1)
         )
-        slip = "Try 0, β, 2β, 4β, …, with the beta passed in. Add τ to the diagonal of H alone."
-        expect_close(tau, _shift(H, beta), "That is not the first shift that works.", slip=slip)
+    _try_shift(answer, np.diag([1.0, -5e-4]))
+    _try_shift(answer, np.diag([1e-12, -5e-12]), 1e-12)
+    _try_shift(answer, np.diag([1e9, -5e9]))
 
 
 CHAPTER.add(
@@ -528,3 +868,11 @@ def _(answer: Any, rng: Generator) -> None:
     for centre in ([0, 0], [0.1, 2.9], [-3, -0.1], [3.4, 0.1]):
         x0 = centre + rng.uniform(-0.3, 0.3, 2)
         _try_newton(answer, replace(himmelblau, x0=x0), beta=round(rng.uniform(0.5, 3), 2))
+
+
+@shifted_newton.must("search, and stop, as newton_method does")
+def _(answer: Any, rng: Generator) -> None:
+    _try_near_the_line(answer)
+    _try_barrier(answer, 7.3)
+    _try_stopping(answer)
+    from_integers(lambda x0: _try_newton(answer, himmelblau, x0=x0), [0, 0])

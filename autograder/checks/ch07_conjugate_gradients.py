@@ -1,11 +1,21 @@
 """Checks for chapter 7."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import (
+    Mistakes,
+    because,
+    expect_model,
+    expect_prediction,
+    fact_of_count,
+    outcomes,
+)
+from autograder.checks.runs import ONE_ARRAY, from_integers, iterates, require_limit, require_stops
 from autograder.exercise import Chapter
 from autograder.expect import Failure, as_array, close, expect_close, named, require, show
 from shared.datasets import breast_cancer
@@ -39,11 +49,11 @@ def _pcg(product: Any, precondition: Any, b: Array, x0: Array, tol: float) -> Ar
     """A correct version, for later exercises to call."""
     path, r, p, previous = [np.array(x0, dtype=float)], b - product(x0), 0 * b, 1.0
     while np.linalg.norm(r) > tol:
-        require(
-            len(path) < 1000,
-            "CG does not converge on the system that you give it.",
-            slip="Are the product and the preconditioner both symmetric and positive definite?",
-        )
+        if len(path) >= 1000:
+            raise Failure(
+                "CG does not converge on the system that you give it.",
+                slip="Are the product and the preconditioner both symmetric and positive definite?",
+            )
         z = precondition(r)
         p, previous = z + (r @ z) / previous * p, r @ z
         Ap = product(p)
@@ -56,29 +66,69 @@ def _cg(product: Any, b: Array, x0: Array, tol: float) -> Array:
     return _pcg(product, lambda r: r, b, x0, tol)
 
 
-def _rows(value: Any, x0: Array) -> Array:
-    path = as_array(value, (None, x0.size), "array of iterates")
-    require(
-        len(path) and close(path[0], x0), "Your first row is not the start.", rows={"got": path},
-        slip="Begin the path with the start. If you change x in place, store copies.",
-    )  # fmt: skip
-    return path
+def _first_steps(
+    A: Array,
+    b: Array,
+    x0: Array,
+    precondition: Any,
+    *,
+    residual: Any = lambda b, Ax: b - Ax,
+    first: Any = lambda r, z: z,
+    along: Any = lambda r, z: z,
+    alpha: Any = lambda r, z: r @ z,
+    beta: Any = lambda r, z: r @ z,
+    bend: Any = lambda beta: beta,
+    update: int = -1,
+) -> list[Array]:
+    """Up to three steps of preconditioned CG. The options make it commit mistakes."""
+    r = residual(b, A @ x0)
+    z = precondition(r)
+    p, steps = first(r, z), []
+    for _ in range(min(3, len(b))):
+        steps.append(alpha(r, z) / (p @ A @ p) * p)
+        old, r = beta(r, z), r + update * A @ steps[-1]
+        z = precondition(r)
+        p = along(r, z) + bend(beta(r, z) / old) * p
+    return steps
 
 
-def _require_stop(norms: Any, tol: float, slip: str) -> None:
-    rows = {"the last norms": np.array(norms[-3:]), "tol": tol}
-    require(norms[-1] <= 1.001 * tol, "You stop too soon.", rows=rows, slip=slip)
-    require(
-        min(norms[:-1], default=np.inf) > tol / 1.001, "You stop too late.", rows=rows, slip=slip
-    )
+_WRONG_CG: Mistakes = {
+    "Your first direction is A·x0 − b, which is uphill. The residual is b − A·x0.": {
+        "residual": lambda b, Ax: Ax - b
+    },
+    "Your first residual is b, which is right only for x0 = 0. It is b − A·x0.": {
+        "residual": lambda b, Ax: b
+    },
+    "Each of your directions is the residual alone, which is steepest descent. "
+    "Add β times the last direction.": {"bend": lambda beta: 0},
+    "You subtract β times the last direction. Add it.": {"bend": np.negative},
+    "Your β is upside down. The new residual goes on top.": {"bend": np.reciprocal},
+    "Your β is always 1: the old residual is overwritten before β needs it.": {
+        "bend": lambda beta: 1
+    },
+    "Your β is a ratio of lengths. It should be a ratio of squared lengths.": {"bend": np.sqrt},
+    "You add α·Ap to the residual. As r = b − Ax, it is subtracted.": {"update": 1},
+}
+_WRONG_PCG: Mistakes = {
+    "Your first direction is the residual itself. With a preconditioner it is z.": {
+        "first": lambda r, z: r
+    },
+    "Look at β: you pair z with z. Each of its products pairs an r with a z.": {
+        "beta": lambda r, z: z @ z
+    },
+    "Look at β: you pair r with r. Each of its products pairs an r with a z.": {
+        "beta": lambda r, z: r @ r
+    },
+    "You build each new direction from r. It is z₊ + βp.": {"along": lambda r, z: r},
+    "Your α has rᵀr on top. With a preconditioner it is rᵀz.": {"alpha": lambda r, z: r @ r},
+    "Your α has zᵀz on top. It should be rᵀz.": {"alpha": lambda r, z: z @ z},
+}
 
 
-def _require_directions(
-    answer: Any, given: tuple[Any, ...], A: Array, want: Array, slips: tuple[str, str, str]
-) -> None:
-    """Compare the vectors that the answer multiplies by A with the right steps.
+def _require_directions(answer: Any, A: Array, b: Array, x0: Array, M: named | None = None) -> None:
+    """Compare the answer's first steps with the right ones.
 
-    A faulty CG may never end, and these show its first mistake all the same.
+    A faulty CG may never end. Then the vectors that it multiplies by A show its first mistake.
     """
     seen: list[Array] = []
 
@@ -86,25 +136,69 @@ def _require_directions(
         seen.append(as_array(v, (len(A),), "argument to `product`"))
         return A @ seen[-1]
 
+    def compare(steps: list[Array], agree: Callable[[Array, Array], bool]) -> bool:
+        model = partial(_first_steps, A, b, x0, M.fn if M else np.array)
+        for k, (got, want) in enumerate(zip(steps, model(), strict=False)):
+            if agree(got, want):
+                continue
+            slips: dict[str, bool] = {}
+            for advice, others in outcomes(model, _WRONG_PCG if M else _WRONG_CG, 2 if M else 1):
+                slips[advice] = slips.get(advice) or all(map(agree, steps, others))
+            rows = {"step": k + 1, "expected along": _unit(want), "got": _unit(got)}
+            headline = "A step goes in the wrong direction."
+            slip = (
+                "Check α, then the new r, then β, against the theory."
+                if k
+                else "Look at the first residual and the first direction."
+            )
+            if _parallel(got, want):
+                rows = {"step": k + 1, "expected": want, "got": got}
+                headline, slip = "A step has the wrong length.", "Look at α, and at how x moves."
+            require(False, headline, rows=rows, slips=slips, slip=slip)
+            return False
+        return True
+
+    given = [M] if M else []
     try:
-        path = _rows(answer(named(f"v ↦ Av for A = {show(A)}", product, 60), *given), want[0])
-    except Failure:
-        if len(seen) < 3:
-            raise
-        finished = False
-        steps = [v for i, v in enumerate(seen) if i and not close(v, seen[i - 1])]
-        if all(_parallel(a, b) for a, b in zip(steps, np.diff(want[:4], axis=0), strict=False)):
-            raise
-    else:
-        steps, finished = list(np.diff(path, axis=0)), True
-    for k, (got, step) in enumerate(zip(steps, np.diff(want[:4], axis=0), strict=False)):
-        require(
-            _parallel(got, step), "A step goes in the wrong direction.",
-            rows={"step": k + 1, "expected along": _unit(step), "got": _unit(got)},
-            slip=slips[0] if k == 0 else slips[1],
-        )  # fmt: skip
-        if finished:
-            expect_close(got, step, "A step has the wrong length.", rtol=1e-5, slip=slips[2])
+        times = named(f"v ↦ Av for A = {show(A)}", product, 60)
+        path = iterates(answer(times, *given, b, x0, 1e-7 * np.linalg.norm(b)), x0)
+    except Failure as failure:
+        if len(seen) >= 3 and not failure.cause and not failure.slips:
+            directions = [v for i, v in enumerate(seen) if i and not close(v, seen[i - 1], atol=0)]
+            if not compare(directions, _parallel):
+                return
+        raise
+    frozen = len(path) > 2 and (path[1:] == path[-1]).all() and close(A @ path[-1], b, 1e-5)
+    require(
+        not frozen,
+        "Your rows after the first are all the same.",
+        rows={"got": path},
+        cause=ONE_ARRAY,
+    )
+    steps = list(np.diff(path, axis=0))
+    compare(steps, lambda got, want: close(got, want, 1e-5, 0))
+    rows = {"rows": len(path), "last residual": b - A @ path[-1]}
+    require(len(steps) >= min(3, len(b)), "You stop too soon.", rows=rows)
+
+
+def _require_cg_stops(answer: Any, *M: named) -> None:
+    A, b, x0 = np.diag([1.0, 2, 4, 9]) + 0.5, np.array([1.0, 2, 2, 4]), np.zeros(4)
+
+    def residuals(tol: float) -> Array:
+        return b - iterates(answer(_times(A), *M, b, x0, tol), x0) @ A
+
+    measures = {}
+    if M:
+        wanted = "The tolerance is for the residual r, whatever the scale of M."
+        measures = {
+            f"You compare the length of z with tol. {wanted}": lambda r: np.linalg.norm(
+                M[0].fn(r), axis=1
+            ),
+            f"You compare √(rᵀz) with tol. {wanted}": lambda r: np.sqrt(
+                np.sum(r * M[0].fn(r), axis=1)
+            ),
+        }
+    require_stops(residuals, 1e-8, "residual", measures)
 
 
 def _unit(v: Array) -> Array:
@@ -130,14 +224,26 @@ predicted_ridge_iterations = CHAPTER.add(
 
 @predicted_ridge_iterations.must("give the number of iterations")
 def _(answer: Any, rng: Generator) -> None:
-    slips = {
-        "Nearly. The eigenvalue that is repeated needs a root as well.": 4,
+    slips: dict[str, Any] = {
+        "That counts only the large eigenvalues. The one that is repeated needs a root as well.": 4,
         "That is the bound for any matrix of this size. This one is special.": 1000,
+        "That is about √κ, which gives only a bound. Count the distinct eigenvalues of A.": (
+            316,
+            317,
+            158,
+            159,
+        ),
+        "That counts the small eigenvalue once for each time that it occurs. "
+        "Equal eigenvalues cost one iteration together.": (996, 997),
     }
-    expect_close(
-        answer(), 5, "That is not the number of iterations.", slips=slips, secret=True,
-        slip="κ gives only a bound. How many distinct eigenvalues has A?",
-    )  # fmt: skip
+    fact = fact_of_count(
+        5,
+        "A has more distinct eigenvalues than that, and CG needs an iteration for each. "
+        "What is the rank of XᵀX?",
+        "CG has finished before then: it needs only one iteration for each distinct eigenvalue. "
+        "What is the rank of XᵀX?",
+    )
+    expect_prediction(answer(), 5, "That is not the number of iterations.", slips=slips, fact=fact)
 
 
 conjugate_gradients = CHAPTER.add(
@@ -157,35 +263,49 @@ conjugate_gradients = CHAPTER.add(
 
 @conjugate_gradients.must("take the steps of CG")
 def _(answer: Any, rng: Generator) -> None:
-    slips = (
-        "The first direction is the residual b − A·x0.",
-        "Check α, then the new r, then β = r₊ᵀr₊/rᵀr, against the theory's hand calculation.",
-        "The step length is α = rᵀr/pᵀAp.",
-    )
     for A, b, x0 in _systems(rng):
-        _require_directions(answer, (b, x0, 1e-6), A, _cg(A.dot, b, x0, 1e-3), slips)
+        _require_directions(answer, A, b, x0)
+
+    from_integers(partial(_require_directions, answer, A, b), [1] * len(b))
 
 
 @conjugate_gradients.must("stop at the first iterate with ‖r‖₂ ≤ tol, however long that takes")
 def _(answer: Any, rng: Generator) -> None:
-    hard = np.diag(np.geomspace(1, 1e5, 16)), rng.uniform(1, 2, 16), np.zeros(16)
-    for A, b, x0 in [*_systems(rng), hard]:
-        for tol in (1e3, 0.3, 1e-4):
-            path = _rows(answer(_times(A), b, x0, tol), x0)
-            slip = "Compare ‖r‖ itself with tol before every step, and do not stop at n steps."
-            _require_stop(np.linalg.norm(b - path @ A, axis=1), tol, slip)
+    _require_cg_stops(answer)
+    A, b, x0 = np.diag(np.geomspace(1, 1e5, 16)), rng.uniform(1, 2, 16), np.zeros(16)
+    path = iterates(answer(_times(A), b, x0, 1e-4), x0)
+    size = np.linalg.norm(b - A @ path[-1])
+    cause = (
+        "You stop too soon when CG needs more than n steps, as rounding makes it do here. "
+        "Only the residual may end the loop."
+    )
+    rows = {"steps": len(path) - 1, "‖r‖₂ at your last row": size, "tol": 1e-4}
+    require(size <= 1.001e-4, "You stop too soon.", rows=rows, cause=cause)
 
 
 @conjugate_gradients.must("use one product an iteration")
 def _(answer: Any, rng: Generator) -> None:
     *_, (A, b, x0) = _systems(rng)
     product = _times(A)
-    path = _rows(answer(product, b, x0, 1e-6), x0)
+    path = iterates(answer(product, b, x0, 1e-6), x0)
     require(
-        product.calls <= len(path), "You multiply by A more often than you need to.",
+        product.calls <= len(path),
+        "You multiply by A more often than you need to.",
         rows={"iterations": len(path) - 1, "products": product.calls},
-        slip="Keep Ap in a variable, and get the new residual from it: r − α·Ap.",
-    )  # fmt: skip
+        cause="You call `product` more than once an iteration. "
+        "Keep Ap in a variable, and get the new residual from it: r − α·Ap.",
+    )
+
+
+@conjugate_gradients.must("work in any units")
+def _(answer: Any, rng: Generator) -> None:
+    *_, (A, b, x0) = _systems(rng)
+    _require_directions(answer, A, b, x0)
+    with because(
+        "You are right until b, x0 and tol are all scaled down. Only tol may set a size: "
+        "nothing else may be added to or compared with a tiny number."
+    ):
+        _require_directions(answer, A, 1e-9 * b, 1e-9 * x0)
 
 
 CHAPTER.add(
@@ -226,24 +346,14 @@ def _dividing(diagonal: Array) -> named:
 
 @preconditioned_cg.must("take the steps of preconditioned CG")
 def _(answer: Any, rng: Generator) -> None:
-    slips = (
-        "With a preconditioner, the first direction is not the residual itself.",
-        "The first step is right, so look at β. Each of its products pairs an r with a z. "
-        "The new direction is z₊ + βp.",
-        "The step length is α = rᵀz/pᵀAp.",
-    )
     for A, b, x0 in list(_systems(rng))[1:]:
-        M = _dividing(A.diagonal() + np.arange(len(A)))
-        _require_directions(answer, (M, b, x0, 1e-6), A, _pcg(A.dot, M, b, x0, 1e-3), slips)
+        _require_directions(answer, A, b, x0, _dividing(A.diagonal() + np.arange(len(A))))
 
 
 @preconditioned_cg.must("stop at the first iterate with ‖r‖₂ ≤ tol")
 def _(answer: Any, rng: Generator) -> None:
-    for A, b, x0 in _systems(rng):
-        for scale in (1e4, 1e-4):
-            path = _rows(answer(_times(A), _dividing(scale * A.diagonal()), b, x0, 0.01), x0)
-            slip = "The tolerance is for the residual r, whatever the scale of M."
-            _require_stop(np.linalg.norm(b - path @ A, axis=1), 0.01, slip)
+    for scale in (1e3, 1e-3):
+        _require_cg_stops(answer, _dividing(scale * np.array([1.0, 3, 2, 5])))
 
 
 ridge_by_cg = CHAPTER.add(
@@ -262,42 +372,76 @@ ridge_by_cg = CHAPTER.add(
 )
 
 
+_tumours = cache(breast_cancer)
+
+
 def _ridge(answer: Any, rng: Generator, tol: float) -> tuple[Array, Array, Array, float]:
-    data = breast_cancer()
-    rows, penalty = rng.permutation(len(data.y))[:40], round(rng.uniform(0.5, 3), 1)
+    """The answer's iterates, A, b and the penalty."""
+    data = _tumours()
+    rows, penalty = rng.permutation(len(data.y))[:40], round(rng.uniform(1.5, 3), 1)
     X, y = data.X[rows][:, [0, 1, 4, 6, 12]], 2.0 * data.y[rows] - 1
-    path = _rows(answer(X, y, penalty, tol), np.zeros(5))
+    path = iterates(answer(X, y, penalty, tol), np.zeros(5), given=False)
     return path, X.T @ X + penalty * np.eye(5), X.T @ y, penalty
 
 
 @ridge_by_cg.must("solve the ridge regression to the given tolerance")
 def _(answer: Any, rng: Generator) -> None:
-    path, A, b, _ = _ridge(answer, rng, 1e-5)
-    size = np.linalg.norm(A @ path[-1] - b)
+    for tol in (1e-5, 1e-8):
+        path, A, b, penalty = _ridge(answer, rng, tol)
+        w = path[-1]
+        gradient = A @ w - b
+        others = {
+            "You solve the system without λ. Put the penalty in your product: "
+            "(XᵀX + λI)w = Xᵀy.": gradient - penalty * w,
+            "You solve the system with 2λ. The ½ in the loss cancels that 2.": gradient
+            + penalty * w,
+            "You solve for −Xᵀy. The right side is Xᵀy.": gradient + 2 * b,
+        }
+        size = np.linalg.norm(gradient)
+        require(
+            size <= 1.1 * tol,
+            "Your last iterate does not minimise the loss.",
+            rows={"length of the gradient there": size, "tol": tol},
+            slips={advice: np.linalg.norm(other) <= 1.1 * tol for advice, other in others.items()},
+            slip="The system is (XᵀX + λI)w = Xᵀy. Do you pass on tol?",
+        )
+    path, A, b, _ = _ridge(answer, rng, 3.0)
+    sizes = np.linalg.norm(path @ A - b, axis=1)
+    cause = "You go on after the residual is within tol. Pass on the tol that you are given."
     require(
-        size <= 1.1e-5, "Your last iterate does not minimise the loss.",
-        rows={"length of the gradient there": size, "tol": 1e-5},
-        slip="The system is (XᵀX + λI)w = Xᵀy. Is the penalty in your product, just once?",
-    )  # fmt: skip
+        (sizes[:-1] > 2.999).all(),
+        "You stop too late.",
+        rows={"last residuals": sizes[-3:]},
+        cause=cause,
+    )
 
 
 @ridge_by_cg.must("precondition with the diagonal of A")
 def _(answer: Any, rng: Generator) -> None:
     path, A, b, penalty = _ridge(answer, rng, 1e-5)
 
-    def first_step(diagonal: Any) -> Array:
+    jacobi = A.diagonal()
+
+    def first_step(diagonal: Any = jacobi) -> Array:
         z = b / diagonal
         return (b @ z) / (z @ A @ z) * z
 
-    slips = {
-        "That is plain CG, with no preconditioner.": first_step(1),
-        "The penalty is part of the diagonal too.": first_step(A.diagonal() - penalty),
-        "You multiply by the diagonal. M⁻¹r divides by it.": first_step(1 / A.diagonal()),
+    squares = A.diagonal() - penalty
+    mistakes: Mistakes = {
+        "That is plain CG, with no preconditioner.": {"diagonal": 1},
+        "You leave λ out of the preconditioner. The penalty is part of the diagonal too.": {
+            "diagonal": squares
+        },
+        "You multiply by the diagonal. M⁻¹r divides by it.": {"diagonal": 1 / A.diagonal()},
+        "You use the lengths of the columns. The diagonal holds their squares.": {
+            "diagonal": squares**0.5 + penalty
+        },
     }
-    expect_close(
-        path[1], first_step(A.diagonal()), "Your first step is not Jacobi's.", slips=slips,
-        slip="Entry j of the diagonal is λ plus the sum of the squares in column j of X.",
-    )  # fmt: skip
+    slip = "Entry j of the diagonal is λ plus the sum of the squares in column j of X."
+    got = path[min(1, len(path) - 1)]
+    expect_model(
+        got, first_step, "Your first step is not Jacobi's.", mistakes, what="first step", slip=slip
+    )
 
 
 incomplete_factor = CHAPTER.add(
@@ -315,22 +459,31 @@ incomplete_factor = CHAPTER.add(
 
 
 def _try_factor(answer: Any, A: Array) -> None:
-    C = as_array(answer(A), A.shape, "factor")
-    require(
-        not np.triu(C, 1).any() and (C.diagonal() > 0).all(),
-        "Your factor is not lower triangular with a positive diagonal.", rows={"got": C},
-        slip="Start from zeros, and fill in only the entries with i ≥ j.",
-    )  # fmt: skip
-    require(
-        not C[A == 0].any(), "Your factor fills in.", rows={"got": C},
-        slip="Where A is zero, the factor must stay zero.",
-    )  # fmt: skip
-    slip = "Subtract the sum over the earlier columns before you take the root, or divide."
-    if (C.round() == C).all():
-        slip = "Your entries are whole numbers. An array made like an integer A cannot hold others."
-    elif close(C, np.linalg.cholesky(A) * (A != 0)):
-        slip = "You drop the fill-in afterwards. Later entries must be computed without it."
-    expect_close((C @ C.T) * (A != 0), A, "CCᵀ differs from A where A is not zero.", slip=slip)
+    def model(fill: bool = False, drop: bool = False, sums: tuple[int, int] = (1, 1)) -> Array:
+        C = np.zeros(A.shape)
+        for j in range(len(A)):
+            C[j, j] = np.sqrt(A[j, j] - sums[0] * C[j, :j] @ C[j, :j])
+            below = (A[j + 1 :, j] - sums[1] * C[j + 1 :, :j] @ C[j, :j]) / C[j, j]
+            C[j + 1 :, j] = below if fill else below * (A[j + 1 :, j] != 0)
+        return C * (A != 0) if drop else C
+
+    mistakes: Mistakes = {
+        "Your factor fills in. Where A is zero, the factor must stay zero.": {"fill": True},
+        "You drop the fill-in afterwards. Later entries must be computed without it.": {
+            "fill": True,
+            "drop": True,
+        },
+        "On the diagonal, subtract the sum over the earlier columns before you take the root.": {
+            "sums": (0, 1)
+        },
+        "Below the diagonal, subtract the sum over the earlier columns before you divide.": {
+            "sums": (1, 0)
+        },
+    }
+    slip = "Start from zeros. Each entry with i ≥ j subtracts a sum over the earlier columns."
+    expect_model(
+        answer(A), model, "That is not the incomplete factor.", mistakes, what="factor", slip=slip
+    )
 
 
 @incomplete_factor.must("be the Cholesky factor when A has no zeros")
@@ -341,7 +494,17 @@ def _(answer: Any, rng: Generator) -> None:
 
 @incomplete_factor.must("keep the zeros of A, and match A everywhere else")
 def _(answer: Any, rng: Generator) -> None:
-    _try_factor(answer, np.array([[4, 1, 1], [1, 4, 0], [1, 0, 4]]))
+    arrow = np.array([[4, 1, 1], [1, 4, 0], [1, 0, 4]])
+    _try_factor(answer, arrow * 1.0)
+    with because(
+        "The same A works when it holds floats. An array made like an integer A holds only whole "
+        "numbers: start from `np.zeros(A.shape)`."
+    ):
+        _try_factor(answer, arrow)
+    with because(
+        "You are right until A is scaled down. Only an entry that is exactly 0 counts as zero."
+    ):
+        _try_factor(answer, arrow * 1e-9)
     for n in (5, 9):
         links = np.tril(rng.uniform(-2, 2, (n, n)).round(1) * (rng.random((n, n)) < 0.5), -1)
         links = links + links.T
@@ -362,20 +525,22 @@ polak_ribiere_cg = CHAPTER.add(
 )
 
 
-def _descend(answer: Any, rng: Generator, reach: float, tol: float, max_iter: int) -> Array:
+def _descend(answer: Any, x0: Array, reach: float, tol: float, max_iter: int) -> Array:
     """Run on a quartic bowl, checking each direction as the answer hands it to the search."""
-    d, x0 = np.array([1.0, 2, 5]), rng.uniform(1, 2, 3).round(2)
+    d = np.array([1.0, 2, 5])
     asked: list[tuple[Array, Array]] = []
     visited = [x0]
 
     def gradient(x: Array) -> Array:
-        return d * x + 0.2 * x**3
+        return d * x + 0.25 * x**3
 
     def search(x: Any, p: Any) -> float:
         x, p = as_array(x, (3,), "x"), as_array(p, (3,), "direction")
         slip = "Move by the step length that the search returns, times p."
-        expect_close(x, visited[-1], "You search from the wrong point.", slip=slip)
-        g, slips = gradient(x), {}
+        expect_close(
+            x, visited[-1], "You search from the wrong point.", what="x", atol=0, slip=slip
+        )
+        g, slips = gradient(x), dict[str, Any]()
         want = -g
         if asked:
             old, last = asked[-1]
@@ -383,46 +548,61 @@ def _descend(answer: Any, rng: Generator, reach: float, tol: float, max_iter: in
             bent = max(beta, 0) * last - g
             want = bent if g @ bent < 0 else -g
             slips = {
-                "That is the Fletcher–Reeves β.": g @ g / (old @ old) * last - g,
+                "That is the Fletcher–Reeves β. Polak–Ribière has gᵀ(g − g₋) on top.": g
+                @ g
+                / (old @ old)
+                * last
+                - g,
                 "This direction leads uphill. Restart along −g.": bent,
-                "β is negative here. Replace it by 0.": beta * last - g,
-                "That is steepest descent. Add β times the last direction.": -g,
+                "β is negative here. Replace it by 0.": beta * last - g if beta < 0 else None,
+                "That is steepest descent: your β comes out as 0, or you do not add β times the "
+                "last direction.": -g,
+                "You divide by the new gradient's squared length. Use the old one's.": g
+                @ (g - old)
+                / (g @ g)
+                * last
+                - g,
             }
         expect_close(
-            p, want, "A direction is not that of Polak–Ribière CG.", rtol=1e-6, slips=slips,
-            rows={"step": len(asked) + 1}, slip="p = −g + βp, with β = gᵀ(g − g₋)/g₋ᵀg₋.",
-        )  # fmt: skip
+            p,
+            want,
+            "A direction is not that of Polak–Ribière CG.",
+            what="direction",
+            rtol=1e-6,
+            atol=0,
+            slips=slips,
+            rows={"step": len(asked) + 1},
+            slip="p = −g + βp, with β = gᵀ(g − g₋)/g₋ᵀg₋.",
+        )
         asked.append((g, p))
-        alpha = -reach * (g @ p) / (p @ ((d + 0.6 * x**2) * p))
+        alpha = -reach * (g @ p) / (p @ ((d + 0.75 * x**2) * p))
         visited.append(x + alpha * p)
         return alpha
 
     given = named("∇f of a quartic bowl", gradient, 2000), named("a search", search, 500)
-    path = _rows(answer(*given, x0, tol, max_iter), x0)
+    path = iterates(answer(*given, x0, tol, max_iter), x0)
     slip = "Record x0, and then every new iterate."
-    expect_close(path, visited, "Your rows are not the points that you visited.", slip=slip)
-    return np.linalg.norm(gradient(path), axis=1)
+    expect_close(
+        path, visited, "Your rows are not the points that you visited.", what="path", slip=slip
+    )
+    return gradient(path)
 
 
 @polak_ribiere_cg.must("follow the Polak–Ribière directions, with β cut off at 0")
 def _(answer: Any, rng: Generator) -> None:
     for reach in (1.2, 1.0, 0.5):
-        _descend(answer, rng, reach, 1e-4, 8)
+        _descend(answer, rng.uniform(1, 2, 3).round(2), reach, 1e-4, 8)
+    from_integers(lambda x0: _descend(answer, x0, 1.2, 1e-4, 3), [2, 1, 1])
 
 
 @polak_ribiere_cg.must("restart when the new direction does not lead downhill")
 def _(answer: Any, rng: Generator) -> None:
     for reach in (1.9, 2.2):
-        _descend(answer, rng, reach, 1e-4, 8)
+        _descend(answer, rng.uniform(1, 2, 3).round(2), reach, 1e-4, 8)
 
 
 @polak_ribiere_cg.must("stop at the first iterate with ‖g‖₂ ≤ tol, or after max_iter steps")
 def _(answer: Any, rng: Generator) -> None:
-    for tol in (1e3, 1e-2, 1e-5):
-        slip = "Compare the 2-norm of the gradient with tol before every step."
-        _require_stop(_descend(answer, rng, 1.0, tol, 200), tol, slip)
-    rows = len(_descend(answer, rng, 0.5, 1e-9, 3))
-    require(
-        rows == 4, "You do not take max_iter steps.", rows={"rows expected": 4, "got": rows},
-        slip="With x0, a run of max_iter steps has max_iter + 1 rows.",
-    )  # fmt: skip
+    x0 = np.full(3, 2.0)
+    require_stops(lambda tol: _descend(answer, x0, 1.1, tol, 200), 1e-10)
+    require_limit(lambda max_iter: len(_descend(answer, x0, 0.5, 1e-9, max_iter)))

@@ -1,14 +1,27 @@
 """Checks for chapter 8."""
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import Mistakes, because, expect_model, expect_prediction, imitated
+from autograder.checks.runs import ONE_ARRAY, from_integers, iterates, require_limit, require_stops
 from autograder.exercise import Chapter
-from autograder.expect import as_array, as_tuple, close, expect_close, named, require
+from autograder.expect import (
+    Failure,
+    Mismatch,
+    as_array,
+    as_tuple,
+    close,
+    expect_close,
+    named,
+    require,
+)
+from autograder.values import alike
 from shared.datasets import digits
 from shared.problems import himmelblau, rosenbrock
 
@@ -92,16 +105,27 @@ predicted_secant_point = CHAPTER.add(
 
 @predicted_secant_point.must("give the next iterate")
 def _(answer: Any, rng: Generator) -> None:
-    slips = {
+    slips: dict[str, Any] = {
+        "That is H, or the length of the step. The task asks where the step lands.": 1 / 7,
+        "Your y is the change in f. It should be the change in the gradient.": 1 - 4 / 15,
+        "You step from x₀. The new step starts at x₁.": 13 / 7,
         "That is Newton's step, with the true f″(1). The model knows only s and y.": 2 / 3,
         "You multiplied by y/s, which estimates f″. H estimates its inverse.": -6,
-        "That is the step. Add it to x₁.": -1 / 7,
+        "That is the step alone, or a step with the old gradient. Take −H·g₁, and add it to x₁.": -1
+        / 7,
         "You went uphill: the direction is −Hg.": 8 / 7,
     }
-    expect_close(
-        answer(), 6 / 7, "That is not where the step lands.", atol=1e-3, slips=slips,
-        slip="Solve the secant equation for H, and step from x₁.", secret=True,
-    )  # fmt: skip
+
+    def fact(x2: float) -> str:
+        if x2 > 1:
+            return "Your x₂ lies uphill from x₁. H is positive here, and the direction is −Hg."
+        return (
+            "No step x₁ − H·g₁ with Hy = s lands there. "
+            "Find s and y from the gradient x³, and step from x₁."
+        )
+
+    headline = "That is not where the step lands."
+    expect_prediction(answer(), 6 / 7, headline, atol=1e-3, slips=slips, fact=fact)
 
 
 sherman_morrison = CHAPTER.add(
@@ -125,19 +149,25 @@ def _(answer: Any, rng: Generator) -> None:
         H = _definite(rng, n) + twist - twist.T
         u, v = rng.uniform(0.5, 2, (2, n)).round(1)
         v = v if v @ H @ u > 0 else -v
+        if n == 6:
+            v *= -3 / (v @ H @ u)  # The denominator may be negative.
         scale = 1 + v @ H @ u
         slips = {
-            "The correction is subtracted from H.": H + np.outer(H @ u, v @ H) / scale,
+            "You add the correction. It is subtracted from H.": H + np.outer(H @ u, v @ H) / scale,
             "vᵀH is `v @ H`. It equals `H @ v` only if H is symmetric.": (
                 H - np.outer(H @ u, H @ v) / scale
             ),
             "Your numerator is a number. Use `np.outer`.": H - (H @ u) @ (v @ H) / scale,
+            "Your denominator lacks its 1: it is 1 + vᵀHu.": H
+            - np.outer(H @ u, v @ H) / (scale - 1),
         }
         expect_close(
-            answer(H, u, v), np.linalg.inv(np.linalg.inv(H) + np.outer(u, v)),
-            "That is not the inverse of B + uvᵀ.", slips=slips,
+            answer(H, u, v),
+            np.linalg.inv(np.linalg.inv(H) + np.outer(u, v)),
+            "That is not the inverse of B + uvᵀ.",
+            slips=slips,
             slip="The numerator is the outer product of Hu and vᵀH, the denominator 1 + vᵀHu.",
-        )  # fmt: skip
+        )
 
 
 bfgs_update = CHAPTER.add(
@@ -154,43 +184,81 @@ bfgs_update = CHAPTER.add(
 
 
 def _updates(rng: Generator) -> Iterator[tuple[Array, Array, Array]]:
-    yield np.eye(2), np.array([-1.0, -1]), np.array([-1.0, -3])
-    for n, size in [(2, 1), (3, 1), (8, 1), (1, 1), (3, 1e-7)]:
+    for n in (2, 3, 8, 1):
         (s,), (y,) = _pairs(rng, n, 1)
-        yield _definite(rng, n), size * s, size * y
+        yield _definite(rng, n), s, y
+
+
+def _update_mistakes(H: Array, s: Array, y: Array) -> dict[str, Array]:
+    rho, eye = 1 / (y @ s), np.eye(len(s))
+    V, new = eye - rho * np.outer(s, y), rho * np.outer(s, s)
+    flat = (
+        "For flat arrays `a @ b.T` is a number, and `a * b.T` a flat array. "
+        "The matrix abᵀ is `np.outer(a, b)`."
+    )
+    ones = 1 - rho * np.outer(s, y)
+    return {
+        "Yours maps s to y, so it updates B. For the inverse, exchange s and y.": _bfgs(H, y, s),
+        "You have erased the old curvature along y. Now add the new: ρssᵀ.": V @ H @ V.T,
+        f"Your ssᵀ is a number. {flat}": V @ H @ V.T + rho * s @ s,
+        f"Your syᵀ is a number. {flat}": (eye - 1) @ H @ (eye - 1) + new,
+        "Your two factors are the wrong way round. "
+        "The left one holds syᵀ, and the right one ysᵀ.": V.T @ H @ V + new,
+        "You use the same factor on both sides of H. The right one is the transpose of the left.": V
+        @ H
+        @ V
+        + new,
+        "`*` multiplies matrices entry by entry. The matrix product is `@`.": V * H * V.T + new,
+        "`1 - M` subtracts every entry from 1. The identity matrix is `np.eye(len(s))`.": ones
+        @ H
+        @ ones.T
+        + new,
+        "That is DFP, the twin of BFGS.": np.linalg.inv(_bfgs(np.linalg.inv(H), y, s)),
+        "You update the identity. Use the H that was passed in.": _bfgs(eye, s, y),
+    }
+
+
+def _require_secant(answer: Any, H: Array, s: Array, y: Array) -> None:
+    new = as_array(answer(H, s, y), H.shape)
+    if not close(new @ y, s, 1e-6, 0):
+        require(
+            False,
+            "Your matrix does not satisfy the secant equation.",
+            rows={"your H₊ times y": new @ y, "s": s},
+            slips={
+                advice: alike(new, other, 1e-6)
+                for advice, other in _update_mistakes(H, s, y).items()
+            },
+            slip="Print ρ and each factor of formula (1), and check their shapes and values.",
+            mismatch=Mismatch(new, _bfgs(H, s, y), "matrix"),
+        )
 
 
 @bfgs_update.must("satisfy the secant equation H₊y = s")
 def _(answer: Any, rng: Generator) -> None:
-    for H, s, y in _updates(rng):
-        new = as_array(answer(H, s, y), H.shape)
-        slip = "The left factor holds syᵀ and the right one ysᵀ. Build each with `np.outer`."
-        if close(new, H):
-            slip = "You return H as it was. Any pair with yᵀs > 0 counts, however short the step."
-        elif close(new @ s, y, atol=0):
-            slip = "Yours maps s to y, so it updates B. For the inverse, exchange s and y."
-        elif close(new @ y + s, s, atol=0):
-            slip = "You have erased the old curvature along y. Now add the new: ρssᵀ."
-        elif close(new, _bfgs(H, s, y) + (s @ s - np.outer(s, s)) / (y @ s)):
-            slip = "For a flat array, `s @ s.T` is a number. The matrix ssᵀ is `np.outer(s, s)`."
-        headline = "Your matrix does not satisfy the secant equation."
-        require(
-            close(new @ y, s, 1e-6, 0), headline, rows={"your H₊ times y": new @ y, "s": s},
-            slip=slip,
-        )  # fmt: skip
+    updates = list(_updates(rng))
+    for H, s, y in updates:
+        _require_secant(answer, H, s, y)
+    H, s, y = updates[1]
+    with because(
+        "You are right until the pair is scaled down. Any pair with yᵀs > 0 counts, however short "
+        "the step, so no threshold or added constant belongs here."
+    ):
+        _require_secant(answer, H, 1e-7 * s, 1e-7 * y)
 
 
 @bfgs_update.must("be the BFGS update, and no other")
 def _(answer: Any, rng: Generator) -> None:
     for H, s, y in _updates(rng):
-        slips = {
-            "That is DFP, the twin of BFGS.": np.linalg.inv(_bfgs(np.linalg.inv(H), y, s)),
-            "You update the identity. Use the H that was passed in.": _bfgs(np.eye(len(s)), s, y),
-        }
         expect_close(
-            answer(H, s, y), _bfgs(H, s, y), "Your matrix fits the pair, but is not BFGS's.",
-            rtol=1e-6, slips=slips, slip="Is it symmetric? H has a factor on each side.",
-        )  # fmt: skip
+            answer(H, s, y),
+            _bfgs(H, s, y),
+            "Your matrix is not the BFGS update.",
+            what="matrix",
+            rtol=1e-6,
+            slips=_update_mistakes(H, s, y),
+            slip="Is it symmetric? H has a factor on each side.",
+        )
 
 
 CHAPTER.add(
@@ -224,41 +292,81 @@ remember_pair = CHAPTER.add(
 )
 
 
-def _try_memory(
-    answer: Any, rng: Generator, held: int, m: int, bend: float, headline: str, slip: str
-) -> None:
-    """Offer a pair with y = bend·s to a memory that holds some already."""
+def _memory(
+    s_list: list[Array],
+    y_list: list[Array],
+    x: Array,
+    x_new: Array,
+    g: Array,
+    g_new: Array,
+    m: int,
+    *,
+    sign: int = 1,
+    good: Callable[[float], bool] = lambda ys: ys > 0,
+    keep: Callable[[list[Array], int], list[Array]] = lambda pairs, m: pairs[-m:],
+) -> tuple[list[Array], list[Array]]:
+    s, y = x_new - x, sign * (g_new - g)
+    if good(y @ s):
+        s_list, y_list = [*s_list, s], [*y_list, y]
+    return keep(s_list, m), keep(y_list, m)
+
+
+_WRONG_MEMORIES: Mistakes = {
+    "Your y has the wrong sign. Both s and y are the new value minus the old.": {"sign": -1},
+    "You keep a pair with yᵀs < 0. A bad pair must be left out: "
+    "the sign counts, not just the size.": {"good": lambda ys: abs(ys) > 0},
+    "You keep a pair with yᵀs = 0. A bad pair is any that does not have yᵀs > 0.": {
+        "good": lambda ys: ys >= 0
+    },
+    "You leave out a pair whose yᵀs is tiny, but any yᵀs > 0 is good enough.": {
+        "good": lambda ys: ys > 1e-16
+    },
+    "You keep the oldest pairs. The lists are oldest first, so keep their last m entries.": {
+        "keep": lambda pairs, m: pairs[:m]
+    },
+    "You never forget a pair. Keep only the last m entries.": {"keep": lambda pairs, m: pairs},
+}
+#: (pairs held, m, bend) for a new pair with y = bend·s.
+_GOOD_PAIRS = [(0, 3, 2), (1, 3, 3), (2, 3, 2.0**-70)]
+_BAD_PAIRS = [(1, 3, -2), (1, 3, 0), (3, 3, -1)]
+_FULL = [(m, m, 2) for m in (1, 2, 4)]
+
+
+def _offer(rng: Generator, held: int, m: int, bend: float) -> tuple[Any, ...]:
     x, g, s = rng.integers(1, 6, (3, 2)) * 1.0
-    g *= not 0 < bend < 1e-6  # beside a nonzero g, so small a change would not show in print
-    given = *_pairs(rng, 2, held), x, x + s, g, g + bend * s, m
-    lists = as_tuple(answer(*given), "s_list", "y_list")
-    for name, got, want in zip(("s_list", "y_list"), lists, _remember(*given), strict=True):
-        same = hasattr(got, "__len__") and len(got) == len(want)
-        same = same and all(
-            close(as_array(a, (2,), f"entry of {name}"), b) for a, b in zip(got, want, strict=True)
-        )
-        require(same, headline, rows={f"expected {name}": want, "got": got}, slip=slip)
+    if 0 < bend < 1e-6:
+        g = np.zeros(2)  # Beside any other g, so small a change would be lost.
+    return *_pairs(rng, 2, held), x, x + s, g, g + bend * s, m
+
+
+def _try_memory(answer: Any, rng: Generator, offers: list[Any], headline: str, slip: str) -> None:
+    for offer in offers:
+        given = _offer(rng, *offer)
+        lists = as_tuple(answer(*given), "s_list", "y_list")
+        for name, got, want in zip(("s_list", "y_list"), lists, _remember(*given), strict=True):
+            if not alike(got, want, atol=0):
+                every = [_offer(rng, *each) for each in _GOOD_PAIRS + _BAD_PAIRS + _FULL]
+                cause = imitated(answer.raw, _memory, _WRONG_MEMORIES, every, together=3)
+                rows = {f"expected {name}": want, "got": got}
+                raise Failure(headline, rows=rows, cause=cause, slip=slip)
 
 
 @remember_pair.must("add the new step and change of gradient at the end")
 def _(answer: Any, rng: Generator) -> None:
     slip = "Both s and y are the new value minus the old, and any yᵀs > 0 is good enough."
-    for held, bend in [(0, 2), (1, 3), (2, 2.0**-40)]:
-        _try_memory(answer, rng, held, 3, bend, "The new pair is not stored as it should be.", slip)
+    _try_memory(answer, rng, _GOOD_PAIRS, "The new pair is not stored as it should be.", slip)
 
 
 @remember_pair.must("leave out a pair that does not have yᵀs > 0")
 def _(answer: Any, rng: Generator) -> None:
     slip = "This pair does not have yᵀs > 0, so the memory should stay as it was."
-    for held, bend in [(1, -2), (1, 0), (3, -1)]:
-        _try_memory(answer, rng, held, 3, bend, "A bad pair changes the memory.", slip)
+    _try_memory(answer, rng, _BAD_PAIRS, "A bad pair changes the memory.", slip)
 
 
 @remember_pair.must("forget the oldest pair when the memory is full")
 def _(answer: Any, rng: Generator) -> None:
     slip = "The lists are oldest first. Keep their last m entries."
-    for m in (1, 2, 4):
-        _try_memory(answer, rng, m, m, 2, "You do not keep the newest m pairs.", slip)
+    _try_memory(answer, rng, _FULL, "You do not keep the newest m pairs.", slip)
 
 
 lbfgs_direction = CHAPTER.add(
@@ -276,33 +384,54 @@ lbfgs_direction = CHAPTER.add(
 
 
 def _try_direction(answer: Any, g: Array, s: list[Array], y: list[Array], m: int) -> None:
-    want, first = _direction(g, s, y, m), max(0, len(s) - m)
-    gammas = [a @ b / (b @ b) for a, b in zip(s, y, strict=True)]
-    slips = {
-        "That is +Hg. The direction is its negative.": -want,
-        "You left out the scaling by γ between the loops.": _direction(g, s, y, m, 1.0),
-        "γ should come from the newest pair, which is the last in the lists.": _direction(
-            g, s, y, m, gammas[first]
-        ),
-        "You use every pair. Use only the newest m.": _direction(g, s, y, len(s)),
-        "You use the oldest m pairs. The newest are at the end.": _direction(g, s[:m], y[:m], m),
-        "Your loops run the wrong way round: the first goes from newest to oldest.": _direction(
-            g, s[first:][::-1], y[first:][::-1], m, gammas[-1]
-        ),
-        "You read the lists as newest first. The newest pair is the last.": _direction(
-            g, s[first:][::-1], y[first:][::-1], m
-        ),
+    def model(
+        used: Callable[[list[Any]], list[Any]] = lambda pairs: pairs[-m:],
+        gamma: Callable[[list[float]], float] = lambda gammas: gammas[-1],
+        loops: int = 1,
+        stack: int = -1,
+        sign: int = -1,
+    ) -> Array:
+        pairs = used(list(zip(s, y, strict=True)))
+        scale = gamma([a @ b / (b @ b) for a, b in pairs])
+        q, weights = g, []
+        for step, change in pairs[::-loops]:
+            weights.append(step @ q / (step @ change))
+            q = q - weights[-1] * change
+        r = scale * q
+        for (step, change), weight in zip(pairs[::loops], weights[::stack], strict=True):
+            r = r + (weight - change @ r / (step @ change)) * step
+        return sign * r
+
+    mistakes: Mistakes = {
+        "That is +Hg. The direction is its negative.": {"sign": 1},
+        "You left out the scaling by γ between the loops.": {"gamma": lambda gammas: 1},
+        "Your γ is upside down. It is sᵀy / yᵀy.": {"gamma": lambda gammas: 1 / gammas[-1]},
+        "Your γ comes from the oldest pair. Take it from the newest pair, the last in the lists.": {
+            "gamma": lambda gammas: gammas[0]
+        },
+        "You use every pair. Use only the newest m.": {"used": list},
+        "You use the oldest m pairs. The newest are at the end.": {"used": lambda pairs: pairs[:m]},
+        "Your loops run the wrong way round: the first goes from newest to oldest.": {"loops": -1},
+        "You read the lists as newest first. The newest pair is the last.": {
+            "used": lambda pairs: pairs[-m:][::-1]
+        },
+        "Each aᵢ must meet its own pair again. "
+        "The second loop runs the other way, so it needs them in the opposite order.": {"stack": 1},
     }
     slip = "Follow the theory's hand calculation, printing a, q, γ, b and r."
-    if min(m, len(s)) > 1:
-        slip = "Does each aᵢ meet its own pair again in the second loop, which runs oldest first?"
-    expect_close(answer(g, s, y, m), want, "Your direction is not −Hg.", slips=slips, slip=slip)
+    expect_model(answer(g, s, y, m), model, "Your direction is not −Hg.", mistakes, slip=slip)
 
 
 @lbfgs_direction.must("give −Hg for one pair")
 def _(answer: Any, rng: Generator) -> None:
     _try_direction(answer, np.array([2.0, 0]), [np.array([-1.0, -1])], [np.array([-1.0, -3])], 5)
-    _try_direction(answer, rng.normal(size=4), *_pairs(rng, 4, 1), 1)
+    g, ((s,), (y,)) = rng.normal(size=4), _pairs(rng, 4, 1)
+    _try_direction(answer, g, [s], [y], 1)
+    with because(
+        "You are right until the pair is scaled down. Any pair with yᵀs > 0 counts, so no "
+        "threshold or added constant belongs here."
+    ):
+        _try_direction(answer, g, [1e-7 * s], [1e-7 * y], 1)
 
 
 @lbfgs_direction.must("apply several pairs in the right order")
@@ -320,11 +449,14 @@ def _(answer: Any, rng: Generator) -> None:
 @lbfgs_direction.must("return −g when there are no pairs to use")
 def _(answer: Any, rng: Generator) -> None:
     g = rng.uniform(1, 3, 2).round(1)
-    for count, m in [(0, 3), (2, 0)]:
-        expect_close(
-            answer(g, *_pairs(rng, 2, count), m), -g, "With no pairs, the direction is −g.",
-            slip="Test for empty lists and for m = 0 first: `pairs[-0:]` is the whole list.",
-        )  # fmt: skip
+    s, y = _pairs(rng, 2, 2)
+    headline = "With no pairs, the direction is −g."
+    slips = {"With no pairs you return g. The direction is still downhill.": g}
+    expect_close(answer(g, [], [], 3), -g, headline, slips=slips)
+    with because(
+        "You use pairs although m = 0. Test for that first: `pairs[-0:]` is the whole list."
+    ):
+        expect_close(answer(g, s, y, 0), -g, headline)
 
 
 @lbfgs_direction.must("never form an n × n matrix")
@@ -341,10 +473,13 @@ def _(answer: Any, rng: Generator) -> None:
         if not tracing:
             tracemalloc.stop()
     require(
-        used < 8 * n * n, "You use as much memory as a full matrix.",
-        on=f"one pair, with n = {n}", rows={"megabytes": used / 1e6},
-        slip="The two loops need only dot products and sums of vectors: no `eye` or `outer`.",
-    )  # fmt: skip
+        used < 8 * n * n,
+        "You use as much memory as a full matrix.",
+        on=f"one pair, with n = {n}",
+        rows={"megabytes": used / 1e6},
+        cause="You form an n × n matrix. The two loops need only dot products and sums of "
+        "vectors: no `eye` or `outer`.",
+    )
 
 
 CHAPTER.add(
@@ -387,61 +522,97 @@ def _paths(answer: Any, rng: Generator, **given: Any) -> Iterator[tuple[Array, A
     problems = [
         ("Himmelblau", himmelblau.f, himmelblau.grad, rng.uniform(1, 4, 2).round(1)),
         ("Rosenbrock", rosenbrock.f, rosenbrock.grad, np.array([-1.2, 1])),
-        ("a quartic bowl", lambda x: d @ x**2 + (x @ x) ** 2, lambda x: (2 * d + 4 * x @ x) * x,
-         rng.uniform(1, 2, 6).round(1)),
-    ]  # fmt: skip
+        (
+            "a quartic bowl",
+            lambda x: d @ x**2 + (x @ x) ** 2,
+            lambda x: (2 * d + 4 * x @ x) * x,
+            rng.uniform(1, 2, 6).round(1),
+        ),
+    ]
     for label, f, grad, x0 in problems:
         rows = answer(named(label, f, 4000), named("∇f", grad, 4000), x0.copy(), **given)
-        path = as_array(rows, (None, x0.size), "array of iterates")
+        yield iterates(rows, x0), f, grad
+
+
+def _require_steps(path: Array, f: Any, grad: Any, m: int) -> None:
+    g = np.array([grad(x) for x in path])
+    s, y = list(np.diff(path, axis=0)), list(np.diff(g, axis=0))
+    frozen = len(path) > 2 and (path[1:] == path[-1]).all() and f(path[-1]) < f(path[0])
+    require(
+        not frozen,
+        "Your rows after the first are all the same.",
+        rows={"got": path},
+        slip=ONE_ARRAY,
+    )
+    for k, step in enumerate(s):
+
+        def heading(memory: int = m, k: int = k) -> Array:
+            p = _direction(g[k], s[:k], y[:k], memory)
+            return p / np.linalg.norm(p)
+
+        mistakes: Mistakes = {
+            "That is steepest descent: your memory stays empty. "
+            "Give `remember_pair` the old and the new x and g, and keep the lists that it "
+            "returns.": {"memory": 0},
+            "You always keep 10 pairs. You must pass on m.": {"memory": 10},
+        }
+        expect_model(
+            step / (np.linalg.norm(step) or 1),
+            heading,
+            "A step is not along the L-BFGS direction.",
+            mistakes,
+            what="direction",
+            rtol=1e-4,
+            rows={"iteration": k},
+            slip="Do you pass on m, and give `remember_pair` the old and the new x and g?",
+        )
+        flatter = abs(g[k + 1] @ step) <= -0.9001 * (g[k] @ step)
         require(
-            len(path) and close(path[0], x0), "Your first row is not x0.", rows={"got": path},
-            slip="Start the path with x0. If you change x in place, store copies.",
-        )  # fmt: skip
-        yield path, f, grad
+            f(path[k + 1]) <= f(path[k]) and flatter,
+            "A step fails the Wolfe conditions.",
+            rows={"iteration": k},
+            cause="Your direction is right, but you do not move by the α that `wolfe_step` "
+            "gives for it.",
+        )
+
+
+def _on_the_bowl(answer: Any, x0: Array, **given: Any) -> Array:
+    """The gradient at each row of a run on a bowl whose gradient at (1, 1) is (3, 4)."""
+
+    def f(x: Array) -> float:
+        return 1.5 * x @ x + x[1] ** 4 / 4
+
+    def grad(x: Array) -> Array:
+        return 3.0 * x + [0, 1] * x**3
+
+    rows = answer(named("1.5‖x‖² + x₂⁴/4", f, 4000), named("∇f", grad, 4000), x0, **given)
+    path = iterates(rows, x0)
+    _require_steps(path[:3], f, grad, 10)
+    return grad(path)
 
 
 @lbfgs_method.must("take Wolfe steps along the L-BFGS direction from the newest m pairs")
 def _(answer: Any, rng: Generator) -> None:
     for m in (2, 12):
         for path, f, grad in _paths(answer, rng, m=m, tol=1e-3, max_iter=15):
-            g = np.array([grad(x) for x in path])
-            s, y = list(np.diff(path, axis=0)), list(np.diff(g, axis=0))
-            for k, step in enumerate(s):
-                want = _direction(g[k], s[:k], y[:k], m)
-                along = step / (np.linalg.norm(step) or 1)
-                slip = "Do you pass on m, and give `remember_pair` the old and the new x and g?"
-                if close(along, -g[k] / np.linalg.norm(g[k]), 1e-6):
-                    slip = "That is steepest descent. Keep the lists that `remember_pair` returns."
-                expect_close(
-                    along, want / np.linalg.norm(want), "A step is not along the L-BFGS direction.",
-                    rtol=1e-4, rows={"iteration": k}, slip=slip,
-                )  # fmt: skip
-                flatter = abs(g[k + 1] @ step) <= -0.9001 * (g[k] @ step)
-                require(
-                    f(path[k + 1]) <= f(path[k]) and flatter, "A step fails the Wolfe conditions.",
-                    rows={"iteration": k}, slip="Move by the α from `wolfe_step`, times p.",
-                )  # fmt: skip
+            _require_steps(path, f, grad, m)
+    from_integers(partial(_on_the_bowl, answer), [1, 1])
 
 
 @lbfgs_method.must("stop at the first iterate with ‖g‖₂ ≤ tol")
 def _(answer: Any, rng: Generator) -> None:
-    for tol in (1e6, 1e-4):
-        for path, _, grad in _paths(answer, rng, tol=tol):
-            norms = np.array([np.linalg.norm(grad(x)) for x in path])
-            rows = {"last values of ‖g‖₂": norms[-3:], "tol": tol}
-            slip = "Test the 2-norm of the gradient before every step, and record every iterate."
-            require(norms[-1] <= tol, "You stop too soon.", rows=rows, slip=slip)
-            require((norms[:-1] > tol).all(), "You stop too late.", rows=rows, slip=slip)
+    require_stops(lambda tol: _on_the_bowl(answer, np.ones(2), tol=tol), 1e-10)
+    for path, _, grad in _paths(answer, rng, tol=1e-4):
+        size = np.linalg.norm(grad(path[-1]))
+        require(
+            size <= 1e-4, "You stop too soon.", rows={"steps": len(path) - 1, "last ‖g‖₂": size}
+        )
 
 
 @lbfgs_method.must("stop after max_iter steps")
 def _(answer: Any, rng: Generator) -> None:
-    for path, _, _ in _paths(answer, rng, max_iter=2):
-        require(
-            len(path) == 3 or close(path[0], himmelblau.minima[0]),
-            "You do not take max_iter steps.", rows={"rows expected": 3, "got": len(path)},
-            slip="With x0, a run of max_iter steps has max_iter + 1 rows.",
-        )  # fmt: skip
+    x0 = np.array([5.0, 4.0])
+    require_limit(lambda max_iter: len(_on_the_bowl(answer, x0, max_iter=max_iter)))
 
 
 digit_penalty_path = CHAPTER.add(
@@ -458,9 +629,12 @@ digit_penalty_path = CHAPTER.add(
 )
 
 
+_digits = cache(digits)
+
+
 @digit_penalty_path.must("solve each problem, starting from the solution before it")
 def _(answer: Any, rng: Generator) -> None:
-    data = digits()
+    data = _digits()
     chosen = rng.permutation(len(data.y))[:60]
     X, labels = data.X[chosen, 18:46] / 16, data.y[chosen]
     weak = round(rng.uniform(0.02, 0.08), 3)
@@ -468,23 +642,47 @@ def _(answer: Any, rng: Generator) -> None:
     solutions, steps = as_tuple(answer(X, labels, penalties, tol), "solutions", "steps")
     solutions = as_array(solutions, (3, 280), "array of solutions")
     steps = as_array(steps, (3,), "list of steps")
-    for penalty, w in zip(penalties, solutions, strict=True):
+
+    def slope(w: Array, penalty: float) -> float:
         odds = np.exp(X @ w.reshape(-1, 10))
         misfit = odds / odds.sum(axis=1, keepdims=True) - np.eye(10)[labels]
-        size = np.linalg.norm((X.T @ misfit).ravel() / len(X) + penalty * w)
+        return float(np.linalg.norm((X.T @ misfit).ravel() / len(X) + penalty * w))
+
+    for penalty, w in zip(penalties, solutions, strict=True):
+        slips = {
+            "You solve for the first penalty every time. Make a new loss for each.": slope(w, 0.5)
+            <= 1.01 * tol,
+            "Your rows are in the wrong order. Take the penalties in the order given.": penalty
+            != weak
+            and slope(w, weak) <= 1.01 * tol,
+        }
         require(
-            size <= 1.01 * tol, "A row does not minimise the loss for its penalty.",
-            rows={"penalty": penalty, "‖g‖₂": size, "tol": tol},
+            slope(w, penalty) <= 1.01 * tol,
+            "A row does not minimise the loss for its penalty.",
+            rows={"penalty": penalty, "‖g‖₂": slope(w, penalty), "tol": tol},
+            slips=slips,
             slip="Make a new loss for each penalty, pass on `tol=tol`, and take the last row.",
-        )  # fmt: skip
-    slip = "Start each fit from the solution before it, and not from zero."
-    if steps[2] <= 1:
-        slip = "Count the steps of each fit: one fewer than the rows of its path."
+        )
+    slips = {
+        "A repeated penalty costs you as many steps as before. "
+        "Start each fit from the solution before it, and not from zero.": steps[2] == steps[1] > 1,
+        "You count rows. The steps of a fit are one fewer than the rows of its path.": steps[2]
+        == 1,
+    }
     require(
-        steps[2] == 0 and steps[:2].min() > 0, "Your counts are not those of warm starts.",
+        steps[2] == 0 and steps[:2].min() > 0,
+        "Your counts are not those of warm starts.",
         rows={"penalties": penalties, "steps": steps, "expected": "0 for the repeat only"},
-        slip=slip,
-    )  # fmt: skip
-    steps = as_tuple(answer(X, labels, [weak], 100.0), "solutions", "steps")[1]
-    slip = "This tolerance is met at the start. Do you pass on `tol=tol`?"
-    expect_close(steps, [0], "You go on after the tolerance is met.", slip=slip)
+        slips=slips,
+        slip="Start each fit from the solution before it, and count one step for each row after "
+        "the first.",
+    )
+    solutions, steps = as_tuple(answer(X, labels, [weak], 100.0), "solutions", "steps")
+    cause = (
+        "You take steps although this tolerance is met at the start. You must pass on `tol=tol`."
+    )
+    expect_close(steps, [0], "You go on after the tolerance is met.", cause=cause)
+    cause = "Your first fit does not start from zero."
+    expect_close(
+        solutions, np.zeros((1, 280)), "With no step taken, the row is the start.", cause=cause
+    )

@@ -1,15 +1,24 @@
 """Checks for chapter 10."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from autograder.checks.causes import Mistakes, because, expect_model, expect_prediction
+from autograder.checks.runs import (
+    expect_path,
+    from_integers,
+    iterates,
+    require_limit,
+    require_stops,
+)
 from autograder.exercise import Chapter
-from autograder.expect import as_array, close, expect_close, named, require
+from autograder.expect import Failure, as_array, close, expect_close, named, require
+from autograder.values import real_array
 from shared import datasets
 
 CHAPTER = Chapter(
@@ -72,16 +81,25 @@ def _ill_conditioned(rng: Generator, smallest: float) -> tuple[Array, Array, Arr
     return U, np.geomspace(1, smallest, 3), V
 
 
-def _path(value: Any, fit: Fit) -> Array:
-    path = as_array(value, (None, fit.x0.size), "array of iterates")
-    require(
-        len(path) and close(path[0], fit.x0),
-        "Your first row is not x0.",
-        rows={"got": path},
-        slip="Record x0 before the loop. And `x += p` also changes the rows that hold "
-        "the same array.",
-    )
-    return path
+# Each step halves x, and the gradient at the start is (3, 4).
+_SQUARES = Fit(
+    "(x₁², x₁²/2, x₁²/2, x₂², x₂², 1)",
+    lambda x: np.array([x[0] ** 2, x[0] ** 2 / 2, x[0] ** 2 / 2, x[1] ** 2, x[1] ** 2, 1]),
+    lambda x: np.array([[2, 0], [1, 0], [1, 0], [0, 2], [0, 2], [0, 0]]) * x,
+    np.ones(2),
+)
+
+
+def _require_fit_stops(answer: Any, finest: float, **given: float) -> None:
+    def gradients(tol: float) -> Array:
+        path = iterates(answer(*_SQUARES.arguments(), tol=tol, **given), _SQUARES.x0)
+        return path**3 * [3, 4]
+
+    def misfits(gradients: Array) -> Array:
+        return np.array([np.linalg.norm(_SQUARES.r(x)) for x in np.cbrt(gradients / [3, 4])])
+
+    advice = "You compare ‖r‖ with tol, but the residuals need not become small. Test ‖Jᵀr‖."
+    require_stops(gradients, finest, "gradient Jᵀr", {advice: misfits})
 
 
 peak_jacobian = CHAPTER.add(
@@ -101,11 +119,15 @@ peak_jacobian = CHAPTER.add(
 
 @peak_jacobian.must("give the derivative of each residual in each parameter")
 def _(answer: Any, rng: Generator) -> None:
-    for m in (2, 1, 3, 5, 20):
+    for m in (2, 4, 1, 3, 20):
         x, t = rng.uniform([2, -1, 1.2], [4, 1, 2]).round(1), rng.uniform(-3, 3, m).round(2)
         a, mu, w = (x + 1e-30j * np.eye(3)).T
         want = (a * np.exp(-((t[:, None] - mu) ** 2) / (2 * w**2))).imag / 1e-30
-        got = as_array(answer(x, t), (m, 3), "Jacobian")
+        value = answer(x, t)
+        got = real_array(value)
+        if got is None or got.shape != (m, 3):
+            expect_close(value, want, "Your Jacobian is wrong.", what="Jacobian")
+            continue
         for j, name in enumerate(["height", "centre", "width"]):
             slips = {
                 "The sign is wrong. The residual is model − y; count the minus signs.": -want[:, j],
@@ -114,7 +136,14 @@ def _(answer: Any, rng: Generator) -> None:
             }
             headline = f"Your column for the {name} is wrong."
             slip = "Differentiate the exponent by the chain rule."
-            expect_close(got[:, j], want[:, j], headline, slips=slips, slip=slip)
+            expect_close(
+                got[:, j],
+                want[:, j],
+                headline,
+                what=f"column for the {name}",
+                slips=slips,
+                slip=slip,
+            )
 
 
 predicted_error_ratio = CHAPTER.add(
@@ -136,15 +165,38 @@ def _(answer: Any, rng: Generator) -> None:
     x = 1e-6
     J, r = np.array([2, 2 * x]), np.array([2 * x, x * x + 0.5])
     want = (x - J @ r / (J @ J)) / x
-    slips = {
+    slips: dict[str, Any] = {
         "The size is right. Does the step fall short of 0, or overshoot it?": -want,
-        "That would be quadratic convergence. Are the residuals zero at the solution?": 0,
-        "A factor of 2 is astray. What is the second derivative of x² + ½?": want / 2,
+        "That would be quadratic convergence, which needs the residuals to be zero at the "
+        "solution.": 0,
+        "A factor of 2 is astray. Check JᵀJ, and the second derivative of x² + ½.": (
+            want / 2,
+            2 * want,
+        ),
+        "That is the ratio of the first step, from 0.1. The task asks for its limit.": (
+            1 - 5.02 / 4.04,
+            -0.243,
+        ),
+        "That is the step divided by x. The ratio is of the new x to the old.": (
+            want - 1,
+            1 - want,
+        ),
     }
-    expect_close(
-        answer(), want, "That is not the limit.",
-        rtol=1e-3, secret=True, slips=slips, slip="Find JᵀJ and S at x = 0.",
-    )  # fmt: skip
+
+    def fact(ratio: float) -> str:
+        if abs(ratio) >= 1:
+            return (
+                "With that ratio the iterates would not approach 0, but here they do. "
+                "Write out one step, x − Jᵀr/JᵀJ."
+            )
+        return (
+            "Near 0, a step does not multiply x by your number. "
+            "Write out x − Jᵀr/JᵀJ, and keep the terms that are linear in x."
+        )
+
+    expect_prediction(
+        answer(), want, "That is not the limit.", rtol=1e-3, atol=1e-9, slips=slips, fact=fact
+    )
 
 
 gauss_newton = CHAPTER.add(
@@ -167,62 +219,78 @@ def _fits(rng: Generator) -> Iterator[Fit]:
     yield from (_decay(rng, 1.3) for _ in range(6))
 
 
+def _try_gauss_newton(answer: Any, fit: Fit) -> None:
+    def model(step: Any = lambda J, r: -np.linalg.pinv(J) @ r, jac: Any = fit.jac) -> Array:
+        path = [fit.x0 * 1.0]
+        while len(path) <= 3 and fit.slope(x := path[-1]) > 1e-6:
+            path.append(x + step(jac(x), fit.r(x)))
+        return np.array(path)
+
+    mistakes: Mistakes = {
+        "You step the wrong way. The step solves Jp ≈ −r.": {
+            "step": lambda J, r: np.linalg.pinv(J) @ r
+        },
+        "That is a gradient step. Solve the linear least-squares problem.": {
+            "step": lambda J, r: -J.T @ r
+        },
+        "You keep the Jacobian from x0. Take it at the current point.": {
+            "jac": lambda x: fit.jac(fit.x0)
+        },
+    }
+    expect_path(
+        answer(*fit.arguments(), tol=1e-6, max_iter=3),
+        model,
+        "Your rows are not the Gauss–Newton iterates.",
+        mistakes,
+        slip="Are J and r both evaluated at the current point?",
+        stop_slip="Test ‖Jᵀr‖ before each step, take at most max_iter steps, and record each "
+        "new point.",
+    )
+
+
 @gauss_newton.must("take full Gauss–Newton steps from x0")
 def _(answer: Any, rng: Generator) -> None:
     for fit in _fits(rng):
-        path = _path(answer(*fit.arguments(), tol=1e-6, max_iter=3), fit)
-        require(
-            len(path) > 1, "You take no step.", slip="Record each new point, the last included."
-        )
-        for k, (x, new) in enumerate(zip(path, path[1:], strict=False)):
-            J, r = fit.jac(x), fit.r(x)
-            p = -np.linalg.pinv(J) @ r
-            slips = {
-                "You step the wrong way. The step solves Jp ≈ −r.": x - p,
-                "That is a gradient step. Solve the linear least-squares problem.": x - J.T @ r,
-            }
-            headline = "A row is not one Gauss–Newton step from the row before."
-            slip = "Are J and r both evaluated at the current point?"
-            expect_close(new, x + p, headline, slips=slips, slip=slip, rows={"row": k + 1})
+        _try_gauss_newton(answer, fit)
+    from_integers(lambda x0: _try_gauss_newton(answer, replace(_SQUARES, x0=x0)), [3, 1])
 
 
 @gauss_newton.must("stop as soon as the gradient is small")
 def _(answer: Any, rng: Generator) -> None:
-    for fit, tol in product(_fits(rng), (1e-7, 1e-2, 1e6)):
-        slopes = [fit.slope(x) for x in _path(answer(*fit.arguments(), tol=tol), fit)]
-        rows = {"‖Jᵀr‖ at each row": np.array(slopes)}
-        slip = "Test ‖Jᵀr‖ before each step. ‖r‖ itself need not become small."
-        require(slopes[-1] <= tol, "You stop while the gradient is large.", rows=rows, slip=slip)
-        require(min(slopes[:-1], default=np.inf) > tol, "You go on too long.", rows=rows, slip=slip)
+    _require_fit_stops(answer, 1e-12)
 
 
 @gauss_newton.must("stop after max_iter steps")
 def _(answer: Any, rng: Generator) -> None:
-    fit = _decay(rng, 1.3)
-    path = _path(answer(*fit.arguments(), tol=0.0, max_iter=2), fit)
-    rows = {"rows expected": 3, "rows returned": len(path)}
-    slip = "max_iter steps give max_iter + 1 rows."
-    require(len(path) == 3, "You take the wrong number of steps.", rows=rows, slip=slip)
+    def rows(max_iter: int) -> int:
+        return len(iterates(answer(*_SQUARES.arguments(), max_iter=max_iter), _SQUARES.x0))
+
+    require_limit(rows)
 
 
 @gauss_newton.must("stay accurate when J is ill conditioned")
 def _(answer: Any, rng: Generator) -> None:
-    for _ in range(3):
-        (U, s, V), want = _ill_conditioned(rng, 1e-8), rng.uniform(1, 3, 3)
-        fit = _linear(U * s @ V.T, U * s @ V.T @ want, "Ax − b, with κ(A) = 1e8")
-        got = _accurately(lambda fit=fit: answer(*fit.arguments(), max_iter=1))
-        expect_close(_path(got, fit)[-1], want, _LOST_DIGITS, rtol=1e-5, slip=_SQUARED)
+    def attempt(smallest: float) -> None:
+        (U, s, V), want = _ill_conditioned(rng, smallest), rng.uniform(1, 3, 3)
+        fit = _linear(U * s @ V.T, U * s @ V.T @ want, f"Ax − b, with κ(A) = {1 / smallest:g}")
+        path = iterates(answer(*fit.arguments(), max_iter=1), fit.x0)
+        expect_close(path[-1], want, "Your step is not accurate.", what="step", rtol=1e-5)
+
+    _require_accuracy(attempt, 1e-8)
 
 
-_LOST_DIGITS = "Your step loses too many digits."
-_SQUARED = "Forming JᵀJ squares the condition number. Give the matrix itself to np.linalg.lstsq."
-
-
-def _accurately(call: Callable[..., Any]) -> Any:
-    try:
-        return call()
-    except np.linalg.LinAlgError as error:
-        require(False, _LOST_DIGITS, rows={"raised": str(error)}, slip=_SQUARED)
+def _require_accuracy(attempt: Callable[[float], None], smallest: float) -> None:
+    """`attempt` is given the smallest singular value of J, whose largest is 1."""
+    attempt(0.1)
+    with because(
+        "You are accurate only while J is well conditioned. Forming JᵀJ squares the condition "
+        "number, and a large `rcond` drops directions: give the matrix itself to np.linalg.lstsq."
+    ):
+        for _ in range(3):
+            try:
+                attempt(smallest)
+            except np.linalg.LinAlgError as error:
+                raise Failure("Your step is not accurate.", rows={"raised": str(error)}) from error
 
 
 damped_step = CHAPTER.add(
@@ -241,38 +309,50 @@ damped_step = CHAPTER.add(
 
 
 def _damped(J: Array, residuals: Array, damping: float, d: Array) -> Array:
-    require(
-        np.isfinite(J).all() and np.isfinite(residuals).all(),
-        "You step from a point whose residuals are not finite.",
-        slip="Every comparison with NaN is false. Ask whether f fell, not whether it rose.",
-    )
+    if not (np.isfinite(J).all() and np.isfinite(residuals).all()):
+        raise Failure(
+            "You step from a point whose residuals are not finite.",
+            slip="Every comparison with NaN is false. Ask whether f fell, not whether it rose.",
+        )
     U, s, Vt = np.linalg.svd(J / d, full_matrices=False)
     return -Vt.T @ (s * (U.T @ residuals) / (s**2 + damping)) / d
 
 
 @damped_step.must("solve the damped equations, whatever the rank of J")
 def _(answer: Any, rng: Generator) -> None:
-    for m, n, rank in ((1, 1, 1), (3, 2, 2), (6, 3, 3), (4, 3, 1), (2, 4, 2)):
+    for m, n, rank in ((3, 2, 2), (1, 1, 1), (6, 3, 3), (4, 3, 1), (2, 4, 2)):
         J = (rng.integers(1, 4, (m, rank)) @ rng.integers(1, 4, (rank, n))).astype(float)
         r, d = rng.uniform(1, 3, m).round(1), rng.uniform(1.5, 3, n).round(1)
         damping = round(rng.uniform(3.5, 6), 1)
         want = _damped(J, r, damping, d)
         slips = {
             "You step uphill. The right side is −Jᵀr.": -want,
-            "Stacked rows get squared, so they need √λ.": _damped(J, r, damping**2, d),
+            "You solve with λ². Stacked rows get squared, so they need √λ.": _damped(
+                J, r, damping**2, d
+            ),
             "You leave out D.": _damped(J, r, damping, np.ones(n)),
-            "The equations have D², so the stacked rows have D.": _damped(J, r, damping, d**0.5),
+            "You solve with D. The equations have D², so the stacked rows have D.": _damped(
+                J, r, damping, d**0.5
+            ),
+            "You solve with D⁴. Stacked rows get squared, so they need D, not D².": _damped(
+                J, r, damping, d**2
+            ),
         }
         expect_close(answer(J, r, damping, d), want, "That is not the damped step.", slips=slips)
 
 
 @damped_step.must("stay accurate when J is ill conditioned")
 def _(answer: Any, rng: Generator) -> None:
-    for _ in range(3):
-        (U, s, V), c = _ill_conditioned(rng, 1e-9), rng.uniform(1, 3, 3)
-        arguments = U * s @ V.T, U @ (s * c), 1e-19, np.ones(3)
-        got = _accurately(lambda arguments=arguments: answer(*arguments))
-        expect_close(got, -V @ (s**2 * c / (s**2 + 1e-19)), _LOST_DIGITS, rtol=1e-4, slip=_SQUARED)
+    def attempt(smallest: float) -> None:
+        (U, s, V), c = _ill_conditioned(rng, smallest), rng.uniform(1, 3, 3)
+        damping = smallest**2 / 10
+        got, want = (
+            answer(U * s @ V.T, U @ (s * c), damping, np.ones(3)),
+            -V @ (s**2 * c / (s**2 + damping)),
+        )
+        expect_close(got, want, "Your step is not accurate.", what="step", rtol=1e-4)
+
+    _require_accuracy(attempt, 1e-9)
 
 
 CHAPTER.add(
@@ -307,34 +387,34 @@ standard_errors = CHAPTER.add(
 )
 
 
+def _try_errors(answer: Any, J: Array, r: Array) -> None:
+    m, n = J.shape
+
+    def model(root: Any = np.sqrt, invert: Any = np.linalg.inv, left: int = m - n) -> Array:
+        return root(r @ r / left * np.diag(invert(J.T @ J)))
+
+    mistakes: Mistakes = {
+        "The diagonal of a covariance holds variances. "
+        "A standard error is the square root of one.": {"root": np.array},
+        "`1 / M` divides entry by entry, which is not the inverse of the matrix M.": {
+            "invert": np.reciprocal
+        },
+        "You divide by m, but the fit has used up some of the m directions of noise.": {"left": m},
+        "You divide by m − 1. Each fitted parameter uses up a direction of noise, and there are n "
+        "of them.": {"left": m - 1},
+    }
+    slip = "The covariance is σ²(JᵀJ)⁻¹, with σ² estimated from the residuals."
+    expect_model(
+        answer(J, r), model, "Those are not the standard errors.", mistakes, together=3, slip=slip
+    )
+
+
 @standard_errors.must("give the square roots of the covariance's diagonal")
 def _(answer: Any, rng: Generator) -> None:
     line = np.c_[np.ones(4), np.arange(4.0)]
-    for J in (line, *(rng.uniform(0, 2, shape).round(2) for shape in [(7, 2), (12, 3), (5, 1)])):
-        (m, n), inverse = J.shape, np.linalg.pinv(J)
-        noise = 0.2 * rng.standard_normal(m)
-        r = noise - J @ inverse @ noise
-        slips: dict[str, Array] = {}
-        # Each mixture of the three bugs, with advice on one of them.
-        for root, invert, spare in product([True, False], repeat=3):
-            diagonal = (inverse**2).sum(axis=1) if invert else 1 / (J**2).sum(axis=0)
-            variances = r @ r / (m - n * spare) * diagonal
-            value = np.sqrt(variances) if root else variances
-            if root and invert and spare:
-                want = value
-                continue
-            advice = "How many of the m directions of noise are left after the fit?"
-            if not invert:
-                advice = "Is 1/M the inverse of the matrix M?"
-            if not root:
-                advice = "The diagonal of a covariance holds variances. Is that what is wanted?"
-            slips[advice + " " * len(slips)] = value  # The padding keeps the keys distinct.
-        one_less = "Each fitted parameter uses up a direction of noise, and there are n of them."
-        slips[one_less] = want * np.sqrt((m - n) / (m - 1))
-        slip = "The covariance is σ²(JᵀJ)⁻¹, with σ² estimated from the residuals."
-        expect_close(
-            answer(J, r), want, "Those are not the standard errors.", slips=slips, slip=slip
-        )
+    for J in (line, *(rng.uniform(0.1, 2, shape).round(2) for shape in [(7, 2), (12, 3), (5, 1)])):
+        noise = 0.2 * rng.standard_normal(len(J))
+        _try_errors(answer, J, noise - J @ np.linalg.pinv(J) @ noise)
 
 
 fit_keeling = CHAPTER.add(
@@ -361,40 +441,79 @@ def _keeling(x: Array, t: Array) -> Array:
     return b + a * np.exp(k * t) + u * np.sin(2 * np.pi * t / T) + v * np.cos(2 * np.pi * t / T)
 
 
-@fit_keeling.must("return the best fit to the data that it is given")
-def _(answer: Any, rng: Generator) -> None:
+@cache
+def _record() -> Array:
+    file = datasets.path("mauna_loa_co2.csv")
+    return np.loadtxt(file, delimiter=",", skiprows=1, encoding="utf-8")
+
+
+@lru_cache(maxsize=8)
+def _best_fit(first: int, last: int | None) -> Array:
     from scipy.optimize import leastsq
 
-    file = datasets.path("mauna_loa_co2.csv")
-    record = np.loadtxt(file, delimiter=",", skiprows=1, encoding="utf-8")
-    first = rng.integers(0, 300)
-    for year, co2 in (record.T, record[first : first + rng.integers(1500, 1900)].T):
-        t = year - 1980
-        best = leastsq(lambda x, t=t, y=co2: _keeling(x, t) - y, [260, 80, 0.017, 2.6, -1, 1])[0]
-        got = as_array(answer(year.copy(), co2.copy()), (6,), "parameters")
-        yours, least = (np.sqrt(np.mean((_keeling(x, t) - co2) ** 2)) for x in (got, best))
-        slip = "You are near. Do you fit all six parameters, on the data that were passed in?"
-        if abs(got[5] - 1) > 0.005:
-            slip = (
-                "Your period has settled in a local minimum. Start it at the length of the cycle."
-            )
-        if not yours < 3 * least or not 0.005 < got[2] < 0.05:
-            slip = (
-                "The trend is off. Is t = year − 1980, and the order (b, a, k, u, v, T)? "
-                "Plot your start."
-            )
+    year, co2 = _record()[first:last].T
+    return leastsq(lambda x: _keeling(x, year - 1980) - co2, [260, 80, 0.017, 2.6, -1, 1])[0]
 
-        def draw(ax: Any, t: Array = t, y: Array = co2, x: Array = got) -> None:
-            ax.plot(t + 1980, _keeling(x, t) - y, linewidth=0.6)
-            ax.set(xlabel="year", ylabel="ppm", title="Your residuals")
 
-        require(
-            yours <= least * (1 + 1e-5) and got[5] > 0,
-            "That is not the best fit.",
-            rows={"your parameters": got, "your rms residual": yours, "the least possible": least},
-            slip=slip,
-            picture=draw,
+def _try_keeling(answer: Any, first: int, last: int | None) -> None:
+    (year, co2), best = _record()[first:last].T, _best_fit(first, last)
+    got = as_array(answer(year.copy(), co2.copy()), (6,))
+
+    def rms(x: Any, origin: float = 1980) -> float:
+        return float(np.sqrt(np.mean((_keeling(x, year - origin) - co2) ** 2)))
+
+    def is_best(x: Any, origin: float = 1980) -> bool:
+        return rms(x, origin) <= rms(best) * (1 + 1e-5)
+
+    if is_best(got) and got[5] > 0:
+        return
+    b, a, k, u, v, T = got
+    findings = {
+        "Your fit is the best one, but with a negative period. Start T above 0.": is_best(got),
+        "Your fit is the best one for another origin of time. Use t = year − 1980.": any(
+            is_best(got, origin) for origin in (year[0], year.mean(), 1958, 0)
+        ),
+        "You have the right numbers in another order. It is (b, a, k, u, v, T).": close(
+            np.sort(got), np.sort(best), 1e-4
         )
+        and not close(got, best, 1e-3),
+        "Your angle is t/T. It should be 2πt/T.": is_best([b, a, k, u, v, 2 * np.pi * T]),
+        "That is the fit to the whole record. Fit the data that are passed in.": last is not None
+        and close(got, _best_fit(0, None), 1e-4),
+        "Your trend is right, but your period is not that of the seasons. "
+        "A poor start for T ends in a local minimum: "
+        "start it at the length of the cycle, in years.": abs(T - 1) > 0.005
+        and rms([b, a, k, *best[3:]]) < 1.1 * rms(best),
+    }
+    slip = "You are near. Do you fit all six parameters, on the data that were passed in?"
+    if not rms(got) < 3 * rms(best) or not 0.005 < k < 0.05:
+        slip = (
+            "The trend is off. Is t = year − 1980, and the order (b, a, k, u, v, T)? "
+            "Plot your start."
+        )
+
+    def draw(ax: Any) -> None:
+        ax.plot(year, _keeling(got, year - 1980) - co2, linewidth=0.6)
+        ax.set(xlabel="year", ylabel="ppm", title="Your residuals")
+
+    raise Failure(
+        "That is not the best fit.",
+        rows={
+            "your parameters": got,
+            "your rms residual": rms(got),
+            "the least possible": rms(best),
+        },
+        cause=next((cause for cause, found in findings.items() if found), ""),
+        slip=slip,
+        picture=draw,
+    )
+
+
+@fit_keeling.must("return the best fit to the data that it is given")
+def _(answer: Any, rng: Generator) -> None:
+    first = int(rng.integers(0, 300))
+    _try_keeling(answer, 0, None)
+    _try_keeling(answer, first, first + int(rng.integers(1500, 1900)))
 
 
 levenberg_marquardt = CHAPTER.add(
@@ -414,47 +533,70 @@ levenberg_marquardt = CHAPTER.add(
 
 
 def _marquardt(
-    fit: Fit, damping: float, trials: int, tol: float = 1e-6, down: float = 3, up: float = 4
+    fit: Fit,
+    damping: float,
+    trials: int,
+    tol: float,
+    *,
+    down: float = 3,
+    up: float = 4,
+    stale: bool = False,
+    rejected: str = "stay",
+    free: bool = False,
 ) -> Array:
-    path = [fit.x0]
-    for _ in range(trials):
+    """The options after the star make it commit mistakes."""
+    path, used = [fit.x0 * 1.0], 0
+    for _ in range(300):
         x = path[-1]
-        if fit.slope(x) <= tol:
+        J, r = fit.jac(fit.x0 if stale else x), fit.r(x)
+        if (
+            used >= trials
+            or not np.linalg.norm(J.T @ r) > tol
+            or not np.isfinite(np.c_[J, r]).all()
+        ):
             break
-        new = x + _damped(fit.jac(x), fit.r(x), damping, np.ones(x.size))
-        better = np.linalg.norm(fit.r(new)) < np.linalg.norm(fit.r(x))
-        path += [new] * bool(better)
+        new = x + _damped(J, r, damping, np.ones(x.size))
+        better = rejected == "move" or np.linalg.norm(fit.r(new)) < np.linalg.norm(r)
+        if better:
+            path.append(new)
+        elif rejected == "record":
+            path.append(x)
         damping *= 1 / down if better else up
+        used += bool(better or not free)
     return np.array(path)
 
 
+_WRONG_MARQUARDTS: Mistakes = {
+    "Your λ never falls. After a success, divide λ by 3.": {"down": 1},
+    "Your λ never grows after a failure, so you stay stuck. Multiply λ by 4.": {"up": 1},
+    "You have exchanged 3 and 4. Divide by 3 after a success, and multiply by 4 after a failure.": {
+        "down": 4,
+        "up": 3,
+    },
+    "You always start from λ = 1. Start from the damping that was passed in.": {"damping": 1.0},
+    "You keep the Jacobian from x0. When you accept a trial, update J and r with x.": {
+        "stale": True
+    },
+    "You move to a trial that does not lower f. Stay where you are then.": {"rejected": "move"},
+    "You record x after a rejected trial too. Only an accepted point adds a row.": {
+        "rejected": "record"
+    },
+    "You count only the accepted trials. The rejected ones count towards max_trials too.": {
+        "free": True
+    },
+}
+
+
 def _try_marquardt(answer: Any, fit: Fit, damping: float, trials: int, tol: float = 1e-3) -> None:
-    path = _path(answer(*fit.arguments(), damping=damping, tol=tol, max_trials=trials), fit)
-    sizes = np.array([np.linalg.norm(fit.r(x)) for x in path])
-    require(
-        (np.diff(sizes) < 0).all(),
-        "Your rows include a point that does not lower f.",
-        rows={"‖r‖ at each row": sizes},
-        slip="Record a point only when you accept it. And ask whether f fell: NaN is never larger.",
-    )
-    want = _marquardt(fit, damping, trials, tol)
-    k = min(len(path), len(want))
-    slips = {
-        "After a success, divide λ by 3.": _marquardt(fit, damping, trials, tol, down=1)[:k],
-        "Start from the damping that was passed in.": _marquardt(fit, 1.0, trials, tol)[:k],
-    }
-    slip = (
-        "Divide λ by 3 after a success, multiply it by 4 after a failure, and "
-        "update J and r with x."
-    )
-    expect_close(
-        path[:k], want[:k], "Your iterates are not the method's.", rtol=1e-6, slips=slips, slip=slip
-    )
-    require(
-        len(path) == len(want),
-        "You stop at the wrong time.",
-        rows={"rows expected": len(want), "rows returned": len(path)},
-        slip="Test ‖Jᵀr‖ before each trial, and count rejected trials too. Does λ grow after one?",
+    expect_path(
+        answer(*fit.arguments(), damping=damping, tol=tol, max_trials=trials),
+        partial(_marquardt, fit, damping=damping, trials=trials, tol=tol),
+        "Your iterates are not the method's.",
+        _WRONG_MARQUARDTS,
+        rtol=1e-6,
+        slip="Divide λ by 3 after a success, multiply it by 4 after a failure, and update J and "
+        "r with x.",
+        stop_slip="Test ‖Jᵀr‖ before each trial, and count rejected trials too.",
     )
 
 
@@ -462,6 +604,7 @@ def _try_marquardt(answer: Any, fit: Fit, damping: float, trials: int, tol: floa
 def _(answer: Any, rng: Generator) -> None:
     for fit in _fits(rng):
         _try_marquardt(answer, fit, 20.0, 3)
+    from_integers(lambda x0: _try_marquardt(answer, replace(_SQUARES, x0=x0), 20.0, 3), [3, 1])
 
 
 @levenberg_marquardt.must("reject steps that do not, and raise the damping")
@@ -475,17 +618,29 @@ def _(answer: Any, rng: Generator) -> None:
 @levenberg_marquardt.must("reject a trial whose residuals are NaN")
 def _(answer: Any, rng: Generator) -> None:
     x0 = np.array([round(rng.uniform(5, 12), 1)])
-    _try_marquardt(answer, Fit("log x", np.log, lambda x: 1 / x[:, None], x0), 1e-4, 200)
+    twin = Fit(
+        "log x (1e9 for x ≤ 0)",
+        lambda x: np.where(x > 0, np.log(x), 1e9),
+        lambda x: 1 / x[:, None],
+        x0,
+    )
+    _try_marquardt(answer, twin, 1e-4, 200)
+    with because(
+        "You go wrong when a trial's residuals are NaN, and not when they are merely huge. Every "
+        "comparison with NaN is false: ask whether f fell, not whether it rose."
+    ):
+        _try_marquardt(answer, replace(twin, label="log x", r=np.log), 1e-4, 200)
 
 
 @levenberg_marquardt.must("stop when the gradient is small, and call jac once at each point")
 def _(answer: Any, rng: Generator) -> None:
-    _try_marquardt(answer, _VALLEY, 1.0, 200, tol=1e6)
+    _require_fit_stops(answer, 1e-7, damping=1e-3)
     r, jac, x0 = _VALLEY.arguments()
-    points = len(_path(answer(r, jac, x0, damping=1e-3), _VALLEY))
+    points = len(iterates(answer(r, jac, x0, damping=1e-3), x0))
     require(
         jac.calls <= points,
         "You compute the Jacobian more often than x moves.",
         rows={"calls of jac": jac.calls, "points": points},
-        slip="A rejected trial leaves x where it was. Keep J until a step is accepted.",
+        cause="You call jac more than once for each accepted point. "
+        "Keep J in a variable until a step is accepted.",
     )

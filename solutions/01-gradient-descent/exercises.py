@@ -38,7 +38,7 @@ def gradient_step(x, g, alpha):
 # %% [markdown]
 # That is the whole routine. Cells like the next one wake up when your answer passes, and put it to work. A later exercise may call an
 # earlier one; its check uses a correct version, so being stuck on one never blocks another. Use NumPy freely, but do not hand the work
-# to the methods in `shared` or `scipy.optimize`.
+# to the methods in `shared` or `scipy.optimize`. Arrays hold floats, unless a task says otherwise.
 
 # %% tags=["play"]
 if passed(gradient_step):
@@ -92,7 +92,7 @@ def predicted_descent():
 # | `"converged"` | The gradient's length, `np.linalg.norm(g)`, is at most `tol`. |
 # | `"out of steps"` | You have taken `max_iter` steps. |
 #
-# Otherwise take a step of gradient descent. Leave `x0` unchanged.
+# Otherwise take a step of gradient descent. Leave `x0` unchanged; it may hold integers.
 
 
 # %% answer="descend_until"
@@ -188,7 +188,7 @@ if passed(gradient_step, descend_until, fit_line_to_csv):
 
 # %% [markdown] task="heavy_ball_path"
 # Take exactly `steps` steps of the heavy ball, starting at rest, with the update as the theory writes it. Return an array of `steps + 1` rows,
-# `x0` first. Leave `x0` unchanged.
+# `x0` first. Leave `x0` unchanged; it may hold integers.
 
 
 # %% answer="heavy_ball_path"

@@ -34,7 +34,7 @@ def predicted_halvings():
 # Write bisection. Given a continuous `f` and `a < b`, return a number within `tol` of a root in $[a, b]$.
 #
 # If $f(a)$ and $f(b)$ are both positive or both negative, raise a `ValueError`. The function may rise or fall, may be
-# exactly zero at an end or at a midpoint, and may have values as small as $10^{-200}$. Evaluations are dear: after the two
+# exactly zero at an end or at a midpoint, and may have values as small as $10^{-200}$. Evaluations are expensive: after the two
 # ends, call `f` only once for each halving.
 
 

@@ -5,7 +5,7 @@
 # Write each answer in place of `raise NotImplementedError()`, run its cell, then run the `check` cell under it. A check
 # tries your code on many inputs and, if something is wrong, shows you a small one that goes wrong. An exercise may call
 # the earlier ones: its check puts correct versions in their place, so you can do them in any order. Use NumPy freely,
-# but not the searches in `shared` or `scipy.optimize`.
+# but not the searches in `shared` or `scipy.optimize`. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -75,7 +75,7 @@ def predicted_rejections():
 # $$f(x + \alpha p) \le f(x) + c_1 \alpha\, \nabla f(x)^\top p.$$
 #
 # You may assume that `p` is a descent direction. A trial at which $f$ is NaN or $+\infty$ must be rejected, and it may
-# take a hundred trials or more to find a step. Gradients are dear, so call `grad_f` only once. Leave `x` and `p`
+# take a hundred trials or more to find a step. Gradients are expensive, so call `grad_f` only once. Leave `x` and `p`
 # unchanged.
 
 

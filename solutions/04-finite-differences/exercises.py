@@ -1,5 +1,5 @@
 # %% [markdown]
-# You will write the difference rules, build a gradient checker and catch real bugs with it, and finish with a routine that finds its own step. Read [the theory](theory.ipynb) first. Use NumPy freely; the differences themselves must be your own, not those of `shared` or SciPy.
+# You will write the difference rules, build a gradient checker and catch real bugs with it, and finish with a routine that finds its own step. Read [the theory](theory.ipynb) first. Use NumPy freely; the differences themselves must be your own, not those of `shared` or SciPy. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np

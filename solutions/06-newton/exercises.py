@@ -5,7 +5,7 @@
 # Put each answer in place of `raise NotImplementedError()`, run its cell, and run the `check` under it. Where a task
 # calls an earlier one, the check supplies a correct version, so you can work in any order. `np.linalg` and
 # `scipy.linalg` are yours to use; the methods and searches in `shared` and `scipy.optimize` are not. No answer should
-# change its arguments.
+# change its arguments. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -182,7 +182,7 @@ if passed(newton_method, fit_by_newton):
 #
 # $$\|F(x + \alpha p)\|^2 \le (1 - 2 \cdot 10^{-4}\,\alpha)\, \|F(x)\|^2.$$
 #
-# Return the iterates as rows, `x0` first.
+# Return the iterates as rows, `x0` first. `x0` may be an array of integers.
 
 
 # %% answer="newton_system"

@@ -4,7 +4,7 @@
 #
 # Put your answer where it says `raise NotImplementedError()`, and run the `check` cell that follows. The exercises can be done
 # in any order, because a check lends you correct versions of the earlier ones. Do not call the solvers in `shared` or
-# SciPy, and leave your arguments unchanged.
+# SciPy, and leave your arguments unchanged. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -35,7 +35,7 @@ def predicted_ridge_iterations():
 # at the start, and then once in each iteration.
 #
 # Return the iterates as the rows of an array, `x0` first. Stop at the first iterate with $\|r\|_2 \le$ `tol`. That may be `x0`, or,
-# because of rounding, it may take more than $n$ steps.
+# because of rounding, it may take more than $n$ steps. `x0` may hold integers.
 
 
 # %% answer="conjugate_gradients"
@@ -219,7 +219,8 @@ if passed(conjugate_gradients, preconditioned_cg, incomplete_factor):
 # Begin along $-g$. After each step compute the Polak–Ribière $\beta$, replace it by 0 if it is negative, and form the next direction. If that
 # direction does not have $g^\top p < 0$, use $-g$ instead. Make no other restarts.
 #
-# Return the iterates as rows, `x0` first. Stop at the first with $\|g\|_2 \le$ `tol`, or else after `max_iter` steps.
+# Return the iterates as rows, `x0` first. Stop at the first with $\|g\|_2 \le$ `tol`, or else after `max_iter` steps. `x0` may hold
+# integers.
 
 
 # %% answer="polak_ribiere_cg"

@@ -4,7 +4,7 @@
 #
 # Replace each `raise NotImplementedError()` with your answer, then run the `check` cell below it. When one exercise
 # calls another, its check supplies a correct version, so an early slip costs you nothing later. NumPy is allowed, but not
-# the optimizers in `shared`, SciPy or PyTorch.
+# the optimizers in `shared`, SciPy or PyTorch. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -173,7 +173,7 @@ def lbfgs_direction(g, s_list, y_list, m):
 # below, move, and update the memory with `remember_pair`.
 #
 # Return the iterates as the rows of an array, `x0` first. Stop at the first iterate with $\|g\|_2 \le$ `tol`, which may be
-# `x0`, or else after `max_iter` steps. Leave `x0` unchanged.
+# `x0`, or else after `max_iter` steps. Leave `x0` unchanged; it may hold integers.
 
 
 # %%

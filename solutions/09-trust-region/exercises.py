@@ -5,7 +5,7 @@
 # Replace `raise NotImplementedError()` with your answer, run the cell, and then run its `check`. A task may call
 # earlier ones, and its check lends you correct versions of them. Use `np.linalg` and `scipy.linalg` as you like, but
 # not the methods in `shared` or `scipy.optimize`. Throughout, $B$ is symmetric, lengths are 2-norms, and arguments
-# must be left unchanged.
+# must be left unchanged. Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -220,7 +220,7 @@ def exact_trust_step(g, B, delta):
 # Write the loop. While $\|\nabla f(x)\|_2 >$ `tol`, get a step from `solve(g, B, delta)`, with $B$ the Hessian at
 # $x$. Update the radius with `trust_region_update` after *every* trial, and accept the step if $\rho > 0.01$.
 #
-# Return `x0` and the accepted points as the rows of an array. A rejected trial adds no row.
+# Return `x0` and the accepted points as the rows of an array. A rejected trial adds no row. `x0` may hold integers.
 
 
 # %% answer="trust_region_method"

@@ -5,6 +5,7 @@
 # Write each answer in place of `raise NotImplementedError()`, run its cell, then run the `check` cell under it. An
 # exercise may call the earlier ones: its check puts correct versions in their place, so you can do them in any order.
 # Use NumPy freely, `np.linalg.lstsq` included, but not the solvers in `shared` or `scipy.optimize` unless a task says so.
+# Arrays hold floats, unless a task says otherwise.
 
 # %%
 import numpy as np
@@ -52,7 +53,7 @@ def predicted_error_ratio():
 # %% [markdown] task="gauss_newton"
 # Write Gauss–Newton with full steps. `r(x)` returns the residuals and `jac(x)` their Jacobian. Stop as soon as
 # $\|J^\top r\|_2 \le$ `tol`, which may already hold at `x0`, or after `max_iter` steps. Return the iterates as the rows of an
-# array, `x0` first, and leave `x0` unchanged.
+# array, `x0` first, and leave `x0` unchanged; it may hold integers.
 #
 # $J$ will have independent columns, but its condition number may be $10^8$, and your step should still be good to five digits.
 
@@ -218,7 +219,7 @@ if passed(fit_keeling):
 # multiply $\lambda$ by 4.
 #
 # Stop as soon as $\|J^\top r\|_2 \le$ `tol`, or after `max_trials` trials, accepted or not. Return `x0` and the *accepted* points,
-# as the rows of an array. Jacobians are dear: call `jac` only once at each of those points.
+# as the rows of an array. Jacobians are expensive: call `jac` only once at each of those points. `x0` may hold integers.
 
 
 # %% answer="levenberg_marquardt"

@@ -11,7 +11,7 @@ right("gradient_step")(lambda x, g, alpha: [a - alpha * b for a, b in zip(x, g, 
 
 mutant("classify_stationary", "np.linalg.eigvalsh(H)", "np.diag(H)", says="not the diagonal")
 mutant("classify_stationary", ">= 1e-8", "> 0", says="counts as zero")
-mutant("classify_stationary", "if up.all()", "if up.any()", says="counts as zero")
+mutant("classify_stationary", "if up.all()", "if up.any()", says="not what the eigenvalues say")
 
 
 @right("classify_stationary")
@@ -25,22 +25,33 @@ def _(H):
 mutant("predicted_descent", "0.1, 31", "0.2, 31", says="is 2, not 1")
 mutant("predicted_descent", "0.1, 31", "0.1, 30", says="Round up")
 mutant("predicted_descent", "0.1, 31", "0.1, 16", says="when f has shrunk")
+mutant("predicted_descent", "0.1, 31", "0.1, 62", says="step 1/L")
+mutant("predicted_descent", "0.1, 31", "0.15, 9", says="never shrinks")
 right("predicted_descent")(lambda: [2 / 20, np.ceil(-3 / np.log10(0.8))])
 
-mutant("descend_until", "norm(g)", "norm(alpha * g)", says="gradient itself")
+mutant("descend_until", "norm(g)", "norm(alpha * g)", says="wrong number of rows")
 mutant("descend_until", "> max_iter", ">= max_iter", says="max_iter + 1 rows")
 mutant("descend_until", "not np.isfinite(g).all()", "np.isnan(g).any()", says="catches both")
-mutant("descend_until", "x0, [x0]", "x0, []", says="begin with x0")
+mutant("descend_until", "x0, [x0]", "x0, []", says="do not record the start")
+
+
+mutant("descend_until", "np.isfinite(g).all()", "np.isfinite(np.linalg.norm(g))", says="overflows")
+mutant("descend_until", "np.isfinite(g).all()", "np.isfinite(g).any()", says="one entry of NaN")
+mutant("descend_until", "norm(g)", "norm(g, np.inf)", says="largest entry")
+mutant("descend_until", "<= tol", "< tol", says="equals tol")
+mutant("descend_until", "grad_f(x)", "grad_f(x0)", says="gradient at x0")
+mutant("descend_until", "np.array(path)", "np.array(path, x0.dtype)", says="array of integers")
 
 
 @right("descend_until")
 def _(grad_f, x0, alpha, tol, max_iter):
-    x, rows = x0.copy(), []
+    x, rows = x0.astype(float), []
     for _ in range(max_iter + 1):
         rows.append(list(x))
-        size = np.sqrt(np.sum(grad_f(x) ** 2))
-        if not tol < size < np.inf:
-            return rows, "converged" if size <= tol else "diverged"
+        if not all(abs(entry) < np.inf for entry in grad_f(x)):
+            return rows, "diverged"
+        if np.sum(grad_f(x) ** 2) <= tol**2:
+            return rows, "converged"
         x -= alpha * grad_f(x)
     return rows, "out of steps"
 

@@ -13,7 +13,7 @@ right("predicted_halvings")(lambda: next(k for k in range(99) if 8 / 2 ** (k + 1
 mutant("bisect_root", "np.sign(f(m)) == sign_a", "f(m) < 0", says="fall as well as rise")
 mutant("bisect_root", "np.sign(f(m)) == sign_a", "f(m) * f(a) > 0", says="underflows")
 mutant("bisect_root", "np.sign(f(m)) == sign_a", "f(m) * sign_a >= 0", says="landed on")
-mutant("bisect_root", "== sign_a", "== np.sign(f(a))", says="more often")
+mutant("bisect_root", "== sign_a", "== np.sign(f(a))", says="already know")
 mutant("bisect_root", "np.sign(f(b)) > 0", "np.sign(f(b)) > 1", says="no bracket")
 mutant("bisect_root", "np.sign(f(b)) > 0", "np.sign(f(b)) >= 0", says="refuse a good bracket")
 mutant("bisect_root", "return (a + b) / 2", "return a", says="You are close")
@@ -54,10 +54,10 @@ def _(distances, target):
 
 
 mutant("golden_section", "Fc < Fd", "Fc > Fd", says="lower value")
-mutant("golden_section", "Fc < Fd", "F(c) < F(d)", says="more often")
+mutant("golden_section", "Fc < Fd", "F(c) < F(d)", says="already know")
 mutant("golden_section", "b, d, Fd = d, c, Fc", "b, d = d, c", says="so must its value")
 mutant("golden_section", "(np.sqrt(5) - 1)", "(np.sqrt(5) + 1)", says="outside [a, b]")
-mutant("golden_section", "(np.sqrt(5) - 1)", "1.236", says="Is τ rounded?")
+mutant("golden_section", "(np.sqrt(5) - 1)", "1.236", says="τ is rounded")
 
 
 @right("golden_section")
@@ -72,10 +72,10 @@ def _(F, a, b, tol):
     return x
 
 
-mutant("relaxed_iteration", "omega * (g(x) - x)", "omega * g(x) - x", says="yours multiply")
-mutant("relaxed_iteration", "omega * (g(x) - x)", "g(x) - x", says="not those of the relaxed")
+mutant("relaxed_iteration", "omega * (g(x) - x)", "omega * g(x) - x", says="g(x) alone")
+mutant("relaxed_iteration", "omega * (g(x) - x)", "g(x) - x", says="leaves ω out")
 mutant("relaxed_iteration", "abs(step)", "step", says="stopping test")
-mutant("relaxed_iteration", "raise RuntimeError(", "return x or (", says="after the loop")
+mutant("relaxed_iteration", "raise RuntimeError(", "return x  # (", says="after the loop")
 
 
 @right("relaxed_iteration")
@@ -88,7 +88,7 @@ def relax(g, x, omega, tol, max_iter):
 
 mutant("estimate_order", "steps[-3:]", "steps[:3]", says="last three")
 mutant("estimate_order", "np.abs(np.diff(xs))", "np.abs(xs - xs[-1])", says="between the iterates")
-mutant("estimate_order", "if noise.size:", "if False:", says="Rounding error")
+mutant("estimate_order", "if noise.size:", "if False:", says="only rounding error")
 mutant("estimate_order", "first, second, third =", "third, second, first =", says="upside down")
 
 
@@ -103,9 +103,9 @@ def _(xs):
 
 
 mutant("safeguarded_newton", "a <= x + step <= b and ", "", says="outside [a, b]")
-mutant("safeguarded_newton", " and abs(step) < move / 2", "", says="dawdle")
+mutant("safeguarded_newton", " and abs(step) < move / 2", "", says="hardly shrink")
 mutant("safeguarded_newton", " if slope != 0 else np.inf", "", says="divide by zero")
-mutant("safeguarded_newton", "-fx / slope", "fx / slope", says="too slow")
+mutant("safeguarded_newton", "-fx / slope", "fx / slope", says="never accepted")
 
 
 @right("safeguarded_newton")

@@ -7,7 +7,9 @@ import scipy.optimize
 from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("make_slice", "grad_f(x + alpha * p) @ p", "grad_f(x) @ p", says="slope at α = 0")
-mutant("make_slice", "grad_f(x + alpha * p) @ p", "grad_f(x + alpha * p) * p", says="`a @ b`")
+mutant(
+    "make_slice", "grad_f(x + alpha * p) @ p", "grad_f(x + alpha * p) * p", says="a sum is missing"
+)
 mutant("make_slice", "return f(x + alpha", "return f(x - alpha", says="along −p")
 mutant("make_slice", "return phi, dphi", "return phi(0), dphi(0)", says="not functions")
 right("make_slice")(
@@ -21,16 +23,18 @@ right("exact_quadratic_step")(lambda A, b, x, p: (np.linalg.solve(A, b) - x) @ A
 
 mutant("predicted_rejections", "return 7", "return 6", says="by enough")
 mutant("predicted_rejections", "return 7", "return 8", says="accepted trial too")
-mutant("predicted_rejections", "return 7", "return 1 / 128", says="Solve the Armijo condition")
+mutant("predicted_rejections", "return 7", "return 1 / 128", says="a step length")
 right("predicted_rejections")(lambda: math.ceil(math.log2(1 / 0.015)))
 
-mutant("armijo_search", "f0 + c1", "f0 - c1", says="Did you subtract")
+mutant("armijo_search", "f0 + c1", "f0 - c1", says="You subtract")
 mutant("armijo_search", "not f(x + alpha * p) <=", "f(x + alpha * p) >", says="NaN is false")
 mutant("armijo_search", "alpha *= rho", "alpha *= 0.5", says="the rho that was passed")
 mutant("armijo_search", "alpha = alpha0", "alpha = alpha0 * rho", says="one trial too late")
 mutant("armijo_search", "alpha *= rho", "alpha * rho", says="does not seem to end")
 mutant("armijo_search", "alpha * slope", "alpha * grad_f(x) @ p", says="more than once")
 mutant("armijo_search", "while not", "while alpha > 1e-16 and not", says="too soon")
+mutant("armijo_search", "c1 * alpha * slope", "c1 * slope", says="does not seem to end")
+mutant("armijo_search", "alpha * slope:", "alpha * slope + 1e-12:", says="scaled down")
 mutant("armijo_search", "return alpha", "x += alpha * p; return alpha", says="its argument `x`")
 mutant("armijo_search", "return alpha", "return x + alpha * p", says="wrong shape")
 
@@ -51,7 +55,7 @@ def _(f, grad_f, x, p, alpha0=1.0, rho=0.5, c1=1e-4):
 
 mutant("fit_tumours", "alpha0 = 2 * alpha", "alpha0 = alpha", says="never grow")
 mutant("fit_tumours", "w, -g,", "w, g,", says="not downhill")
-mutant("fit_tumours", "> tol", "> tol**0.5", says="before the gradient is small")
+mutant("fit_tumours", "> tol", "> tol**0.5", says="squared length")
 mutant("fit_tumours", "return w, steps", "return w", says="2 values")
 
 
@@ -70,7 +74,7 @@ def _(X, y, tol):
     return w, np.array(steps[1:])
 
 
-mutant("strong_wolfe_holds", "phi(0) + c1", "phi(0) - c1", says="Which way does your line")
+mutant("strong_wolfe_holds", "phi(0) + c1", "phi(0) - c1", says="slopes upward")
 mutant("strong_wolfe_holds", "not phi(alpha) <=", "phi(alpha) >", says="NaN is false")
 mutant("strong_wolfe_holds", "abs(dphi(alpha))", "-dphi(alpha)", says="climbing steeply")
 mutant("strong_wolfe_holds", "abs(dphi(0))", "dphi(0)", says="reject a good step")
@@ -95,8 +99,8 @@ def _(lo, hi, phi_lo, phi_hi, dphi_lo):
 
 
 mutant("wolfe_zoom", "abs(slope) <=", "-slope <=", says="climbing steeply")
-mutant("wolfe_zoom", "hi, phi_hi = lo, phi_lo", "pass", says="lost the good steps")
-mutant("wolfe_zoom", "slope * (hi - lo) > 0", "slope > 0", says="lost the good steps")
+mutant("wolfe_zoom", "hi, phi_hi = lo, phi_lo", "pass", says="never accept one")
+mutant("wolfe_zoom", "slope * (hi - lo) > 0", "slope > 0", says="never accept one")
 mutant("wolfe_zoom", "value <= phi0 + c1 * alpha * slope0 and ", "", says="sufficient decrease")
 
 
@@ -110,8 +114,8 @@ def bisecting(phi, dphi, lo, hi, c1=1e-4, c2=0.9):
     return bisecting(phi, dphi, a, lo if dphi(a) * (hi - lo) >= 0 else hi, c1, c2)
 
 
-mutant("wolfe_search", "dphi, lo, alpha, c1", "dphi, alpha, lo, c1", says="not a bracket")
-mutant("wolfe_search", "lo, alpha, c1, c2)", "lo, alpha, c1)", says="the c2 that you were given")
+mutant("wolfe_search", "dphi, lo, alpha, c1", "dphi, alpha, lo, c1", says="wrong way round")
+mutant("wolfe_search", "lo, alpha, c1, c2)", "lo, alpha, c1)", says="strong curvature condition")
 mutant("wolfe_search", "abs(slope) <=", "slope <=", says="step is too short")
 mutant("wolfe_search", "phi0, alpha0", "phi0, 1.0", says="Try alpha0 itself")
 

@@ -31,6 +31,7 @@ right("predict_curvature_step")(lambda: 0.04)
 mutant("grad_check", " / np.linalg.norm(g))", ")", "absolute error")
 mutant("grad_check", "/ np.linalg.norm(g))", "/ np.linalg.norm(g_h))", "not of the estimate")
 mutant("grad_check", "f(x - h * e)) / (2 * h)", "f(x)) / h", "forward differences")
+mutant("grad_check", "/ np.linalg.norm(g))", "/ (np.linalg.norm(g) + 1e-12))", "scaled down")
 mutant("grad_check", "in h_vals:", "in sorted(h_vals):", "order given")
 
 
@@ -67,7 +68,7 @@ mutant("locate_bug", "return low", "return high", "off by one")
 mutant("locate_bug", "> 1e-3", "> 1e-3 * abs(measured)", "threshold")
 
 
-@wrong("locate_bug", "too often")
+@wrong("locate_bug", "one by one")
 def by_coordinates(f, grad_f, x):
     slopes = [(f(x + 1e-5 * e) - f(x - 1e-5 * e)) / 2e-5 for e in np.eye(len(x))]
     return np.abs(slopes - grad_f(x)).argmax()
@@ -91,7 +92,7 @@ def by_binary_digits(f, grad_f, x):
 
 mutant("LambertW", "grad_w * torch", "torch", "multiplies it by grad_w")
 mutant("LambertW", "save_for_backward(w)", "save_for_backward(x)", "you used x")
-mutant("LambertW", "torch.exp(-w) / (1 + w)", "w / (w * torch.exp(w) * (1 + w))", "fails at zero")
+mutant("LambertW", "torch.exp(-w) / (1 + w)", "w / (w * torch.exp(w) * (1 + w))", "near x = 0")
 mutant("LambertW", "return grad_w", "grad_w", "returns None")
 
 

@@ -16,13 +16,15 @@ mutant("predicted_newton_steps", "return 21", "return 12", says="count for x⁴"
 mutant("predicted_newton_steps", "return 21", "return 4", says="do not double")
 right("predicted_newton_steps")(lambda: math.ceil(math.log(0.01, 0.8)))
 
-mutant("newton_method", "path = [x]", "path = []", says="not the starting point")
+mutant("newton_method", "path = [x]", "path = []", says="do not record the start")
 mutant("newton_method", "x = x + alpha * p", "x += alpha * p", says="`x += …`")
 mutant("newton_method", "1.0, f(x)", "0.5, f(x)", says="Start from α = 1")
-mutant("newton_method", "f0 + 1e-4", "f0 + 0", says="sufficient decrease")
+mutant("newton_method", "f0 + 1e-4", "f0 + 0", says="gains too little")
 mutant("newton_method", "not f(x + alpha * p) <=", "f(x + alpha * p) >", says="NaN is false")
 mutant("newton_method", "grad_f(x)) > tol", "grad_f(x), np.inf) > tol", says="2-norm itself")
 mutant("newton_method", "hess_f(x), -g", "hess_f(x), g", says="right direction")
+mutant("newton_method", "f0 + 1e-4", "f0 + 10e-4", says="ten times")
+mutant("newton_method", "1e-4 * alpha *", "1e-4 *", says="must shrink with α")
 mutant("newton_method", "return np.array(path)", "return x", says="wrong shape")
 
 
@@ -71,7 +73,7 @@ def _(X, y, penalty, tol):
 
 mutant("newton_system", "solve(J(x),", "solve(J(x).T,", says="not be transposed")
 mutant("newton_system", "-F(x)), 1.0", "-F(x)), 0.5", says="Start from α = 1")
-mutant("newton_system", "> tol", "> tol**0.5", says="does not meet the tolerance")
+mutant("newton_system", "> tol", "> tol**0.5", says="squared length")
 
 
 @wrong("newton_system", says="hands the work to a library")
@@ -79,7 +81,7 @@ def _(F, J, x0, tol):
     return [x0, scipy.optimize.root(F, x0, jac=J).x]
 
 
-@wrong("newton_system", says="too long was accepted")
+@wrong("newton_system", says="take the full step")
 def _(F, J, x0, tol):
     rows = [x0]
     while np.linalg.norm(F(x := rows[-1])) > tol:
@@ -112,7 +114,7 @@ def _(g, H, floor):
 
 mutant("hessian_shift", "tau = 0.0", "tau = beta", says="Try τ = 0 first")
 mutant("hessian_shift", "2 * tau", "10 * tau", says="first shift that works")
-mutant("hessian_shift", "return tau", "return tau / 2", says="not positive definite")
+mutant("hessian_shift", "return tau", "return tau / 2", says="1/2 times")
 
 
 @wrong("hessian_shift", says="hands the work to a library")

@@ -8,11 +8,11 @@ mutant("predicted_ridge_iterations", "return 5", "return 316", says="distinct ei
 right("predicted_ridge_iterations")(lambda: 4 + 1.0)
 
 mutant("conjugate_gradients", "b - product(x0)", "product(x0) - b", says="first direction")
-mutant("conjugate_gradients", "r_new + beta * p", "r_new", says="β = ")
-mutant("conjugate_gradients", "r_new + beta * p", "r_new - beta * p", says="β = ")
+mutant("conjugate_gradients", "r_new + beta * p", "r_new", says="steepest descent")
+mutant("conjugate_gradients", "r_new + beta * p", "r_new - beta * p", says="You subtract β")
 mutant("conjugate_gradients", "r - alpha * Ap", "r - alpha * product(p)", says="more often")
 mutant("conjugate_gradients", "> tol", "> tol and len(path) <= len(b)", says="too soon")
-mutant("conjugate_gradients", "np.linalg.norm(r)", "r @ r", says="too soon")
+mutant("conjugate_gradients", "np.linalg.norm(r)", "r @ r", says="squared length")
 
 
 @right("conjugate_gradients")
@@ -58,7 +58,7 @@ def _(X, y, penalty, tol):
 
 mutant("incomplete_factor", "A[i, j] != 0", "True", says="fills in")
 mutant("incomplete_factor", "np.zeros(A.shape)", "np.zeros_like(A)", says="whole numbers")
-mutant("incomplete_factor", "return C", "return C.T", says="not lower triangular")
+mutant("incomplete_factor", "return C", "return C.T", says="transpose")
 mutant("incomplete_factor", " - C[i, :j] @ C[j, :j]", "", says="earlier columns")
 wrong("incomplete_factor", says="afterwards")(lambda A: np.linalg.cholesky(A) * (A != 0))
 

@@ -8,7 +8,7 @@ from tests.autograder.checks.answers import mutant, right, wrong
 
 mutant("predicted_secant_point", "6 / 7", "2 / 3", says="Newton's step")
 mutant("predicted_secant_point", "6 / 7", "-6", says="its inverse")
-mutant("predicted_secant_point", "6 / 7", "-1 / 7", says="Add it to")
+mutant("predicted_secant_point", "6 / 7", "-1 / 7", says="add it to")
 right("predicted_secant_point")(lambda: 0.857)
 
 mutant("sherman_morrison", "H - np", "H + np", says="subtracted")
@@ -92,10 +92,10 @@ def compact_form(g, s_list, y_list, m):
 
 mutant("lbfgs_method", "s_list, y_list = remember", "remember", says="steepest descent")
 mutant("lbfgs_method", "[x], [], []", "[x], [], []; m = 10", says="pass on m")
-mutant("lbfgs_method", "np.array(path)", "np.array(path[1:])", says="first row is not x0")
+mutant("lbfgs_method", "np.array(path)", "np.array(path[1:])", says="do not record the start")
 mutant("lbfgs_method", "<= max_iter", "< max_iter", says="max_iter + 1 rows")
 mutant("lbfgs_method", "wolfe_step(f, grad_f, x, p) * p", "1e-4 * p", says="Wolfe conditions")
-mutant("lbfgs_method", "> tol", "> 1e-6", says="stop too late")
+mutant("lbfgs_method", "> tol", "> 1e-6", says="plays no part")
 wrong("lbfgs_method", says="hands the work")(
     lambda f, grad_f, x0, **_: [x0, scipy.optimize.minimize(f, x0, jac=grad_f).x]
 )

@@ -40,7 +40,7 @@ right("predicted_trust_steps")(lambda: math.ceil(math.log2(1001)))
 mutant("cauchy_point", "u = -g / size", "u = g / size", says="points uphill")
 mutant("cauchy_point", "curvature > 0", "curvature != 0", says="all the way to the fence")
 mutant("cauchy_point", "min(delta, size / curvature)", "size / curvature", says="leaves the region")
-mutant("cauchy_point", "size == 0", "size < 0", says="NaN")
+mutant("cauchy_point", "size == 0", "size < 0", says="For g = 0")
 
 
 @wrong("cauchy_point", says="hands the work to a library")
@@ -57,7 +57,7 @@ def _(g, B, delta):
 
 
 mutant("reach_fence", "-b + np.sqrt", "-b - np.sqrt", says="behind you")
-mutant("reach_fence", "return p + t * d", "return t", says="wrong shape")
+mutant("reach_fence", "return p + t * d", "return t", says="That is t")
 mutant("reach_fence", "delta**2", "delta**2 / 2", says="Solve (dᵀd)")
 right("reach_fence")(lambda p, d, r: p + np.roots([d @ d, 2 * p @ d, p @ p - r * r]).max() * d)
 
@@ -121,11 +121,11 @@ def _(g, B, delta):
     return p
 
 
-mutant("trust_region_method", "rho > 0.01", "rho > 0.25", says="only if ρ > 0.01")
+mutant("trust_region_method", "rho > 0.01", "rho > 0.25", says="You reject a step")
 mutant("trust_region_method", "rho > 0.01", "rho > 0", says="only if ρ > 0.01")
 mutant("trust_region_method", "    path.append(x)", "path.append(x)", says="adds no row")
-mutant("trust_region_method", "x = x + p", "x += p", says="not `x += p`")
-mutant("trust_region_method", "> tol", "> 1e-6", says="stops at the wrong time")
+mutant("trust_region_method", "x = x + p", "x += p", says="`x += …`")
+mutant("trust_region_method", "> tol", "> 1e-6", says="plays no part")
 
 
 @right("trust_region_method")

@@ -7,7 +7,7 @@ from tests.autograder.checks.answers import mutant, right, wrong
 mutant("peak_jacobian", "(t - mu) / w", "(mu - t) / w", says="sign is wrong")
 mutant("peak_jacobian", "a * bell * z / w", "bell * z / w", says="factor a is missing")
 mutant("peak_jacobian", "z**2 / w", "z**2", says="1/w")
-mutant("peak_jacobian", "np.column_stack", "np.array", says="transposed")
+mutant("peak_jacobian", "np.column_stack", "np.array", says="transpose")
 
 
 @right("peak_jacobian")
@@ -29,7 +29,7 @@ mutant("gauss_newton", "J, -residuals", "J, residuals", says="wrong way")
 mutant("gauss_newton", LSTSQ, "np.linalg.solve(J.T @ J, -J.T @ residuals)", says="squares the")
 mutant("gauss_newton", "norm(J.T @ residuals)", "norm(residuals)", says="need not become small")
 mutant("gauss_newton", "range(max_iter)", "range(max_iter + 1)", says="max_iter + 1 rows")
-mutant("gauss_newton", "np.array(path)", "np.array(path[1:])", says="not x0")
+mutant("gauss_newton", "np.array(path)", "np.array(path[1:])", says="do not record the start")
 mutant("gauss_newton", "jac(x), r(x)", "jac(x0), r(x)", says="current point")
 wrong("gauss_newton", says="to a library")(
     lambda r, jac, x0, tol=0, max_iter=0: [x0, scipy.optimize.least_squares(r, x0).x]
@@ -95,7 +95,7 @@ def _(year, co2):
 
 LOWER = "new @ new < residuals @ residuals"
 mutant("levenberg_marquardt", "damping /= 3", "pass", says="divide λ by 3")
-mutant("levenberg_marquardt", "damping *= 4", "pass", says="Does λ grow")
+mutant("levenberg_marquardt", "damping *= 4", "pass", says="never grows")
 mutant("levenberg_marquardt", LOWER, "True", says="does not lower f")
 mutant("levenberg_marquardt", LOWER, "not new @ new >= residuals @ residuals", says="NaN")
 mutant("levenberg_marquardt", "damped_step(J,", "damped_step(jac(x),", says="more often")
