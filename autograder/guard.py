@@ -35,6 +35,7 @@ ALLOWED = (
     "shared.viz",
     "torch.optim.optimizer",
 )
+_OURS = ("autograder.checks", "autograder.expect")
 #: An answer that sleeps uses no CPU, so the clock stops it, after this many times its CPU limit.
 _PATIENCE = 20
 #: How many passes of an endless loop are shown, and how many more lines may run to collect them.
@@ -80,9 +81,9 @@ class Guard:
         self._spot: tuple[FrameType, int] | None = None
         self._grace = _GRACE
         self._handed: set[CodeType] = set()
-        self._rulings: dict[int, int] = {}
-        self._ignored: set[int] = set()
-        self._seen: list[object] = []
+        self._rulings: dict[str, int] = {}
+        self._ignored: set[object] = set()
+        self._watched: set[object] = set()
 
     def __enter__(self) -> Guard:
         self._before: tuple[Any, Any] = sys.gettrace(), threading.gettrace()
@@ -113,24 +114,34 @@ class Guard:
                 return origin.rstrip(".")
         return ""
 
+    def matters(self, module: str) -> bool:
+        """Whether a call of any function in this module needs a closer look."""
+        inside = any(_within(name, [module]) for name in self.forbidden)
+        return inside or self.ruling(module) > 0 or _within(module, _OURS) > 0
+
     def _rule_on(self, frame: FrameType) -> int:
-        code = frame.f_code
-        if id(code) not in self._rulings:
-            self._rulings[id(code)] = self.ruling(_name(frame))
-            self._seen.append(code)  # so that its id is not reused
-        return self._rulings[id(code)]
+        name = _name(frame)
+        if name not in self._rulings:
+            self._rulings[name] = self.ruling(name)
+        return self._rulings[name]
 
     def on_call(self, frame: FrameType, event: str, arg: object) -> Any:
         # This runs at every Python call, so the common case leaves first.
-        if id(frame.f_code) in self._ignored:
-            return None
-        if frame.f_globals is self.namespace:
+        scope = frame.f_globals
+        if scope is self.namespace:
             return self.on_entry(frame)
+        module = scope.get("__name__")
+        if module in self._ignored:
+            return None
+        if module not in self._watched:
+            (self._watched if self.matters(str(module)) else self._ignored).add(module)
+        return self.on_library(frame)
+
+    def on_library(self, frame: FrameType) -> Any:
+        """A function that is not the student's begins."""
         if _is_reference(frame):
             return self._on_reference(frame)
-        if self._rule_on(frame) <= 0:
-            self._ignored.add(id(frame.f_code))
-        elif not self.delegated:
+        if not self.delegated and self._rule_on(frame) > 0:
             caller = frame.f_back
             while caller and caller.f_globals is not self.namespace:
                 if self._rule_on(caller) < 0:
@@ -188,7 +199,6 @@ def _name(frame: FrameType) -> str:
 
 def _is_reference(frame: FrameType) -> bool:
     """Whether this is a function that could be imported from a chapter's checks."""
-    if frame.f_code is named.__init__.__code__:
-        return True
+    name = frame.f_code.co_qualname
     in_checks = str(frame.f_globals.get("__name__")).startswith("autograder.checks.")
-    return in_checks and frame.f_code.co_qualname.isidentifier()
+    return name.isidentifier() if in_checks else name == named.__init__.__qualname__

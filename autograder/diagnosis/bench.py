@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from types import CodeType
 from typing import Any
 
+from autograder.answer import Answer, own_entries
 from autograder.diagnosis.limits import HELPERS, Compiler, Meter
 from autograder.diagnosis.sandbox import Sandbox
 from autograder.diagnosis.source import Source
@@ -31,8 +32,16 @@ class Attempt:
     #: The failure's headline, the exception's name, or `ENDLESS`.
     ending: str = ""
     seconds: float = 0.0
-    #: The most lines that one call of the answer ran.
+    #: The most lines that one call of the answer ran before it returned.
     steps: int = 0
+    #: How many calls of the answer were begun; 0 for a class.
+    calls: int = 0
+    #: For an exception, the answer's lines that were running.
+    lines: tuple[int, ...] = ()
+
+    @property
+    def crashed(self) -> bool:
+        return bool(self.lines) or self.ending == ENDLESS
 
 
 @dataclass(frozen=True)
@@ -84,23 +93,41 @@ class Bench:
         allowance: Allowance,
         seed: int | None = None,
         wrap: Callable[[Any, Exercise], Any] = subject_of,
+        go_on: bool = False,
     ) -> Attempt:
+        """Run one property. With `go_on` it does not stop at a comparison that fails."""
         held, ending, began = [], "", time.process_time()
+        subject, entries = None, []
+
+        def observe(outcome: Failure | Held) -> bool:
+            held.append(isinstance(outcome, Held))
+            return go_on
+
         self.meter.arm(allowance.fuel, allowance.seconds, self.deadline)
         torch = sys.modules.get("torch")
         recording = torch and torch.is_grad_enabled()
         try:
-            with observing(lambda outcome: held.append(isinstance(outcome, Held))), self.meter:
-                prop.test(wrap(self.define(code), self.exercise), instances(prop, seed))
+            with observing(observe), self.meter:
+                subject = wrap(self.define(code), self.exercise)
+                prop.test(subject, instances(prop, seed))
         except KeyboardInterrupt:
             raise
         except Failure as failure:
             ending = failure.headline
         except BaseException as error:
             ending = type(error).__name__
-        if torch:
-            torch.set_grad_enabled(recording)
+            entries = [entry.tb_lineno for entry in own_entries(error, self.sandbox.namespace)]
+        finally:
+            if torch:
+                torch.set_grad_enabled(recording)
         if self.meter.timed_out or self.meter.delegated:
-            ending = ENDLESS
-        seconds = time.process_time() - began
-        return Attempt(not ending, sum(held), ending, seconds, self.meter.most_steps)
+            ending, entries = ENDLESS, []
+        return Attempt(
+            holds=not ending,
+            progress=sum(held),
+            ending=ending,
+            seconds=time.process_time() - began,
+            steps=self.meter.most_steps,
+            calls=subject.calls if isinstance(subject, Answer) else 0,
+            lines=tuple(entries),
+        )

@@ -106,19 +106,19 @@ def repeated(edits: Iterable[Edit], tree: Tree) -> Iterator[Edit]:
     """The same slip, made twice or everywhere."""
     groups: dict[str, list[Edit]] = defaultdict(list)
     for edit in edits:
-        if len(edit.changes) == 1 and edit.changes[0].how == "replace" and edit.cost < 2.7:
+        if len(edit.changes) == 1 and edit.changes[0].how == "replace" and edit.cost < 2.05:
             groups[edit.rule].append(edit)
     for rule, group in groups.items():
         # Where a rule fits in many places, only those with the same code are likely twins.
         twins: dict[str, list[Edit]] = defaultdict(list)
         for edit in group:
             twins[_outline(edit.changes[0].node)].append(edit)
-        sets = {tuple(each) for each in twins.values()} | {tuple(group)}
+        sets = dict.fromkeys([*map(tuple, twins.values()), tuple(group)])
         for each in [group] if len(group) <= 4 else twins.values():
             if len(each) <= 5:
-                sets.update(itertools.combinations(each, 2))
-        for chosen in sorted(sets, key=lambda each: [group.index(edit) for edit in each]):
-            if len(chosen) > 1 and are_apart(chosen, tree):
+                sets |= dict.fromkeys(itertools.combinations(each, 2))
+        for chosen in sets:
+            if 1 < len(chosen) <= 8 and are_apart(chosen, tree):
                 changes = tuple(edit.changes[0] for edit in chosen)
                 yield Edit(changes, max(edit.cost for edit in chosen) + 0.8, rule)
 
@@ -127,7 +127,7 @@ def _outline(node: ast.AST) -> str:
     """The same for `m / (1 - b1 * t)` and `v / (1 - b2 * t)`, but not for two different names."""
     if isinstance(node, ast.Name):
         return node.id
-    return " ".join(type(each).__name__ for each in ast.walk(node))
+    return " ".join(type(each).__name__ for each in walk(node))
 
 
 def are_apart(edits: Iterable[Edit], tree: Tree) -> bool:

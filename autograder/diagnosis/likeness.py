@@ -64,7 +64,7 @@ class Likeness:
     def compare(self, one: ast.AST, other: ast.AST) -> tuple[int, int, int]:
         """How many words the two share, and how many each has beyond those."""
         first, second = self.words(one), self.words(other)
-        shared = sum(min(count, second[word]) for word, count in first.items() if word in second)
+        shared = sum([min(first[word], second[word]) for word in first.keys() & second.keys()])
         return shared, first.total() - shared, second.total() - shared
 
 

@@ -22,6 +22,8 @@ from autograder.guard import Guard, OutOfTime
 
 _MOST_ITEMS = 4 * 10**6
 _MOST_BITS = 10**5
+#: Reading the CPU clock is slow, so it is done only after so many seconds.
+_LOOK_EVERY = 0.002
 #: Functions whose whole numbers say how much to make.
 _MAKING = {
     *("zeros", "ones", "empty", "full", "eye", "identity", "range", "arange", "tile", "repeat"),
@@ -132,16 +134,20 @@ class Meter(Guard):
         """`seconds` is CPU time for this run, and `deadline` is by `clock`."""
         self.fuel, self.deadline, self.cpu_deadline = fuel, deadline, time.process_time() + seconds
         self.timed_out, self.delegated = False, ""
-        self.steps = self.most_steps = 0
+        self.steps = self.most_steps = self._raised_at = 0
+        self._next_look = 0.0
         self._outermost: FrameType | None = None
 
-    def on_call(self, frame: FrameType, event: str, arg: object) -> Any:
-        if frame.f_code.co_name in _ITERATING and "numpy" in frame.f_code.co_filename:
+    def matters(self, module: str) -> bool:
+        return module.startswith("numpy.linalg") or super().matters(module)
+
+    def on_library(self, frame: FrameType) -> Any:
+        if frame.f_code.co_name in _ITERATING and "numpy" in frame.f_globals["__name__"]:
             arrays = [each for each in frame.f_locals.values() if isinstance(each, np.ndarray)]
             if not all(each.dtype.kind != "f" or np.isfinite(each).all() for each in arrays):
                 self.timed_out = True
                 raise OutOfTime(self, frame)
-        return super().on_call(frame, event, arg)
+        return super().on_library(frame)
 
     def on_entry(self, frame: FrameType) -> Any:
         if self._outermost is None:
@@ -156,16 +162,24 @@ class Meter(Guard):
             self.watcher(frame, event)
         if event == "return":
             if frame is self._outermost:
-                self._outermost, self.most_steps = None, max(self.most_steps, self.steps)
-        elif event != "exception" and (self.active or self.timed_out) and self._is_spent():
+                self._outermost = None
+                if self._raised_at != self.steps - 1:
+                    self.most_steps = max(self.most_steps, self.steps)
+        elif event == "exception":
+            self._raised_at = self.steps
+        elif (self.active or self.timed_out) and self._is_spent():
             self.timed_out = True
             raise OutOfTime(self, frame)
         return self.on_line
 
+    def is_overdue(self) -> bool:
+        return self.clock() > self.deadline or time.process_time() > self.cpu_deadline
+
     def _is_spent(self) -> bool:
         if self.timed_out or self.steps > self.fuel:
             return True
-        # A value that doubles on each pass makes few lines slow, so the clocks are read often.
-        return self.steps % 4 == 1 and (
-            self.clock() > self.deadline or time.process_time() > self.cpu_deadline
-        )
+        # Counting lines is not enough, since a value that doubles on each pass makes them slow.
+        if (now := time.perf_counter()) < self._next_look:
+            return False
+        self._next_look = now + _LOOK_EVERY
+        return self.is_overdue()

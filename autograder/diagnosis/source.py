@@ -46,7 +46,7 @@ def _bound(statement: ast.stmt) -> list[str]:
         return [statement.name]
     if isinstance(statement, ast.Import | ast.ImportFrom):
         return [alias.asname or alias.name.partition(".")[0] for alias in statement.names]
-    return names_in(statement, ast.Store) if isinstance(statement, ast.Assign) else []
+    return list(names_in(statement, ast.Store)) if isinstance(statement, ast.Assign) else []
 
 
 def _needed(statements: list[ast.stmt], root: ast.stmt) -> list[ast.stmt]:

@@ -149,7 +149,7 @@ def _moved(node: ast.stmt, context: Context) -> Iterator[Edit]:
         # A value that is computed once, and is needed afresh on each pass or after some branch.
         if isinstance(node, _Assignment | ast.Expr):
             cost = 2.0 if there - loops else 3.2
-            yield Edit((put(place, unplaced(node)),), cost + 0.05 * distance, "repeat")
+            yield Edit((put(place, unplaced(node)),), cost + 0.05 * distance, "repeat", (node,))
 
 
 def missing_statements(function: ast.FunctionDef, context: Context) -> Iterator[Edit]:

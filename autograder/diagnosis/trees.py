@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import ast
-import copy
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Scope = ast.FunctionDef | ast.Lambda
 Loop = ast.For | ast.While
 _POSITION = ("lineno", "col_offset", "end_lineno", "end_col_offset")
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     """Put `new` in the place of `node` (None deletes it), or before or after that statement."""
 
     node: ast.AST
@@ -23,47 +21,57 @@ class Change:
     how: Literal["replace", "before", "after"] = "replace"
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Edit:
     changes: tuple[Change, ...]
     #: How unlikely it is that this is the repair. The cheapest edits are tried first.
     cost: float
     #: Edits with the same rule undo the same slip in different places.
     rule: str
+    #: Further statements that the slip involves.
+    also: tuple[ast.AST, ...] = ()
+    #: Each of its changes is an edit in itself.
+    parts: bool = False
 
 
-def children(node: ast.AST) -> list[ast.AST]:
+_TOKENS = (ast.expr_context, ast.operator, ast.unaryop, ast.cmpop, ast.boolop)
+#: A node never changes, so what has been worked out about it can be kept.
+_remembered = functools.lru_cache(maxsize=30_000)
+
+
+@_remembered
+def children(node: ast.AST) -> tuple[ast.AST, ...]:
     """Those that stand for code, which leaves out operators and Load."""
-    tokens = ast.expr_context | ast.operator | ast.unaryop | ast.cmpop | ast.boolop
-    return [child for child in ast.iter_child_nodes(node) if not isinstance(child, tokens)]
+    return tuple(child for child in ast.iter_child_nodes(node) if not isinstance(child, _TOKENS))
 
 
-def walk(node: ast.AST) -> Iterator[ast.AST]:
+@_remembered
+def walk(node: ast.AST) -> tuple[ast.AST, ...]:
     """In the order of the source."""
-    yield node
-    for child in children(node):
-        yield from walk(child)
+    return sum(map(walk, children(node)), (node,))
 
 
 def with_fields(node: Any, **fields: Any) -> Any:
-    changed = copy.copy(node)
-    vars(changed).update(fields)
+    changed = type(node).__new__(type(node))
+    changed.__dict__.update(node.__dict__, **fields)
     return changed
 
 
 def map_children(node: Any, change: Callable[[Any], Any]) -> Any:
     """A copy with `change` applied to each child. In a block it may give a list of statements."""
-    fields: dict[str, Any] = {}
-    for name, value in ast.iter_fields(node):
-        if isinstance(value, list):
-            changed = [change(item) if isinstance(item, ast.AST) else item for item in value]
-            fields[name] = [x for item in changed for x in (item if type(item) is list else [item])]
-            if name == "body" and not fields[name]:
-                fields[name] = [ast.copy_location(ast.Pass(), value[0])] if value else []
-        elif isinstance(value, ast.AST):
+    mapped = with_fields(node)
+    fields = mapped.__dict__
+    for name in node._fields:
+        value = fields.get(name)
+        if type(value) is list:
+            fields[name] = row = []
+            for item in value:
+                new = change(item) if isinstance(item, ast.AST) else item
+                row.extend(new if type(new) is list else [new])
+            if name == "body" and value and not row:
+                row.append(ast.copy_location(ast.Pass(), value[0]))
+        elif isinstance(value, ast.AST) and not isinstance(value, _TOKENS):
             fields[name] = change(value)
-    mapped = type(node).__new__(type(node))
-    vars(mapped).update(vars(node), **fields)
     return mapped
 
 
@@ -109,9 +117,10 @@ def make(text: str, **parts: Any) -> Any:
     return substituted(_template(text), parts)
 
 
-def names_in(node: ast.AST, context: type = ast.Load) -> list[str]:
+@_remembered
+def names_in(node: ast.AST, context: type = ast.Load) -> tuple[str, ...]:
     found = (each for each in walk(node) if isinstance(each, ast.Name))
-    return [each.id for each in found if isinstance(each.ctx, context)]
+    return tuple(each.id for each in found if isinstance(each.ctx, context))
 
 
 def parameters(scope: Scope) -> list[str]:
@@ -143,6 +152,9 @@ class Tree:
     def __init__(self, module: ast.Module) -> None:
         self.module: ast.Module = placed(module)
         self.parents = {child: node for node in walk(self.module) for child in children(node)}
+        self._scopes: dict[ast.AST, Scope | None] = {}
+        for child, parent in self.parents.items():
+            self._scopes[child] = parent if isinstance(parent, Scope) else self._scopes.get(parent)
         self._variables: dict[ast.AST, list[str]] = {}
 
     def ancestors(self, node: ast.AST) -> Iterator[ast.AST]:
@@ -154,7 +166,7 @@ class Tree:
         return next(each for each in (node, *self.ancestors(node)) if isinstance(each, ast.stmt))
 
     def scope_of(self, node: ast.AST) -> Scope | None:
-        return next((each for each in self.ancestors(node) if isinstance(each, Scope)), None)
+        return self._scopes.get(node)
 
     def variables_at(self, node: ast.AST) -> list[str]:
         """The parameters and variables of the functions around this node, innermost first."""
@@ -198,7 +210,7 @@ class Tree:
                 return kept[0]
             new: dict[str, list[ast.AST]] = {"before": [], "replace": kept, "after": []}
             for change in at[node]:
-                put = [ast.copy_location(copy.copy(change.new), node)] if change.new else []
+                put = [ast.copy_location(with_fields(change.new), node)] if change.new else []
                 new[change.how] = put if change.how == "replace" else new[change.how] + put
             row = [*new["before"], *new["replace"], *new["after"]]
             return row if isinstance(node, ast.stmt) else row[0]

@@ -23,7 +23,7 @@ from autograder.values import is_tensor, real_array
 _FIRST_CALLS, _VALUES_A_CALL, _LARGEST = 3, 150, 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Value:
     """What one line left in one variable."""
 
@@ -55,6 +55,7 @@ def _key(array: np.ndarray) -> tuple[Any, ...]:
 class Watch:
     def __init__(self, tree: Tree) -> None:
         self.kinds: dict[str, set[str]] = defaultdict(set)
+        self.saw_tensors = False
         self.lines: set[int] = set()
         #: By (claim, call of the answer). All of a class's work counts as call 0.
         self.values: dict[tuple[str, int], list[Value]] = defaultdict(list)
@@ -75,6 +76,8 @@ class Watch:
     ) -> Attempt:
         """Watch one property, with the values of its first calls and of call number `call`."""
         subjects: list[Any] = []
+        for key in [key for key in self.values if key[0] == prop.claim]:
+            del self.values[key]
 
         def wrap(answer: Any, exercise: Exercise) -> Any:
             subjects.append(subject_of(answer, exercise))
@@ -100,6 +103,7 @@ class Watch:
         line, self._last_line[frame] = self._last_line.get(frame, 0), frame.f_lineno
         scope = frame.f_locals
         for name in list(scope) if event == "call" else sorted(self._set_by[line] & scope.keys()):
+            self.saw_tensors |= is_tensor(scope[name])
             self.kinds[name].add(kind := kind_of(scope[name]))
             # A tensor on the stand-in GPU, for one, cannot be read.
             with contextlib.suppress(Exception):

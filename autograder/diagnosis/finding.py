@@ -1,0 +1,181 @@
+"""Puts a repair into words: the lines, the marked code, and the change itself for a later hint."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import dataclass
+
+from autograder.diagnosis.search import Repair, Step
+from autograder.diagnosis.source import Source
+from autograder.diagnosis.trees import Change, Tree, first_line, names_in, parameters, placed, walk
+
+MOST_LINES = 3
+#: A borrowed piece that costs more than this is a rewrite, and is not called small.
+_SMALL = 3.2
+
+_ALIASED = (
+    "An array is changed in place while another name, or a list, still holds that same array."
+)
+#: Traps of Python, NumPy and PyTorch, by the rule of the edit that gets out of them.
+_TRAPS = {
+    "operator BitXor Pow": "In Python `^` is not a power. Write `**`.",
+    "operator FloorDiv Div": "`//` throws the fraction away.",
+    "axis-argument": "The second argument of `np.max` and `np.min` is an axis, not a second value.",
+    "nan-equality": "NaN is not equal to anything, and a computed NaN is not the object `np.nan`. "
+    "Ask `np.isnan` or `np.isfinite`.",
+    "nan-order": "Every comparison with NaN is false, so a NaN takes the wrong branch here.",
+    "none-result": "This call works in place and returns None, which you then keep.",
+    "keep-result": "This line computes a value and throws it away.",
+    "return": "This line computes a value and does not return it.",
+    "no-return": "The function ends without a `return`.",
+    "one-object": "`a = b = …` gives two names to one and the same object.",
+    "not-in-place": _ALIASED,
+    "wrap A.copy()": _ALIASED,
+    "wrap A.clone()": _ALIASED,
+    "brackets": "These operations are not done in the order that you mean. Look at brackets.",
+    "keyword dtype=float": "This array takes the type of its input, and may hold only integers.",
+}
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A line of the cell, and the columns of it that are marked."""
+
+    number: int
+    text: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the search established."""
+
+    sentence: str
+    marks: tuple[Mark, ...]
+    #: The trap that the student fell into, if the edit shows it to be a well-known one.
+    trap: str
+    #: The change itself, in markdown.
+    change: str
+    complete: bool
+
+
+def _mark(source: Source, node: ast.AST, whole: bool = True) -> Mark:
+    number, raw = node.lineno, source.lines[node.lineno - 1].rstrip().encode()  # type: ignore[attr-defined]
+    start = len(raw[: node.col_offset].decode(errors="ignore"))  # type: ignore[attr-defined]
+    stop = node.end_col_offset if node.end_lineno == number else len(raw)  # type: ignore[attr-defined]
+    end = len(raw[:stop].decode(errors="ignore")) if whole else start
+    return Mark(number + source.skipped, raw.decode(), start, end)
+
+
+def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[Mark, ...]:
+    marks = []
+    for step in steps:
+        marks += [_mark(source, c.node) for c in step.edit.changes if c.how == "replace"]
+        marks += [_mark(source, node) for node in step.edit.also]
+    for step in steps:
+        for change in step.edit.changes:
+            if change.how != "replace" and step.edit.rule in _ADDING:
+                marks += [_mark(source, n, whole=False) for n in _neighbours(change, step.tree)]
+    by_line: dict[int, Mark] = {}
+    for mark in marks:
+        if mark.number in by_line and mark.end > mark.start:
+            old = by_line[mark.number]
+            start, end = min(old.start, mark.start), max(old.end, mark.end)
+            by_line[mark.number] = Mark(mark.number, mark.text, start, end)
+        by_line.setdefault(mark.number, mark)
+    return tuple(sorted(list(by_line.values())[:MOST_LINES], key=lambda mark: mark.number))
+
+
+_ADDING = {"missing", "no-return", "own-copy", "count", "carry", "add", "repeat", "model"}
+
+
+def _neighbours(place: Change, tree: Tree) -> list[ast.AST]:
+    """The statements on either side of this place."""
+    statements = [node for node in tree.code() if isinstance(node, ast.stmt)]
+    if place.how == "after":
+        return [[node for node in walk(place.node) if isinstance(node, ast.stmt)][-1]]
+    before = statements[: statements.index(place.node)]  # type: ignore[arg-type]
+    return [place.node, *(node for node in before[-1:] if not isinstance(node, ast.FunctionDef))]
+
+
+def _listed(numbers: list[int]) -> str:
+    if len(numbers) == 1:
+        return f"line {numbers[0]}"
+    return f"lines {', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
+
+
+def _sentence(repair: Repair, marks: tuple[Mark, ...]) -> str:
+    edit, where = repair.steps[0].edit, _listed([mark.number for mark in marks])
+    effect = "every check pass"
+    if repair.only:
+        effect = f"one more property hold ({repair.only[0].claim}), though not yet all"
+        if len(repair.only) > 1:
+            effect = f"{len(repair.only)} more properties hold, though not yet all"
+    replaced = [change for change in edit.changes if change.how == "replace"]
+    if len(repair.steps) > 1 or edit.parts:
+        return f"There is more than one slip. Small changes at {where} make {effect}."
+    if edit.rule == "move":
+        return f"The statement on {where} is in the wrong place. Moving it makes {effect}."
+    if not replaced:
+        return f"A step is missing near {where}. One more statement makes {effect}."
+    if len(replaced) > 1 and all(change.new for change in replaced):
+        return f"The same small change, made more than once on {where}, makes {effect}."
+    if edit.also or (edit.rule == "model" and edit.cost > _SMALL):
+        return f"Rewriting the marked code on {where} makes {effect}."
+    return f"One small change here, on {where}, makes {effect}."
+
+
+def _trap(source: Source, step: Step, crashed: bool) -> str:
+    change, rule = step.edit.changes[0], step.edit.rule
+    old, new = (set(names_in(n)) if n else set() for n in (change.node, change.new))
+    if change.how != "replace":
+        old = set()
+    root = step.tree.scope_of(change.node)
+    ignored = (new & set(parameters(root) if root else ())) - set(names_in(step.tree.module))
+    outside = (
+        old
+        - new
+        - set(step.tree.variables_at(change.node))
+        - set(names_in(step.tree.module, ast.Store))
+    )
+    for name in sorted(outside) if new - old else ():
+        value = source.namespace.get(name, len)
+        if not hasattr(value, "__spec__") and (ignored or not callable(value)):
+            return f"You read `{name}` from outside the function, in place of its own arguments."
+    if ignored:
+        return f"Your function never uses its argument `{min(ignored)}`."
+    transposed = any(getattr(node, "attr", "") == "T" for node in walk(change.node))
+    if transposed and change.new and "outer" in first_line(change.new):
+        return "`.T` does nothing to a flat array, so this product is one number and not a matrix."
+    if crashed and _TRAPS.get(rule) is _ALIASED:
+        return ""  # The exception has its own reason, such as an array of integers.
+    return _TRAPS.get(rule, "")
+
+
+def _code(node: ast.AST) -> str:
+    text = ast.unparse(placed(node, ast.Pass(lineno=1, col_offset=0)))
+    return f"\n\n```python\n{text}\n```\n\n" if "\n" in text else f"`{text}`"
+
+
+def _instructions(source: Source, step: Step) -> list[str]:
+    said = []
+    for change in step.edit.changes:
+        number = change.node.lineno + source.skipped  # type: ignore[attr-defined]
+        if change.how != "replace" and change.new:
+            verb = "Put it" if step.edit.rule == "move" else f"Add {_code(change.new)}"
+            where = f"{change.how} the statement that begins on line {number}"
+            said.append(f"{verb} {where}, with the same indentation as that one.")
+        elif change.new is None:
+            said.append(f"Take out `{first_line(change.node)}` on line {number}.")
+        else:
+            said.append(f"On line {number}, change {_code(change.node)} to {_code(change.new)}.")
+    return said
+
+
+def describe(repair: Repair, source: Source, crashed: bool) -> Finding:
+    marks = _marks(source, repair.steps)
+    traps = (_trap(source, step, crashed) for step in repair.steps)
+    change = " ".join(each for step in repair.steps for each in _instructions(source, step))
+    trap = next(filter(None, traps), "")
+    return Finding(_sentence(repair, marks), marks, trap, change, not repair.only)

@@ -1,0 +1,325 @@
+"""Looks for the cheapest edits to a wrong answer that make its properties hold.
+
+Single edits come first. An edit that gets further without passing is a lead, and the search
+begins again from it, which finds an answer's second and third slips.
+"""
+
+from __future__ import annotations
+
+import ast
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from types import CodeType
+
+from autograder.diagnosis.bench import Allowance, Attempt, Bench
+from autograder.diagnosis.edits import are_apart, unused_names
+from autograder.diagnosis.expression_edits import Context
+from autograder.diagnosis.likeness import Likeness
+from autograder.diagnosis.source import Source
+from autograder.diagnosis.suspects import blame_by_values, ranked_edits
+from autograder.diagnosis.translation import Translation
+from autograder.diagnosis.trees import Change, Edit, Tree, names_in, walk
+from autograder.diagnosis.watch import Watch
+from autograder.exercise import Exercise, Property
+from autograder.expect import ENDLESS
+from autograder.trial import Broken
+
+#: Edits up to this cost are tried before any lead is followed, and may count as a partial repair.
+_LIKELY = 3.0
+_MOST_EDITS = 3
+#: Seconds for finding a smaller repair inside a borrowed piece that works.
+_POLISHING = 0.3
+#: A repair must also hold on instances from this seed, which no edit was fitted to.
+_SECOND_OPINION = 977
+
+
+@dataclass(frozen=True)
+class Step:
+    edit: Edit
+    tree: Tree
+
+
+@dataclass(frozen=True)
+class Repair:
+    steps: tuple[Step, ...]
+    #: The properties that it makes hold, if that is not all of them. It breaks none.
+    only: tuple[Property, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Lead:
+    edit: Edit
+    #: The broken property that it cures, or how far it gets in it.
+    attempt: Attempt
+
+
+class Search:
+    """Use it inside `sandbox.sealed()`."""
+
+    def __init__(
+        self,
+        source: Source,
+        model: Source | None,
+        exercise: Exercise,
+        clock: Callable[[], float],
+        deadline: float,
+    ) -> None:
+        self.source, self.model, self.exercise = source, model, exercise
+        self.clock, self.deadline = clock, deadline
+        borrowed = names_in(model.tree.module) if model else ()
+        self.bench = Bench(source, exercise, borrowed, clock, deadline)
+        self.model_bench = model and Bench(model, exercise, (), clock, deadline)
+        self.model_watch = model and Watch(model.tree)
+        self._sound: dict[tuple[Property, int], Attempt] = {}
+        #: The round on the answer as it was written, once it is known to fail here too.
+        self.first: Round | None = None
+        self.partial: Repair | None = None
+        self.tried = 0
+
+    def sound_run(self, prop: Property, call: int) -> Attempt | None:
+        """Watch the model solution on this property."""
+        if not (self.model and self.model_bench and self.model_watch):
+            return None
+        if (prop, call) not in self._sound:
+            code = self.model_bench.compile(self.model.tree.module)
+            assert code
+            run = self.model_watch.run(self.model_bench, code, prop, Allowance(math.inf), call)
+            self._sound[prop, call] = run
+        return self._sound[prop, call]
+
+    def share(self, part: float) -> float:
+        """The moment by which this part of the remaining time is spent."""
+        return self.clock() + part * (self.deadline - self.clock())
+
+    def run(self, broken: list[Broken]) -> Repair | None:
+        failing = [each.prop for each in broken if each.prop]
+        first = Round(self, self.source.tree, (), failing)
+        # If the copy fails in another way than the original, the sandbox has misled it.
+        if not first.prepare() or not first.fails_like(broken):
+            return None
+        self.first = first
+        return first.explore(self.deadline) or self.partial
+
+
+class Round:
+    """The search from one version of the answer."""
+
+    def __init__(
+        self, search: Search, tree: Tree, steps: tuple[Step, ...], failing: list[Property]
+    ) -> None:
+        self.search, self.bench, self.tree = search, search.bench, tree
+        self.steps, self.failing = steps, failing
+        self.watch, self.translation = Watch(tree), None
+        self.leads: list[_Lead] = []
+        self._seen: set[tuple[object, ...]] = set()
+        self._likeness = Likeness()
+
+    def prepare(self) -> bool:
+        """Run this version, choose the property on which to try edits, and list the edits."""
+        search, code = self.search, self.bench.compile(self.tree.module)
+        if code is None:
+            return False
+        runs = {}
+        for prop in self.failing[:3]:
+            run = self.bench.attempt(
+                code, prop, Allowance(seconds=search.share(0.1) - search.clock())
+            )
+            if not run.holds:
+                runs[prop] = run
+                if run.seconds < 0.002:
+                    break
+        if not runs:
+            return False
+        self.focus = min(runs, key=lambda prop: runs[prop].seconds)
+        self.baseline = runs[self.focus]
+        sound = search.sound_run(self.focus, self.baseline.calls)
+        fuel = max(3 * self.baseline.steps, 8 * sound.steps if sound else 5000) + 200
+        seconds = 3 * max(sound.seconds if sound else 0.1, self.baseline.seconds / 2) + 0.02
+        self.allowance = Allowance(fuel, seconds)
+        self.watch.run(self.bench, code, self.focus, Allowance(fuel), self.baseline.calls)
+
+        blame = dict.fromkeys(self.baseline.lines, -0.6)
+        if search.model and search.model_watch:
+            own = replace(search.source, tree=self.tree)
+            self.translation = Translation(search.model, own, search.model_watch, self.watch)
+            call = self.focus.claim, self.baseline.calls
+            blame = (
+                blame_by_values(self.watch.values[call], search.model_watch.values[call]) | blame
+            )
+        namespace = self.bench.sandbox.namespace.copy()
+        names = names_in(self.tree.module) + names_in((search.model or search.source).tree.module)
+        torch = "torch" in names or self.watch.saw_tensors
+        context = Context(self.tree, self.watch.kinds, namespace, unused_names(self.tree), torch)
+        soon = search.share(0.4)
+        self.edits = ranked_edits(
+            context, self.watch, blame, self.translation, lambda: search.clock() < soon
+        )
+        return True
+
+    def fails_like(self, broken: list[Broken]) -> bool:
+        original = next(each for each in broken if each.prop is self.focus)
+        ending = original.raised.__name__ if original.raised else original.failure.headline
+        return original.fatal or self.baseline.ending in (ending, ENDLESS)
+
+    def explore(self, until: float) -> Repair | None:
+        def moment(part: float) -> float:
+            return self.search.clock() + part * (until - self.search.clock())
+
+        edits = iter(self.edits)
+        found = self._first_repair(edits, moment(0.45), _LIKELY)
+        found = found or self._first_repair(self._combinations(), moment(0.2))
+        for lead in [] if found else self._best_leads():
+            found = found or self._follow(lead, moment(0.45))
+        return found or self._first_repair(edits, until)
+
+    def _first_repair(
+        self, edits: Iterator[Edit], until: float, dearest: float = math.inf
+    ) -> Repair | None:
+        while self.search.clock() < until and (edit := next(edits, None)):
+            if self._is_new(edit) and self._repairs(edit):
+                return self._repair(self._simplest(edit))
+            if edit.cost > dearest:
+                break
+        return None
+
+    def _is_new(self, edit: Edit) -> bool:
+        form = self._likeness.form
+        key = tuple((c.node, c.how, c.new and form(c.new)) for c in edit.changes)
+        idle = all(
+            c.how == "replace" and c.new and form(c.new) == form(c.node) for c in edit.changes
+        )
+        new = key not in self._seen and not idle
+        self._seen.add(key)
+        return new
+
+    def _repairs(self, edit: Edit) -> bool:
+        code = self.bench.compile(self.tree.edited(edit.changes))
+        if code is None:
+            return False
+        self.search.tried += 1
+        attempt = self.bench.attempt(code, self.focus, self.allowance)
+        if attempt.holds:
+            others = [prop for prop in self.search.exercise.properties if prop is not self.focus]
+            others.sort(key=lambda prop: prop not in self.failing)
+            if all(self._holds(code, prop) for prop in others):
+                return self._is_confirmed(code)
+        was_crash, is_crash = self.baseline.crashed, attempt.crashed
+        further = attempt.progress > self.baseline.progress or attempt.calls > self.baseline.calls
+        if attempt.holds or further or (was_crash and not is_crash):
+            self.leads.append(_Lead(edit, attempt))
+        return False
+
+    def _holds(self, code: CodeType, prop: Property, seed: int | None = None) -> bool:
+        seconds = self.search.share(0.3) - self.search.clock()
+        fuel = max(50 * self.allowance.fuel, 100_000)
+        return self.bench.attempt(code, prop, Allowance(fuel, seconds), seed).holds
+
+    def _is_confirmed(self, code: CodeType) -> bool:
+        return self._holds(code, self.focus, _SECOND_OPINION) or self.bench.meter.is_overdue()
+
+    def _repair(self, edit: Edit) -> Repair:
+        return Repair((*self.steps, Step(edit, self.tree)))
+
+    def _simplest(self, edit: Edit) -> Edit:
+        """A repair that is nearer to the slip than this one, if there is time to find it."""
+        edit = self._as_replacement(self._trimmed(edit))
+        change = edit.changes[0]
+        if edit.rule == "model" and not edit.parts and change.new:
+            inside = {node for each in (change.node, *edit.also) for node in walk(each)}
+            smaller = (
+                each
+                for each in self.edits
+                if each.rule != "model" and all(c.node in inside for c in each.changes)
+            )
+            if edit.also or sum(self._likeness.compare(change.node, change.new)[1:]) > 2:
+                until = min(self.search.clock() + _POLISHING, self.search.deadline)
+                for each in smaller:
+                    if self.search.clock() > until or each.cost > edit.cost + 2.5:
+                        break
+                    if self._is_new(each) and self._repairs(each):
+                        return each
+        return edit
+
+    def _as_replacement(self, edit: Edit) -> Edit:
+        """An added statement may only be overruling a wrong one, which is then the slip."""
+        added = edit.changes[0].new
+        if edit.rule != "missing" or added is None:
+            return edit
+        for node in self.tree.code():
+            if type(node) is type(added):
+                shared, *extra = self._likeness.compare(node, added)
+                same_target = set(names_in(node, ast.Store)) & set(names_in(added, ast.Store))
+                instead = Edit((Change(node, added),), edit.cost, "model")
+                if (same_target or shared > sum(extra)) and self._repairs(instead):
+                    return instead
+        return edit
+
+    def _trimmed(self, edit: Edit) -> Edit:
+        """Without those of its changes that are not needed."""
+        for change in edit.changes if edit.parts else ():
+            rest = replace(edit, changes=tuple(c for c in edit.changes if c is not change))
+            if rest.changes and self._repairs(rest):
+                edit = replace(rest, parts=len(rest.changes) > 1)
+        return edit
+
+    def _combinations(self) -> Iterator[Edit]:
+        """Slips that hide each other: the likeliest piece of the model for several statements."""
+        best: list[Edit] = []
+        for edit in self.edits:
+            borrowed = edit.rule in ("model", "missing") and not edit.also and edit.cost < _LIKELY
+            twins = sum(each.changes[0].new is edit.changes[0].new for each in best)
+            if borrowed and len(best) < 14 and not twins:
+                best.append(edit)
+        groups = [*itertools.combinations(best, 2), *itertools.combinations(best[:7], 3)]
+        for group in sorted(groups, key=lambda group: sum(edit.cost for edit in group)):
+            if are_apart(group, self.tree):
+                changes = tuple(change for edit in group for change in edit.changes)
+                yield Edit(changes, sum(edit.cost for edit in group), "model", parts=True)
+
+    def _best_leads(self) -> list[_Lead]:
+        def promise(lead: _Lead) -> tuple[float, ...]:
+            gain = lead.attempt.progress - self.baseline.progress
+            worth = 2.0 if lead.attempt.holds else min(1.0, gain / 4)
+            return (lead.edit.cost - worth, -gain)
+
+        if len(self.steps) + 1 >= _MOST_EDITS:
+            return []
+        likely = [lead for lead in self.leads if lead.edit.cost <= _LIKELY + 1]
+        return sorted(likely, key=promise)[: 1 if self.steps else 3]
+
+    def _follow(self, lead: _Lead, until: float) -> Repair | None:
+        tree = Tree(self.tree.edited(lead.edit.changes))
+        code = self.bench.compile(tree.module)
+        if code is None or self.search.clock() > until:
+            return None
+        failing = self.failing
+        if lead.attempt.holds:
+            failing = [p for p in self.search.exercise.properties if not self._holds(code, p)]
+            if not set(failing) < set(self.failing):
+                return None
+            self._keep_partial(lead.edit, code, failing)
+        following = Round(self.search, tree, self._repair(lead.edit).steps, failing)
+        found = following.explore(until) if following.prepare() else None
+        return found and (self._without_lead(found) or found)
+
+    def _keep_partial(self, edit: Edit, code: CodeType, failing: list[Property]) -> None:
+        first = not self.steps and self.search.partial is None
+        if first and edit.cost <= _LIKELY and self._holds(code, self.focus, _SECOND_OPINION):
+            cured = tuple(prop for prop in self.failing if prop not in failing)
+            self.search.partial = replace(self._repair(edit), only=cured)
+
+    def _without_lead(self, repair: Repair) -> Repair | None:
+        """The last edit alone, if the lead that led to it was not needed after all."""
+        nodes = {_place(node): node for node in self.tree.parents}
+        edit = repair.steps[-1].edit
+        if any(_place(change.node) not in nodes for change in edit.changes):
+            return None
+        changes = tuple(c._replace(node=nodes[_place(c.node)]) for c in edit.changes)
+        alone = replace(edit, changes=changes, also=())
+        return self._repair(alone) if self._repairs(alone) else None
+
+
+def _place(node: ast.AST) -> tuple[object, ...]:
+    return type(node), *(getattr(node, name, None) for name in node._attributes)

@@ -1,0 +1,96 @@
+"""The whole diagnosis of a wrong answer: its verdict, and what the search then added."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from autograder.answer import own_function
+from autograder.diagnosis.finding import Mark
+from autograder.diagnosis.investigation import Investigation, can_investigate, investigate
+from autograder.diagnosis.source import skipped_lines
+from autograder.exercise import Chapter
+from autograder.report import Report, things_to_check
+
+
+@dataclass
+class Lesson:
+    answer: Any
+    report: Report
+    found: Investigation = field(default_factory=Investigation)
+    interrupted: bool = False
+
+    def search(self, chapter: Chapter, clock: Callable[[], float] = time.perf_counter) -> None:
+        if not can_investigate(self.report):
+            return
+        try:
+            self.found = investigate(self.answer, chapter, self.report, clock)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        except Exception:
+            # A notebook can hold what cannot be copied. The verdict stands without the search.
+            if STRICT:
+                raise
+
+    @property
+    def _named(self) -> str:
+        """The slip that the search named, where the verdict had not."""
+        finding = self.found.finding
+        return "" if self.report.slip else (finding and finding.trap) or self.found.cause
+
+    @property
+    def cause(self) -> str:
+        finding = self.found.finding
+        parts = self.report.cause, self._named, finding.sentence if finding else ""
+        return " ".join(filter(None, parts))
+
+    @property
+    def lines(self) -> tuple[int, ...]:
+        if self.found.finding:
+            return tuple(mark.number for mark in self.found.finding.marks)
+        first, function = self.report.broken[0], own_function(self.answer)
+        file = function.__code__.co_filename if function else ""
+        raised = [line + skipped_lines(file) for where, line in first.stack if where == file]
+        return self.found.lines or tuple(raised[-1:] if first.raised else ())
+
+    def sequel(self, offer_change: bool = False) -> list[str | Mark]:
+        """What follows the verdict. A mark is a line of the student's code."""
+        finding, name = self.found.finding, self.report.exercise.name
+        lines: list[str | Mark] = [self._named] if self._named else []
+        if self.interrupted:
+            lines.append("The search for the faulty line was stopped.")
+        if finding:
+            lines += [finding.sentence, *finding.marks]
+            if offer_change:
+                lines.append(f'Try it yourself first. `hint("{name}")` shows the change.')
+        if finding and finding.complete:
+            return lines
+        lines += self.found.parting
+        lines += things_to_check([*self.found.guesses, *self.report.guesses()])
+        if can_investigate(self.report):
+            lines.append(
+                f"To look inside, run `case = check({name}, debug=True)`. It repeats this case, "
+                "and shows your prints and any traceback."
+            )
+        return lines
+
+    def text(self, offer_change: bool = False) -> str:
+        return "\n  ".join([*self.report.facts(), *as_text(self.sequel(offer_change))])
+
+
+#: The tests set this, so that a fault in the search is not passed over.
+STRICT = False
+
+
+def as_text(lines: list[str | Mark]) -> list[str]:
+    text = []
+    for line in lines:
+        if isinstance(line, str):
+            text.append(line)
+            continue
+        text.append(f"{line.number:>4} │ {line.text}")
+        if line.end > line.start:
+            text.append(f"     │ {' ' * line.start}{'^' * (line.end - line.start)}")
+    return text
