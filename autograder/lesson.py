@@ -8,11 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from autograder.answer import own_function
-from autograder.diagnosis.finding import Mark
+from autograder.diagnosis.finding import CodeLine
 from autograder.diagnosis.investigation import Investigation, can_investigate, investigate
 from autograder.diagnosis.source import skipped_lines
 from autograder.exercise import Chapter
 from autograder.report import Report, things_to_check
+from autograder.screen import as_text
+
+#: The tests and the benchmark set this, so that a fault in the search is not passed over.
+STRICT = False
 
 
 @dataclass
@@ -55,16 +59,18 @@ class Lesson:
         raised = [line + skipped_lines(file) for where, line in first.stack if where == file]
         return self.found.lines or tuple(raised[-1:] if first.raised else ())
 
-    def sequel(self, offer_change: bool = False) -> list[str | Mark]:
+    def sequel(self, offer_change: bool = False) -> list[str | CodeLine]:
         """What follows the verdict. A mark is a line of the student's code."""
         finding, name = self.found.finding, self.report.exercise.name
-        lines: list[str | Mark] = [self._named] if self._named else []
+        lines: list[str | CodeLine] = [self._named] if self._named else []
         if self.interrupted:
             lines.append("The search for the faulty line was stopped.")
         if finding:
             lines += [finding.sentence, *finding.marks]
             if offer_change:
-                lines.append(f'Try it yourself first. `hint("{name}")` shows the change.')
+                lines.append(
+                    f'Try it yourself first. `hint("{name}", change=True)` shows the change.'
+                )
         if finding and finding.complete:
             return lines
         lines += self.found.parting
@@ -78,19 +84,3 @@ class Lesson:
 
     def text(self, offer_change: bool = False) -> str:
         return "\n  ".join([*self.report.facts(), *as_text(self.sequel(offer_change))])
-
-
-#: The tests set this, so that a fault in the search is not passed over.
-STRICT = False
-
-
-def as_text(lines: list[str | Mark]) -> list[str]:
-    text = []
-    for line in lines:
-        if isinstance(line, str):
-            text.append(line)
-            continue
-        text.append(f"{line.number:>4} │ {line.text}")
-        if line.end > line.start:
-            text.append(f"     │ {' ' * line.start}{'^' * (line.end - line.start)}")
-    return text

@@ -47,6 +47,8 @@ class Broken:
     stack: tuple[tuple[str, int], ...] = ()
     #: The exception's type, if the answer raised one.
     raised: type[BaseException] | None = None
+    #: The global name that it could not find, if that was the exception.
+    missing: str = ""
 
 
 def instances(prop: Property, seed: int | None) -> np.random.Generator:
@@ -132,6 +134,7 @@ def _test(prop: Property, subject: Any, guard: Guard, seed: int | None) -> Broke
         with quietly():
             broken.failure = crash(error, entries, _line_row(stack))
         broken.stub, broken.raised = is_stub(error, guard.namespace), type(error)
+        broken.missing = error.name or "" if type(error) is NameError else ""
     if isinstance(subject, Answer):
         broken.call = subject.calls
         broken.failure.on = broken.failure.on or subject.last_call()

@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
-import html
 import json
 import os
 import re
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from autograder import catalog
+from autograder.diagnosis.rerun import rerun
 from autograder.errors import CourseError
 from autograder.exercise import Chapter, Exercise
-from autograder.judge import Verdict, judge, judge_hidden
-
-_COLOURS = {"passed": "#009e73", "failed": "#d55e00", "not started": "#8a8a8a"}
+from autograder.judge import Verdict, examine, judge, verdict_of
+from autograder.lesson import Lesson
+from autograder.overview import points_table
+from autograder.report import Report
+from autograder.restarts import WHAT_TO_RUN, unrun_cell
+from autograder.screen import notebook_shell, say, show_lead, show_verdict
 
 
 class CheckFailed(AssertionError):
     """An answer did not pass. The message is the diagnosis."""
 
+    #: What has been established about the mistake, or "".
+    cause: str = ""
+    #: The lines of the answer's cell to which the diagnosis points: three at most.
+    lines: tuple[int, ...] = ()
+    _interrupted = False
+
     def _render_traceback_(self) -> list[str]:
-        # IPython calls this. The diagnosis is already on the screen, and our frames are no help.
-        return ["Not yet. Mend your answer, run its cell, then run this one again."]
+        # IPython calls this. The diagnosis is already on the screen, and our frames are no help;
+        # but `nbgrader validate` shows nothing else.
+        if _under_nbgrader():
+            return str(self).splitlines()
+        return ["Not yet. Fix your answer, run its cell, then run this one again."]
 
 
 @dataclass
@@ -32,6 +44,8 @@ class _Progress:
     solutions: bool = True
     verdicts: dict[str, tuple[Any, Verdict]] = field(default_factory=dict)
     hints_seen: dict[str, int] = field(default_factory=dict)
+    #: For each exercise, the change that the search found for its latest answer.
+    changes: dict[str, str] = field(default_factory=dict)
 
 
 _progress = _Progress()
@@ -51,32 +65,71 @@ def begin(chapter: str, solutions: bool = True, plan: dict[str, Any] | None = No
     _progress.solutions = solutions
 
 
-def check(fn: Any, hidden: bool = False) -> float | None:
+def check(fn: Any, hidden: bool = False, *, debug: bool = False) -> Any:
     """Test your answer and show the verdict. A wrong answer raises `CheckFailed`.
+
+    With `debug`, the failing case is run again with your prints, a full traceback and the
+    debugger working. Nothing is raised, and the case is returned with its `inputs`.
 
     With `hidden`, as in the instructor's edition, the instances come from OPTCOURSE_SEED.
     """
     if isinstance(fn, str) or not callable(fn):
         raise TypeError("Give check the function itself: check(my_answer), with no quotes or ().")
-    exercise = _find(fn)[1]
+    chapter, exercise = _find(fn)
     if exercise.written:
         raise CourseError(f"{exercise.name} is a written answer: a person marks it.")
-    if hidden:
-        verdict = judge_hidden(fn, exercise, int(os.environ.get("OPTCOURSE_SEED", "1")))
-    else:
-        verdict = judge(fn, exercise, draw=_in_notebook())
+    seed = int(os.environ.get("OPTCOURSE_SEED", "1")) if hidden else None
+    report = examine(fn, exercise, seed)
+    if debug and report.broken and not hidden:
+        return rerun(fn, report)
+    verdict, interrupted = verdict_of(report), False
     if not hidden or verdict.state != "passed":
         _progress.verdicts[exercise.name] = fn, verdict
-        _show_verdict(verdict)
-    if _partial_credit() and "NBGRADER_EXECUTION" in os.environ:
+        _progress.changes.pop(exercise.name, None)
+        grading = hidden or os.environ.get("NBGRADER_EXECUTION") == "autograde"
+        if verdict.state == "failed" and not grading:
+            verdict, interrupted = _teach(fn, chapter, report)
+            _progress.verdicts[exercise.name] = fn, verdict
+        else:
+            show_verdict(verdict.text, verdict.state)
+    if _partial_credit() and _under_nbgrader():
         from autograder.assignment import credit
 
         return credit.for_nbgrader(fn, exercise, hidden)
     # To nbgrader, a test cell that raises nothing has earned its points.
-    grading = hidden or "NBGRADER_EXECUTION" in os.environ
-    if verdict.state == "failed" or (grading and verdict.state != "passed"):
-        raise CheckFailed(verdict.text)
+    if verdict.state == "failed" or ((hidden or _under_nbgrader()) and verdict.state != "passed"):
+        error = CheckFailed(verdict.text)
+        error.cause, error.lines, error._interrupted = verdict.cause, verdict.lines, interrupted
+        raise error
     return None
+
+
+def _teach(answer: Any, chapter: Chapter, report: Report) -> tuple[Verdict, bool]:
+    """Show the verdict at once, then search and show what was found. Also: was it interrupted?"""
+    missing = report.broken[0].missing
+    if advice := unrun_cell(chapter, missing) if missing else "":
+        report.slip = advice
+        verdict = replace(verdict_of(report), lines=())
+        show_verdict(verdict.text, "failed")
+        return verdict, False
+    picture = report.picture() if notebook_shell() else ""
+    show_verdict("\n  ".join(report.facts()), "failed", picture)
+    lesson = Lesson(answer, report)
+    lesson.search(chapter)
+    offer = _has_solutions(chapter)
+    if lesson.found.finding and offer:
+        _progress.changes[report.exercise.name] = lesson.found.finding.change
+    show_lead(lesson.sequel(offer))
+    learnt = {"text": lesson.text(offer), "cause": lesson.cause, "lines": lesson.lines}
+    return replace(verdict_of(report), **learnt), lesson.interrupted  # type: ignore[arg-type]
+
+
+def _has_solutions(chapter: Chapter) -> bool:
+    return _progress.solutions and chapter.solved_notebook.is_file()
+
+
+def _under_nbgrader() -> bool:
+    return "NBGRADER_EXECUTION" in os.environ
 
 
 def _partial_credit() -> bool:
@@ -103,59 +156,63 @@ def passed(*answers: Any) -> bool:
             waiting.append(f"`{exercise.name}`")
     if waiting:
         verb = "passes its check" if len(waiting) == 1 else "pass their checks"
-        _say(f"*Run this cell again when {' and '.join(waiting)} {verb}.*")
+        say(f"*Run this cell again when {' and '.join(waiting)} {verb}.*")
     return not waiting
 
 
-def hint(exercise: Any) -> None:
-    """Show one more hint for an exercise, given by its name or by your function."""
-    found = _find(exercise)[1]
-    total = len(found.hints)
-    seen = _progress.hints_seen[found.name] = min(
-        _progress.hints_seen.get(found.name, 0) + 1, total
-    )
+def hint(exercise: Any, *, change: bool = False) -> None:
+    """Show one more hint for an exercise, given by its name or by your function.
+
+    If `check` has marked a line of your answer, the change to make there comes after the last
+    hint. With `change`, it is shown at once.
+    """
+    chapter, found = _find(exercise)
+    name, total, repair = found.name, len(found.hints), _progress.changes.get(found.name)
+    if change and not _has_solutions(chapter):
+        return say("This edition of the course does not show the change to make.")
+    if change:
+        return say(
+            f"**The change.** {repair}" if repair else "`check` has found no change to show."
+        )
+    all_seen = _progress.hints_seen.get(name, 0) == total
+    seen = _progress.hints_seen[name] = min(_progress.hints_seen.get(name, 0) + 1, total)
     parts = [f"**Hint {i} of {total}.** {text}" for i, text in enumerate(found.hints[:seen], 1)]
+    if repair and all_seen:
+        parts.append(f"**The change to your code.** {repair}")
     if seen < total:
         parts.append("*Run this again for the next hint.*")
+    elif repair and not all_seen:
+        parts.append("*Run this again to see the change that `check` found for your code.*")
     elif _progress.solutions:
         what = "model answer" if found.written else "worked solution"
-        parts.append(f'*That was the last hint.* `solution("{found.name}")` *shows a {what}.*')
-    _say("\n\n".join(parts))
+        parts.append(f'*That was the last hint.* `solution("{name}")` *shows a {what}.*')
+    return say("\n\n".join(parts) or "This exercise has no hints.")
 
 
 def solution(exercise: Any) -> None:
     """Show a worked solution, once you have seen every hint, or a written model answer."""
     chapter, found = _find(exercise)
     left = len(found.hints) - _progress.hints_seen.get(found.name, 0)
-    if not _progress.solutions or not chapter.solved_notebook.is_file():
-        _say("This edition of the course comes without worked solutions.")
+    if not _has_solutions(chapter):
+        say("This edition of the course comes without worked solutions.")
     elif left and not found.written and _state(found) != "passed":
-        _say(f'Try the hints first: `hint("{found.name}")` has {left} more for you.')
+        say(f'Try the hints first: `hint("{found.name}")` has {left} more for you.')
     else:
         cells = json.loads(chapter.solved_notebook.read_text(encoding="utf-8"))["cells"]
         source = "".join(next(c for c in cells if c["id"] == f"{found.name}-answer")["source"])
         source = re.sub(r"(?m)^ *### (BEGIN|END) SOLUTION\n?", "", source).rstrip()
-        _say(f"**Model answer.** {source}" if found.written else f"```python\n{source}\n```")
+        say(f"**Model answer.** {source}" if found.written else f"```python\n{source}\n```")
 
 
 def summary() -> None:
     """Show the points that the checks run so far in this notebook have earned."""
     if _progress.chapter is None:
-        raise CourseError("Run the notebook's first code cell, which calls begin(), before this.")
-    rows = ["| | Exercise | Points | Status |", "|--:|:--|--:|:--|"]
-    earned = possible = written = 0.0
-    for number, exercise in enumerate(_progress.chapter.exercises, 1):
-        if exercise.written:
-            written += exercise.points
-            score, status = "–", "written: see its rubric"
-        else:
-            status = _state(exercise)
-            points = _points(exercise)
-            earned, possible, score = earned + points, possible + exercise.points, f"{points:g}"
-        rows.append(f"| {number} | {exercise.title} | {score} / {exercise.points:g} | {status} |")
-    total = f"**{earned:g} of {possible:g} automatic points**"
-    total += f", and {written:g} more for written answers." if written else "."
-    _say("\n".join([total, "", *rows]))
+        raise CourseError(
+            f"The first code cell, which calls begin(), has not been run. {WHAT_TO_RUN}"
+        )
+    verdicts = {name: verdict for name, (_, verdict) in _progress.verdicts.items()}
+    exercises = _progress.chapter.exercises
+    say(points_table([(each, verdicts.get(each.name), _points(each)) for each in exercises]))
 
 
 def _state(exercise: Exercise) -> str:
@@ -178,35 +235,26 @@ def _find(answer: Any) -> tuple[Chapter, Exercise]:
     return catalog.find(name)
 
 
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+def _after_cell(result: Any) -> None:
+    """IPython calls this when a cell has run, and before the kernel reports how it ended."""
+    error = getattr(result, "error_in_exec", None)
+    if _under_nbgrader():
+        return
+    if isinstance(error, CheckFailed) and not error._interrupted:
+        # The error has been shown. Reporting it too would cancel the rest of "Run all".
+        result.error_in_exec = None
+    elif type(error) is NameError and error.name:
+        if _progress.chapter:
+            advice = unrun_cell(_progress.chapter, error.name)
+        else:
+            in_check = re.search(r"(?m)^check\(", result.info.raw_cell or "")
+            advice = (
+                f"This notebook's first code cell has not been run. {WHAT_TO_RUN}"
+                if in_check
+                else ""
+            )
+        show_lead([advice] if advice else [])
 
 
-def _display(plain: str, rich: dict[str, str]) -> None:
-    if _in_notebook():
-        from IPython.display import display
-
-        display({"text/plain": plain, **rich}, raw=True)
-    else:
-        print(plain)
-
-
-def _say(markdown: str) -> None:
-    _display(markdown, {"text/markdown": markdown})
-
-
-def _show_verdict(verdict: Verdict) -> None:
-    title, _, body = html.escape(verdict.text).partition("\n")
-    colour = _COLOURS[verdict.state]
-    page = (
-        f'<div class="tex2jax_ignore" style="border-left:4px solid {colour};'
-        f'background:{colour}14;padding:6px 12px;max-width:62em"><b>{title}</b>'
-    )
-    if body:
-        style = "white-space:pre-wrap;word-break:normal;background:none;margin:4px 0;padding:0"
-        page += f'<pre style="{style}">{body}</pre>'
-    if verdict.picture:
-        source = f"data:image/png;base64,{verdict.picture}"
-        page += f'<img alt="The failing case" src="{source}">'
-    _display(verdict.text, {"text/html": page + "</div>"})
+if _shell := notebook_shell():
+    _shell.events.register("post_run_cell", _after_cell)

@@ -50,6 +50,8 @@ def _work_hash(content: bytes) -> str:
     """For a notebook, of its cells and outputs alone: JupyterLab rewrites the rest on opening."""
     try:
         cells = json.loads(content)["cells"]
+        # To look at one's progress on the start page is no work that could be lost.
+        cells = [cell | {"outputs": []} if cell.get("id") == "progress" else cell for cell in cells]
         work = [
             {key: cell.get(key) for key in ("cell_type", "source", "outputs")} for cell in cells
         ]

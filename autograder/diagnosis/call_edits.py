@@ -84,7 +84,7 @@ def _other_functions(node: ast.Call, context: Context) -> Iterator[Proposal]:
         entrywise = make(f"{library}.{_ENTRYWISE[name]}(A, B)", A=arguments[0], B=arguments[1])
         yield entrywise, 0.6, "entrywise" if isinstance(node.func, ast.Name) else "axis-argument"
     if name in ("dot", "outer", "inner", "matmul") and len(arguments) == 2:
-        yield outer_product(*arguments, context), 1.3, "outer"
+        yield outer_product(arguments[0], arguments[1], context), 1.3, "outer"
         yield make("A @ B", A=arguments[0], B=arguments[1]), 1.5, "inner"
     if name in ("isnan", "isinf") and arguments:
         yield make("~np.isfinite(A)", A=arguments[0]), 1.1, "finite"

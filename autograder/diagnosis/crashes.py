@@ -186,7 +186,7 @@ def _cause(error: BaseException, code: str, entry: TracebackType) -> str:
         return f"Nothing is called `{error.name}` here.{near}"
     if "NoneType" in message:
         return _none_cause(entry)
-    if isinstance(error, AttributeError) and error.name and entry.tb_next is None:
+    if isinstance(error, AttributeError) and error.name and f".{error.name}" in code:
         owner = type(error.obj).__name__
         return f"This {owner} has no `{error.name}`.{_near(error.name, dir(error.obj))}"
     # An error from deep in a function that the check handed over says little about this line.

@@ -51,6 +51,7 @@ def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
         yield from small.constant_edits(node, context)
     elif isinstance(node, ast.BinOp):
         yield from small.arithmetic_edits(node, context)
+        yield from () if isinstance(parent, ast.BinOp) else small.bracketing_edits(node)
     elif isinstance(node, ast.Compare):
         yield from small.comparison_edits(node, context)
     elif isinstance(node, ast.BoolOp):

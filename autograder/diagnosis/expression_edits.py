@@ -6,6 +6,7 @@ The costs are rough ranks: about 1 for the commonest slips, and 3 or more for a 
 from __future__ import annotations
 
 import ast
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -166,6 +167,24 @@ def arithmetic_edits(node: ast.BinOp, context: Context) -> Iterator[Proposal]:
         yield with_fields(left, args=[with_fields(node, left=left.args[0])]), 1.7, "brackets"
 
 
+def bracketing_edits(node: ast.BinOp) -> Iterator[Proposal]:
+    """One more pair of brackets, around any stretch of a chain such as `a + 1 - b * c`."""
+    operands: list[ast.expr] = []
+
+    def chain(part: ast.expr) -> ast.expr:
+        if isinstance(part, ast.BinOp):
+            return ast.BinOp(chain(part.left), part.op, chain(part.right))
+        operands.append(part)
+        return ast.Name(f"A{len(operands) - 1}")
+
+    text = ast.unparse(chain(node))
+    parts = {f"A{number}": operand for number, operand in enumerate(operands)}
+    for first, last in itertools.combinations(parts, 2) if 3 < len(parts) <= 9 else ():
+        start, end = text.index(first), text.index(last) + len(last)
+        if text.count("(", start, end) == text.count(")", start, end):
+            yield make(f"{text[:start]}({text[start:end]}){text[end:]}", **parts), 1.9, "regroup"
+
+
 def outer_product(left: Any, right: Any, context: Context) -> ast.expr:
     a, b = (each.value if getattr(each, "attr", "") == "T" else each for each in (left, right))
     return make("torch.outer(A, B)" if context.torch else "np.outer(A, B)", A=a, B=b)
@@ -280,7 +299,7 @@ def wrapping_edits(node: ast.expr, context: Context) -> Iterator[Proposal]:
         if kind & kinds:
             yield make(text, A=node), cost, f"wrap {text}"
     for name in context.tree.variables_at(node) if kind & _NUMERIC else ():
-        kinds = context.kinds.get(name, _NUMERIC)
+        kinds = frozenset(context.kinds.get(name, _NUMERIC))
         bonus = (name in context.unused) - 0.6 * (not kinds & {"int", "float"})
         for text, cost in _FACTORS if kinds & _NUMERIC else ():
             if "@" not in text or "matrix" in kinds:

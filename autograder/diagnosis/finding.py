@@ -16,6 +16,7 @@ _SMALL = 3.2
 _ALIASED = (
     "An array is changed in place while another name, or a list, still holds that same array."
 )
+_ORDER = "These operations are not done in the order that you mean. Look at the brackets."
 #: Traps of Python, NumPy and PyTorch, by the rule of the edit that gets out of them.
 _TRAPS = {
     "operator BitXor Pow": "In Python `^` is not a power. Write `**`.",
@@ -32,13 +33,14 @@ _TRAPS = {
     "not-in-place": _ALIASED,
     "wrap A.copy()": _ALIASED,
     "wrap A.clone()": _ALIASED,
-    "brackets": "These operations are not done in the order that you mean. Look at brackets.",
+    "brackets": _ORDER,
+    "regroup": _ORDER,
     "keyword dtype=float": "This array takes the type of its input, and may hold only integers.",
 }
 
 
 @dataclass(frozen=True)
-class Mark:
+class CodeLine:
     """A line of the cell, and the columns of it that are marked."""
 
     number: int
@@ -52,7 +54,7 @@ class Finding:
     """What the search established."""
 
     sentence: str
-    marks: tuple[Mark, ...]
+    marks: tuple[CodeLine, ...]
     #: The trap that the student fell into, if the edit shows it to be a well-known one.
     trap: str
     #: The change itself, in markdown.
@@ -60,15 +62,15 @@ class Finding:
     complete: bool
 
 
-def _mark(source: Source, node: ast.AST, whole: bool = True) -> Mark:
+def _mark(source: Source, node: ast.AST, whole: bool = True) -> CodeLine:
     number, raw = node.lineno, source.lines[node.lineno - 1].rstrip().encode()  # type: ignore[attr-defined]
     start = len(raw[: node.col_offset].decode(errors="ignore"))  # type: ignore[attr-defined]
     stop = node.end_col_offset if node.end_lineno == number else len(raw)  # type: ignore[attr-defined]
     end = len(raw[:stop].decode(errors="ignore")) if whole else start
-    return Mark(number + source.skipped, raw.decode(), start, end)
+    return CodeLine(number + source.skipped, raw.decode(), start, end)
 
 
-def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[Mark, ...]:
+def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[CodeLine, ...]:
     marks = []
     for step in steps:
         marks += [_mark(source, c.node) for c in step.edit.changes if c.how == "replace"]
@@ -77,12 +79,12 @@ def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[Mark, ...]:
         for change in step.edit.changes:
             if change.how != "replace" and step.edit.rule in _ADDING:
                 marks += [_mark(source, n, whole=False) for n in _neighbours(change, step.tree)]
-    by_line: dict[int, Mark] = {}
+    by_line: dict[int, CodeLine] = {}
     for mark in marks:
         if mark.number in by_line and mark.end > mark.start:
             old = by_line[mark.number]
             start, end = min(old.start, mark.start), max(old.end, mark.end)
-            by_line[mark.number] = Mark(mark.number, mark.text, start, end)
+            by_line[mark.number] = CodeLine(mark.number, mark.text, start, end)
         by_line.setdefault(mark.number, mark)
     return tuple(sorted(list(by_line.values())[:MOST_LINES], key=lambda mark: mark.number))
 
@@ -105,7 +107,7 @@ def _listed(numbers: list[int]) -> str:
     return f"lines {', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
 
 
-def _sentence(repair: Repair, marks: tuple[Mark, ...]) -> str:
+def _sentence(repair: Repair, marks: tuple[CodeLine, ...]) -> str:
     edit, where = repair.steps[0].edit, _listed([mark.number for mark in marks])
     effect = "every check pass"
     if repair.only:

@@ -70,8 +70,8 @@ class Likeness:
 
 def _own_words(node: ast.AST) -> list[str]:
     if isinstance(node, ast.Constant):
-        is_number = type(node.value) in (int, float)
-        return [f"{node.value:g}" if is_number else repr(node.value)]
+        is_number = isinstance(node.value, int | float) and abs(node.value) < 1e300
+        return [format(node.value, "g") if is_number else repr(node.value)]
     if isinstance(node, ast.Compare):
         return [type(each).__name__ for each in node.ops]
     if isinstance(node, ast.BinOp | ast.UnaryOp | ast.BoolOp | ast.AugAssign):

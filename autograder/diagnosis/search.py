@@ -70,8 +70,8 @@ class Search:
         self.clock, self.deadline = clock, deadline
         borrowed = names_in(model.tree.module) if model else ()
         self.bench = Bench(source, exercise, borrowed, clock, deadline)
-        self.model_bench = model and Bench(model, exercise, (), clock, deadline)
-        self.model_watch = model and Watch(model.tree)
+        self.model_bench = Bench(model, exercise, (), clock, deadline) if model else None
+        self.model_watch = Watch(model.tree) if model else None
         self._sound: dict[tuple[Property, int], Attempt] = {}
         #: The round on the answer as it was written, once it is known to fail here too.
         self.first: Round | None = None
@@ -111,7 +111,8 @@ class Round:
     ) -> None:
         self.search, self.bench, self.tree = search, search.bench, tree
         self.steps, self.failing = steps, failing
-        self.watch, self.translation = Watch(tree), None
+        self.watch = Watch(tree)
+        self.translation: Translation | None = None
         self.leads: list[_Lead] = []
         self._seen: set[tuple[object, ...]] = set()
         self._likeness = Likeness()

@@ -8,6 +8,7 @@ import inspect
 import json
 import linecache
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,10 +39,12 @@ class Source:
 
     @property
     def definition(self) -> ast.stmt:
-        return next(each for each in reversed(self.tree.module.body) if self.name in _bound(each))
+        return next(
+            each for each in reversed(self.tree.module.body) if self.name in bound_names(each)
+        )
 
 
-def _bound(statement: ast.stmt) -> list[str]:
+def bound_names(statement: ast.stmt) -> list[str]:
     if isinstance(statement, _Definition):
         return [statement.name]
     if isinstance(statement, ast.Import | ast.ImportFrom):
@@ -54,7 +57,7 @@ def _needed(statements: list[ast.stmt], root: ast.stmt) -> list[ast.stmt]:
     kept, size = [root], 0
     while size != len(kept):
         size, read = len(kept), {name for each in kept for name in names_in(each)}
-        kept = [each for each in statements if each is root or read.intersection(_bound(each))]
+        kept = [each for each in statements if each is root or read.intersection(bound_names(each))]
     return kept
 
 
@@ -78,19 +81,23 @@ def source_of(answer: Any, exercise_name: str) -> Source | None:
         return None
     names = [getattr(answer, "__name__", ""), exercise_name]
     statements = [each for each in walk(module) if isinstance(each, _Definition | ast.Assign)]
-    called = [each for each in statements if set(names).intersection(_bound(each))]
+    called = [each for each in statements if set(names).intersection(bound_names(each))]
     around = [each for each in called if _first_line(each) <= line <= (each.end_lineno or 0)]
     # A decorator may hide the function, so failing that take the last one of the exercise's name.
-    found = around or [each for each in module.body if exercise_name in _bound(each)]
+    found: Sequence[ast.stmt] = around or [
+        each for each in module.body if exercise_name in bound_names(each)
+    ]
     if not found:
         return None
     root = found[-1]
-    plain = [each for each in module.body if _is_plain(each) and _bound(each) != _bound(root)]
+    plain = [
+        each for each in module.body if _is_plain(each) and bound_names(each) != bound_names(root)
+    ]
     tree = Tree(ast.Module(_needed(sorted([*plain, root], key=_first_line), root), []))
     if len(tree.parents) > _MOST_NODES:
         return None
     namespace = function.__globals__ | _enclosed(function)
-    return Source(tree, _bound(root)[0], namespace, file, lines, skipped_lines(file))
+    return Source(tree, bound_names(root)[0], namespace, file, lines, skipped_lines(file))
 
 
 def _first_line(statement: ast.stmt) -> int:
@@ -135,7 +142,7 @@ def _model_in(cells: list[dict[str, Any]], name: str) -> Source | None:
         if cell["id"] != f"{name}-answer":
             earlier += body
             continue
-        root = next((each for each in body if name in _bound(each)), None)
+        root = next((each for each in body if name in bound_names(each)), None)
         if root is None:
             return None
         tree = Tree(ast.Module(_needed([each for each in body if _is_plain(each)], root), []))

@@ -78,7 +78,8 @@ def _rewritten(node: ast.stmt, context: Context) -> Iterator[Proposal]:
         yield ast.Assign([node.target], anew), 0.9, "not-in-place"
         yield ast.Assign([node.target], node.value), 1.6, "overwrite"
     elif isinstance(node, ast.Assign) and not isinstance(node.targets[0], ast.Tuple | ast.List):
-        target, value = node.targets[0], node.value
+        target: Any = node.targets[0]
+        value = node.value
         yield ast.AugAssign(target, ast.Add(), value), 1.7, "accumulate"
         yield ast.AugAssign(target, ast.Sub(), value), 2.2, "accumulate"
         if isinstance(value, ast.Call):

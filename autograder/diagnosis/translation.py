@@ -37,7 +37,10 @@ def assignments(node: ast.AST) -> Iterator[tuple[ast.expr, ast.expr]]:
 
 
 def _definitions(tree: Tree) -> dict[str, list[ast.AST]]:
-    """For each variable, in order of appearance, the code that sets it."""
+    """For each variable, in order of appearance, the code that sets it.
+
+    It is starred where it is not simply the variable's value, as for the `i` of a loop.
+    """
     found: dict[str, list[ast.AST]] = defaultdict(list)
     for node in walk(tree.module):
         for target, value in assignments(node):
@@ -47,7 +50,8 @@ def _definitions(tree: Tree) -> dict[str, list[ast.AST]]:
             for name in names_in(node.target, ast.Store):
                 found[name].append(ast.Starred(node.iter))
         if isinstance(node, ast.FunctionDef) and tree.scope_of(node):
-            found[node.name].append(ast.Starred(node.body[-1]))
+            result = getattr(node.body[-1], "value", None)
+            found[node.name].append(ast.Starred(result or ast.Constant(None)))
         if isinstance(node, ast.arg):
             found[node.arg].append(ast.Starred(ast.Constant(None)))
     return found

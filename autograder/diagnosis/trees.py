@@ -52,7 +52,7 @@ def walk(node: ast.AST) -> tuple[ast.AST, ...]:
 
 
 def with_fields(node: Any, **fields: Any) -> Any:
-    changed = type(node).__new__(type(node))
+    changed = ast.AST.__new__(type(node))
     changed.__dict__.update(node.__dict__, **fields)
     return changed
 
@@ -106,7 +106,7 @@ def substituted(node: Any, names: dict[str, Any]) -> Any:
     return map_children(node, lambda child: substituted(child, names))
 
 
-@functools.cache
+@_remembered
 def _template(text: str) -> ast.AST:
     statement = ast.parse(text).body[0]
     return unplaced(statement.value if isinstance(statement, ast.Expr) else statement)

@@ -19,6 +19,7 @@ _PARTS = {
     11: "Part III. Constraints, kinks and black boxes",
     14: "Part IV. Training networks",
 }
+_PROGRESS = "from autograder import progress\n\nprogress()"
 
 
 def cover(theory: NotebookNode) -> bytes:
@@ -60,4 +61,6 @@ def page(edition: Edition) -> str:
 def start_notebook(text: str) -> NotebookNode:
     sections = re.split(r"\n(?=## )", text)
     cells = [furniture.markdown(f"section-{i}", part.strip()) for i, part in enumerate(sections)]
+    after = next(i for i, cell in enumerate(cells) if cell.source.startswith("## Your progress"))
+    cells.insert(after + 1, furniture.code("progress", _PROGRESS))
     return furniture.notebook(cells, kind="start")

@@ -7,6 +7,7 @@ import textwrap
 
 import pytest
 
+from autograder import catalog
 from autograder.exercise import Exercise
 from autograder.expect import expect_close
 from autograder.judge import judge
@@ -112,3 +113,26 @@ def test_checking_loads_neither_nbgrader_nor_torch_and_shared_loads_no_matplotli
         "assert not {'torch', 'nbgrader', 'optcourse'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from autograder.checks.ch03_line_search import _armijo as armijo_search",
+        "import functools\nfrom autograder.checks.ch03_line_search import _armijo\n"
+        "armijo_search = functools.partial(_armijo)",
+        "from autograder.checks import ch03_line_search as ours\n"
+        "def armijo_search(*args, **options): return ours._armijo(*args, **options)",
+        "from autograder import catalog\ndef armijo_search(*args, **options):\n"
+        "    return catalog.find('fit_tumours')[1].uses['armijo_search'](*args, **options)",
+        "from autograder.checks.ch03_line_search import _armijo, named\n"
+        "mine = named('mine', _armijo)\n"
+        "def armijo_search(*args, **options): return mine.fn(*args, **options)",
+        "from autograder.checks.ch03_line_search import _armijo\n"
+        "armijo_search = lambda *args, **options: _armijo(*args, **options)",
+    ],
+)
+def test_the_checks_own_code_counts_as_a_library(source):
+    exec(source, namespace := {"__name__": "student"})
+    verdict = judge(namespace["armijo_search"], catalog.find("armijo_search")[1])
+    assert verdict.headline == "Your answer hands the work to a library."

@@ -1,9 +1,13 @@
 """check, hint, solution, passed and summary, as a student calls them."""
 
+import json
+
 import pytest
 
-from autograder import begin, check, hint, passed, solution, summary, tutor
+from autograder import CheckFailed, begin, check, hint, passed, progress, solution, summary, tutor
+from autograder.diagnosis import investigation
 from autograder.errors import CourseError
+from tests.autograder.sample_exercises import define
 
 
 @pytest.fixture(autouse=True)
@@ -71,3 +75,75 @@ def test_a_misspelt_name_gets_the_near_matches():
         hint("armijo_serch")
     with pytest.raises(CourseError, match="03-line-search"):
         begin("line-search")
+
+
+WRONG_STEP = """
+def exact_quadratic_step(A, b, x, p):
+    print("at", x)
+    g = A @ x + b
+    return -(g @ p) / (p @ A @ p)
+"""
+
+
+@pytest.fixture
+def wrong_step(monkeypatch):
+    monkeypatch.setattr(investigation, "SECONDS", 60)  # however busy the machine is
+    return define(WRONG_STEP)
+
+
+def test_the_error_has_the_cause_and_the_lines_and_the_verdict_comes_first(wrong_step, capsys):
+    with pytest.raises(CheckFailed) as raised:
+        check(wrong_step)
+    assert raised.value.lines == (3,) and "every check pass" in raised.value.cause
+    shown = capsys.readouterr().out
+    assert shown.strip() == str(raised.value) and shown.startswith("✗ exact_quadratic_step")
+    assert "   3 │     g = A @ x + b\n       │         ^^^^^^^^^\n" in shown
+    summary()
+    assert "To fix: [exercise 2](#Exercise-2.-The-exact-step" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("solutions", [True, False])
+def test_the_change_is_a_last_hint_and_only_with_solutions(wrong_step, capsys, solutions):
+    begin("03-line-search", solutions=solutions)
+    with pytest.raises(CheckFailed):
+        check(wrong_step)
+    hint(wrong_step)
+    hint(wrong_step)
+    assert "A @ x - b" not in capsys.readouterr().out
+    for options in ({}, {"change": True}):
+        hint(wrong_step, **options)
+        assert ("`A @ x - b`" in capsys.readouterr().out) == solutions
+
+
+def test_debugging_runs_the_failing_case_alone_aloud_and_hands_over_its_inputs(capsys):
+    source = WRONG_STEP.replace("x + b", "x - b[: 2 if len(b) > 2 else None]")
+    case = check(answer := define(source), debug=True)
+    shown = capsys.readouterr()
+    assert shown.out.count("at [") == 1 and "line 3, in exact_quadratic_step" in shown.err
+    assert isinstance(case.error, ValueError) and case.inputs["A"].shape == (3, 3)
+    with pytest.raises(ValueError, match="broadcast"):
+        answer(**case.inputs)
+
+
+def test_nbgrader_validate_is_given_the_diagnosis(monkeypatch):
+    monkeypatch.setenv("NBGRADER_EXECUTION", "validate")
+    with pytest.raises(CheckFailed) as raised:
+        check(prediction(8))
+    assert "accepted trial too" in "\n".join(raised.value._render_traceback_())
+
+
+def test_a_name_from_a_cell_that_was_not_run_says_what_to_run():
+    answer = define("def fit_tumours(X, y, tol):\n    return logistic_loss(X, y)")
+    with pytest.raises(CheckFailed, match="`logistic_loss` is defined by a cell that has not been"):
+        check(answer)
+
+
+def test_progress_counts_the_saved_verdicts_of_every_chapter(tmp_path, capsys):
+    shown = ["✓ make_slice: correct", "✓ armijo_search: correct", "✗ armijo_search"]
+    cells = [{"outputs": [{"data": {"text/plain": [text]}}]} for text in shown]
+    for name, text in {"03-line-search": json.dumps({"cells": cells}), "06-newton": "{"}.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "exercises.ipynb").write_text(text, encoding="utf-8-sig")
+    progress(tmp_path)
+    table = capsys.readouterr().out
+    assert "| 2 / 31 | `armijo_search` |" in table and "cannot be read" in table

@@ -1,0 +1,97 @@
+"""Tables of points: for one notebook as it runs, and for the saved notebooks of every chapter."""
+
+from __future__ import annotations
+
+import html
+import json
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from autograder import catalog
+from autograder.exercise import Exercise
+from autograder.judge import Verdict
+from autograder.screen import say
+
+_VERDICT = re.compile(r"([✓✗○]) (\w+)")
+_BAR = 10
+
+
+def _as_text(words: str) -> str:
+    """Safe in a cell of a markdown table."""
+    return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", html.escape(" ".join(words.split()), quote=False))
+
+
+def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
+    """For each exercise in order: its verdict, if it has been checked, and the points earned."""
+    table = ["| | Exercise | Points | Status |", "|--:|:--|--:|:--|"]
+    failed, unchecked = [], False
+    for number, (exercise, verdict, points) in enumerate(rows, 1):
+        # JupyterLab makes a heading's anchor from its words.
+        anchor = quote(f"Exercise {number}. {exercise.title}".replace(" ", "-"))
+        score = f"{points:g}"
+        status: str = verdict.state if verdict else "not checked"
+        if exercise.written:
+            score, status = "–", "written: see its rubric"
+        elif verdict is None:
+            unchecked = True
+        elif verdict.state == "failed":
+            where = f" See line {', '.join(map(str, verdict.lines))}." if verdict.lines else ""
+            status = f"**failed.** {_as_text(verdict.headline)}{where}"
+            failed.append(f"[exercise {number}](#{anchor})")
+        title = f"[{_as_text(exercise.title)}](#{anchor})"
+        table.append(f"| {number} | {title} | {score} / {exercise.points:g} | {status} |")
+    earned = sum(points for _, _, points in rows)
+    possible, written = (sum(e.points for e, _, _ in rows if e.written == w) for w in (False, True))
+    total = f"**{earned:g} of {possible:g} automatic points**"
+    total += f", and {written:g} more for written answers." if written else "."
+    if failed:
+        total += f" To fix: {', '.join(failed)}."
+    if unchecked:
+        total += " Some checks have not been run since the kernel started: run all the cells."
+    return "\n".join([total, "", *table])
+
+
+def _cells(path: Path) -> list[dict[str, Any]]:
+    return list(json.loads(path.read_bytes())["cells"])
+
+
+def _saved_verdicts(path: Path) -> dict[str, str]:
+    """By exercise, the sign of the verdict that was shown last."""
+    found: dict[str, str] = {}
+    for cell in sorted(_cells(path), key=lambda cell: cell.get("execution_count") or 0):
+        for output in cell.get("outputs", []):
+            if shown := _VERDICT.match("".join(output.get("data", {}).get("text/plain", ""))):
+                found[shown[2]] = shown[1]
+    return found
+
+
+def progress(folder: str | Path = ".") -> None:
+    """Show your points in every chapter, from the verdicts in your saved exercise notebooks."""
+    table = ["| Chapter | | Points | To fix |", "|:--|:--|--:|:--|"]
+    earned = possible = 0
+    for name in catalog.chapters():
+        handed_out = catalog.course_root() / "notebooks" / name / "exercises.ipynb"
+        path = Path(folder) / name / "exercises.ipynb"
+        if not (path.is_file() and handed_out.is_file()):
+            continue
+        tests = [cell for cell in _cells(handed_out) if cell["id"].endswith("-test")]
+        points = {c["id"].removesuffix("-test"): c["metadata"]["nbgrader"]["points"] for c in tests}
+        try:
+            signs = _saved_verdicts(path)
+            note = ", ".join(f"`{each}`" for each in points if signs.get(each) == "✗")
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            signs, note = {}, "This notebook cannot be read."
+        score = sum(value for each, value in points.items() if signs.get(each) == "✓")
+        most = sum(points.values())
+        earned, possible, filled = earned + score, possible + most, round(_BAR * score / most)
+        link = f"[{int(name[:2])}. {catalog.title(name)}]({quote(path.as_posix())})"
+        table.append(
+            f"| {link} | {'●' * filled}{'○' * (_BAR - filled)} | {score} / {most} | {note} |"
+        )
+    if not possible:
+        say("There are no exercise notebooks here. Give `progress` the folder of the chapters.")
+        return
+    total = f"**{earned} of {possible} automatic points**, as your notebooks were last saved."
+    say("\n".join([total, "", *table]))

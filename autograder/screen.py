@@ -1,0 +1,79 @@
+"""Shows the tutor's words: richly in a notebook, and as plain text anywhere else."""
+
+from __future__ import annotations
+
+import html
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from autograder.diagnosis.finding import CodeLine
+
+COLOURS = {"passed": "#009e73", "failed": "#d55e00", "not started": "#8a8a8a", "lead": "#0072b2"}
+_PRE = "white-space:pre-wrap;word-break:normal;background:none;margin:4px 0;padding:0"
+
+
+def notebook_shell() -> Any:
+    """IPython's shell, if this is a notebook's kernel."""
+    ipython = sys.modules.get("IPython")
+    shell = ipython and ipython.get_ipython()
+    return shell if hasattr(shell, "kernel") else None
+
+
+def _display(plain: str, rich: dict[str, str]) -> None:
+    if notebook_shell():
+        from IPython.display import display
+
+        display({"text/plain": plain, **rich}, raw=True)
+    else:
+        print(plain, flush=True)
+
+
+def say(markdown: str) -> None:
+    _display(markdown, {"text/markdown": markdown})
+
+
+def _box(inside: str, colour: str) -> str:
+    style = f"border-left:4px solid {colour};background:{colour}14;padding:6px 12px;max-width:62em"
+    return f'<div class="tex2jax_ignore" style="{style}">{inside}</div>'
+
+
+def show_verdict(text: str, state: str, picture: str = "") -> None:
+    title, _, body = html.escape(text).partition("\n")
+    page = f"<b>{title}</b>" + (f'<pre style="{_PRE}">{body}</pre>' if body else "")
+    if picture:
+        page += f'<img alt="The failing case" src="data:image/png;base64,{picture}">'
+    _display(text, {"text/html": _box(page, COLOURS[state])})
+
+
+def as_text(lines: Sequence[str | CodeLine]) -> list[str]:
+    text = []
+    for line in lines:
+        if isinstance(line, str):
+            text.append(line)
+            continue
+        text.append(f"{line.number:>4} │ {line.text}")
+        if line.end > line.start:
+            text.append(f"     │ {' ' * line.start}{'^' * (line.end - line.start)}")
+    return text
+
+
+def _as_html(line: str | CodeLine) -> str:
+    if isinstance(line, CodeLine):
+        parts = line.text[: line.start], line.text[line.start : line.end], line.text[line.end :]
+        before, marked, after = map(html.escape, parts)
+        style = "background:#f0e442;color:#000;text-decoration:underline"
+        marked = f'<mark style="{style}">{marked}</mark>' if marked else ""
+        return f'<pre style="{_PRE}">{line.number:>4} │ {before}{marked}{after}</pre>'
+    if line.startswith("  ") and not line.startswith("  - "):
+        return f'<pre style="{_PRE}">{html.escape(line)}</pre>'
+    words = re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(line.replace("  - ", "• ", 1)))
+    return f'<div style="margin:4px 0">{words}</div>'
+
+
+def show_lead(lines: Sequence[str | CodeLine]) -> None:
+    """What follows a verdict: the faulty line, or ways to look for it."""
+    if lines:
+        page = _box("".join(map(_as_html, lines)), COLOURS["lead"])
+        _display("\n".join(f"  {line}" for line in as_text(lines)), {"text/html": page})
