@@ -73,17 +73,23 @@ def guessed(columns: Sequence[Column], name: str, title: str = "") -> Column | N
     "Homework 2".
     """
     is_chapter = bool(re.match(r"\d\d-", name))
-    topics = [topic for topic in (_topic(name), _topic(title)) if topic]
+    phrases = [text for text in (name[3:] if is_chapter else name, title) if _topic(text)]
     numbers = _numbers(name)
 
     def has_the_topic(column: Column) -> bool:
-        return _topic(column.title) in topics
+        return any(
+            _topic(column.title) == _topic(text) and _numbers(text) in ([], _numbers(column.title))
+            for text in phrases
+        )
 
     def has_the_number(column: Column) -> bool:
         return not _topic(column.title) and bool(numbers) and _numbers(column.title) == numbers
 
     def mentions_it(column: Column) -> bool:
-        return any(_contains(_parts(column.title), topic) for topic in topics)
+        """ "Midterm 1" does not mention midterm2."""
+        own = _numbers(column.title)
+        fitting = (text for text in phrases if not own or _numbers(text) in ([], own))
+        return any(_contains(_topic(column.title), _topic(text)) for text in fitting)
 
     possible = [c for c in columns if has_the_number(c) or mentions_it(c)]
     if len(possible) == 1:

@@ -1,6 +1,7 @@
 """Reads the time of a hand-in as nbgrader, Gradescope and Moodle write it."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
@@ -44,22 +45,22 @@ def read_stamp(text: str, near: datetime) -> datetime | None:
         local = datetime.fromisoformat(clock)
     except ValueError:
         return None
-    offsets = _offsets(local.year).get(zone, set())
+    offsets = [offset for offset, _ in _meanings(local.year)[zone].most_common()]
     if len(offsets) > 1:
         here = near.utcoffset() or timedelta()
-        offsets = {offset for offset in offsets if abs(offset - here) <= timedelta(hours=1)}
-    return local.replace(tzinfo=timezone(min(offsets))) if len(offsets) == 1 else None
+        offsets = [offset for offset in offsets if abs(offset - here) <= timedelta(hours=1)]
+    return local.replace(tzinfo=timezone(offsets[0])) if offsets else None
 
 
 @cache
-def _offsets(year: int) -> dict[str, set[timedelta]]:
-    """What each abbreviation means in this year, anywhere in the world."""
-    offsets: dict[str, set[timedelta]] = {}
+def _meanings(year: int) -> dict[str, Counter[timedelta]]:
+    """For each abbreviation, how many of the world's zones mean which offset by it."""
+    meanings: dict[str, Counter[timedelta]] = defaultdict(Counter)
     for name in available_timezones():
         for month in (1, 7):
             moment = datetime(year, month, 15, tzinfo=ZoneInfo(name))
-            offsets.setdefault(moment.tzname() or "", set()).add(moment.utcoffset() or timedelta())
-    return offsets
+            meanings[moment.tzname() or ""][moment.utcoffset() or timedelta()] += 1
+    return meanings
 
 
 def read_local_time(text: str) -> datetime | None:
