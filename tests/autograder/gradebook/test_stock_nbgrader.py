@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from nbgrader.utils import notebook_hash
 
 from autograder.catalog import course_root
 from tests.autograder.classroom import CHAPTER, MAXIMUM, SCORES, SOLVED, read_csv
@@ -72,3 +73,25 @@ def test_the_grading_folder_is_itself_a_course_for_stock_nbgrader(room):
     assert exported(room.out / "stock.csv") == SCORES | {"half": SCORES["half"] + 1}
     page = room.out / "nbgrader-feedback" / "half" / CHAPTER.name / "exercises.html"
     assert f"(Score: {SCORES['half'] + 1:.1f} / {MAXIMUM:.1f})" in page.read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="nbgrader's exchange needs POSIX")
+def test_feedback_goes_back_through_the_exchange(room):
+    exchange = room.root / "exchange"
+    exchange.mkdir()
+    course = f"{CHAPTER.name} --course=optimization --Exchange.root=../exchange"
+    stamps = {"timestamp.txt": "2027-02-05 10:00:00.000000 UTC", "submission_secret.txt": "abc"}
+    for name, text in stamps.items():
+        room.file("half").with_name(name).write_text(text, encoding="utf-8")
+    assert "0 run" in room.grade()
+    outbox = exchange / "optimization" / "feedback"
+    fetched = outbox / f"{notebook_hash(secret='abc', notebook_id='exercises')}.html"
+
+    nbgrader(room.out, f"release_feedback {course}")
+    assert list(outbox.iterdir()) == [fetched]
+    assert fetched.read_text(encoding="utf-8") == room.page("feedback/half")
+    # The other two came by no exchange, and do not stop it.
+    nbgrader(room.out, f"generate_feedback {CHAPTER.name}", f"release_feedback {course}")
+    assert len(list(outbox.iterdir())) == 3
+    page = fetched.read_text(encoding="utf-8")
+    assert f"(Score: {SCORES['half']:.1f}" in page and "HIDDEN TESTS" not in page
