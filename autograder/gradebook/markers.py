@@ -86,7 +86,7 @@ def share_out(
 ) -> dict[str, list[Paper]]:
     """Whole exercises, or whole students, so that the markers get about as many answers each."""
     bundles = defaultdict(list)
-    for paper in to_mark:
+    for paper in sorted(to_mark, key=lambda paper: paper.student.casefold()):
         bundles[paper.key if by_student else paper.exercise].append(paper)
     shares: dict[str, list[Paper]] = {marker: [] for marker in markers}
     for bundle in sorted(bundles.values(), key=len, reverse=True):

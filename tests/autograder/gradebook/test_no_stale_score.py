@@ -70,7 +70,7 @@ def test_new_points_reach_a_student_whose_download_is_gone(course):
     assert "again: a later hand-in, from late.zip, was kept" in output
     assert uploaded(course) == {"early": "60", "again": "60", "late": "90"}
     course.grade("--prune")
-    assert course.scores() == {"early": 3, "again": 0}
+    assert course.scores() == {"early": 3, "again": 0, "late": ""}  # still on the roster
 
 
 def test_a_new_seed_runs_everyone_again(course):

@@ -108,7 +108,7 @@ def test_the_canvas_sheet_gets_each_plain_column_and_the_total(root):
 
     assert upload() == [["10", "75", "", "38.75"], ["10", "", "", "12.5"], [""] * 4]
     assert upload("--column", "exam=Midterm")[0] == ["10", "75", "6", "38.75"]
-    (root / "course.toml").write_text(COURSE.replace("= 20", "= 30"), encoding="utf-8")
+    (root / "course.toml").write_text(COURSE.replace("= 20 ", "= 30 "), encoding="utf-8")
     assert upload()[0] == ["10", "", "", ""]
     assert "hw2: 1 day late, out of date" in table(root)["Sample, Ann"]["status"]
 
