@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 
 from autograder.gradebook.disk import write
 from autograder.gradebook.results import Result
-from autograder.gradebook.store import NOTEBOOK, Store
+from autograder.gradebook.store import FEEDBACK, NOTEBOOK, Store
 from autograder.handins.collect import SECRET, TIMESTAMP
 
-_FEEDBACK = "nbgrader-feedback"
 _FIRST_CONFIG = """\
 # Makes this folder an nbgrader course: `nbgrader export` and the formgrader work here.
 c = get_config()  # noqa: F821
@@ -20,7 +19,7 @@ _CONFIG = f"""\
 # Makes this folder an nbgrader course: export, generate_feedback and release_feedback work here.
 c = get_config()  # noqa: F821
 # optcourse puts its pages here. generate_feedback replaces them with nbgrader's own.
-c.CourseDirectory.feedback_directory = "{_FEEDBACK}"
+c.CourseDirectory.feedback_directory = "{FEEDBACK}"
 c.GenerateFeedback.force = True
 c.GenerateFeedback.preprocessors = [
     "nbgrader.preprocessors.GetGrades",
@@ -43,7 +42,7 @@ def prepare_feedback(store: Store, result: Result, page: str) -> None:
     generate_feedback copies both from autograded/. A hand-in that did not come through the exchange
     gets a secret that nobody knows, so that it does not stop the others.
     """
-    graded, outbox = (store.notebook(step, result.key) for step in ("autograded", _FEEDBACK))
+    graded, outbox = (store.notebook(step, result.key) for step in ("autograded", FEEDBACK))
     time = (result.lateness.time or datetime.now(UTC)).astimezone(UTC)
     stamps = {
         TIMESTAMP: f"{time:%Y-%m-%d %H:%M:%S.%f} UTC",

@@ -1,5 +1,6 @@
 """Writes every table and page of a grading folder from its records and its gradebook."""
 
+import hashlib
 import io
 import os
 import shlex
@@ -26,6 +27,7 @@ class Published:
     interrupted: bool
     files: dict[Path, str] = field(default_factory=dict)  # each with what it is for
     notes: list[str] = field(default_factory=list)
+    withdrawn: list[str] = field(default_factory=list)  # a sentence for each upload deleted
 
     @property
     def awaiting(self) -> int:
@@ -64,8 +66,14 @@ def publish(store: Store, uploads: Sequence[Upload] = ()) -> Published:
     report = instructor_page(store, everyone, matcher.matches(), commands, done.notes)
     write(store.root / "report.html", report)
     table, grades = store.root / "grades.csv", grades_csv(store.questions, everyone)
-    if not table.exists() or table.read_bytes() != grades:
-        _withdraw_uploads(store, done, {upload.platform for upload in uploads})
+    scores = [(r.key, r.score, r.stale) for r in everyone if r.score is not None]
+    digest = hashlib.sha256(ascii((scores, store.maximum, done.is_final)).encode()).hexdigest()
+    if digest != store.published:
+        # Format 1 kept no such digest, so there the table has to tell.
+        if store.published or not table.exists() or table.read_bytes() != grades:
+            _withdraw_uploads(store, done, {upload.platform for upload in uploads})
+        store.published = digest
+        store.save()
     write(table, grades)
     done.files = {
         store.root / "report.html": "start here: who needs a look, what to teach again",
@@ -101,7 +109,7 @@ def _withdraw_uploads(store: Store, done: Published, renewed: set[str]) -> None:
             if path.exists():
                 path.unlink()
                 again = command("export", store, f"--{platform.lower()}", "FILE")
-                done.notes.append(f"{path.name} had the old grades, and is gone. Run: {again}")
+                done.withdrawn.append(f"{path} had the old grades, and is gone. Run: {again}")
 
 
 def _write_replies(store: Store, done: Published) -> None:

@@ -152,6 +152,8 @@ def _arrived(store: Store, arrival: Arrival, key: str, record: Record | None) ->
             "To go back to this one, give --prune with the whole class."
         )
         return None
+    if new.files in old.replaced:
+        store.notes.append(f"{pile.student.label}: an earlier hand-in has replaced a later one.")
     replaced = (*old.replaced, old.files) if old.files else ()
     return _Work(pile.student, replace(new, replaced=replaced), unpacked)
 

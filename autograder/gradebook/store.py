@@ -17,6 +17,7 @@ from autograder.handins.names import Person
 from autograder.records import Status
 
 NOTEBOOK = "exercises"
+FEEDBACK = "nbgrader-feedback"  # what nbgrader's exchange returns to students
 _MANIFEST = "optcourse-grading.json"
 _OURS = (
     *("grades.csv", "report.html", "feedback", "records", "gradebook.db"),
@@ -61,6 +62,7 @@ class Store:
     still_to_come: list[str] = field(default_factory=list)  # have an extension, and no hand-in yet
     by_groups: bool = False  # a hand-in counts for its author's group
     canvas_column: str = ""  # the id of the assignment on Canvas
+    published: str = ""  # the digest of the scores as they were last written out
     weight: float | None = None
     never_drop: bool = False
 
@@ -169,7 +171,7 @@ class Store:
         """Drops a student's row. Marks given by hand stay in the gradebook, should they return."""
         self._record_path(key).unlink()
         self.handin(key).unlink(missing_ok=True)
-        for folder in (self.notebook("autograded", key).parent, self.material(key)):
+        for folder in (self.root / name / key for name in ("autograded", FEEDBACK, "material")):
             shutil.rmtree(folder, ignore_errors=True)
 
     def _record_path(self, key: str) -> Path:

@@ -114,7 +114,9 @@ def _read(folder: Path) -> tuple["Store", list["Result"]]:
     from optcourse.instructor.folders import opened
 
     with opened(folder) as store:
-        return store, publish(store).results
+        done = publish(store)
+    say_lines(done.withdrawn)
+    return store, done.results
 
 
 def _outputs(out: Path, inputs: list[Path]) -> tuple[Path, Path]:

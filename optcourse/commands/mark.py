@@ -43,7 +43,7 @@ def mark(
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     with opened(folder) as store:
-        publish(store)
+        say_lines(publish(store).withdrawn)
     serve(store, port, ready)
     export(folder)
 

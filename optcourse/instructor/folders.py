@@ -129,7 +129,7 @@ def publish_and_tell(store: Store, work: Paperwork) -> None:
         lines.append(f"Late: {count(late, 'hand-in')}. grades.csv has the raw score and penalty.")
     if repaired := sum(bool(result.outcome.repairs) for result in done.results):
         lines.append(f"Repairs to {count(repaired, 'hand-in')} are listed in report.html.")
-    say_lines([*lines, *work.notes, *done.notes])
+    say_lines([*lines, *work.notes, *done.notes, *done.withdrawn])
     say_files(done.files)
     if done.interrupted:
         say("\nNOT FINAL: grading was interrupted. Run `optcourse grade` again.", bold=True)

@@ -1,5 +1,6 @@
 import html
 import json
+import re
 import shutil
 import signal
 import sqlite3
@@ -8,13 +9,18 @@ import sys
 import time
 import zipfile
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from autograder.errors import CourseError
+from autograder.export.pages import instructor_page
 from autograder.gradebook.disk import locked
-from autograder.gradebook.store import Store
+from autograder.gradebook.results import ByHand, Item, Result
+from autograder.gradebook.store import Question, Store
+from autograder.handins.names import Student
+from autograder.records import Mark, Outcome, Status
 from tests.autograder.classroom import (
     CHAPTER,
     HALF,
@@ -24,6 +30,7 @@ from tests.autograder.classroom import (
     SOLVED,
     WRITTEN,
     Classroom,
+    Course,
     optcourse,
     read_csv,
 )
@@ -176,3 +183,30 @@ def test_the_sample_class_goes_from_a_canvas_download_to_its_upload(tmp_path):
     report = (out / "report.html").read_text(encoding="utf-8")
     matches = report.split("Answers that match")[1].split("<h2")[0]
     assert all(text in matches for text in ("published solution</td>", "Sample 10", "Sample 12"))
+
+
+def test_what_to_teach_again_counts_causes_and_calls_the_rest_symptoms(graded):
+    question = Question("q", "Q", 1, False, ("stop", "descend"))
+
+    def failing(name, **verdict):
+        mark = Mark("q", "failed", "That is not what happens.", "", 0, 1, total=2, **verdict)
+        outcome = Outcome(name, Status.GRADED)
+        return Result(name, Student(name, name), outcome, (Item(question, mark, ByHand()),))
+
+    store = replace(Store.open(graded.out), questions=[question])
+    results = [failing("a", cause="The sign."), failing("b", cause="The sign.", held=("stop",))]
+    results.append(failing("c", held=("stop",)))
+    page = re.sub("<.*?>", "", instructor_page(store, results, [], {"mark": ""}, []))
+    assert "2 × cause The sign." in page and "1 × symptom Does not descend." in page
+    assert "not what happens" not in page
+
+
+def test_partial_credit_is_explained_and_nbgraders_gradebook_agrees(tmp_path):
+    course = Course(tmp_path).set("partial_credit = true\n")
+    code = PUBLISHED["armijo_search"]
+    course.hand_in("slip", {"armijo_search": code.replace("+ c1", "- c1")})
+    course.grade()
+    score = course.scores()["slip"]
+    assert 0 < score < 10 and course.nbgrader_scores() == {"slip": score}
+    assert f"which earns {score:g} of 10 points" in course.page("feedback/slip")
+    assert "Steps &lt;b&gt;&amp; more" in course.page("report")

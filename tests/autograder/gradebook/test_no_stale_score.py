@@ -167,6 +167,7 @@ def test_a_released_folder_is_renewed_by_its_downloads_and_keeps_its_marks(relea
     assert uploaded(released)["late"] == ""
     released.hand_in("late", SOLVED)
     assert "OUT OF DATE" not in released.grade()
+    assert {row["status"] for row in released.rows().values()} == {"graded"}
     full = SCORES["solved"]
     assert released.scores() == {"solved": full + 1.5, "late": full + 1, "half": SCORES["half"] + 1}
 
