@@ -61,7 +61,7 @@ class _Mistake:
             return cls(mark.cause, True)
         broken = [claim for claim in question.claims if claim not in mark.held]
         if mark.total and broken:
-            return cls(f"Does not {broken[0]}.", False)
+            return cls(f"Fails to {broken[0]}.", False)
         return cls(mark.headline, False)  # the check never ran, as after a syntax error
 
 

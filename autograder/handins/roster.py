@@ -61,7 +61,8 @@ def _person(row: list[str], roles: list[str]) -> Person:
     name = " ".join(parts) if cells["first"] else ""
     known = list(filter(None, [name, *cells["name"][::-1], *cells["last"], *cells["alias"]]))
     aliases = cells["alias"] + [cell for cell in cells["name"] if cell not in known[:1]]
-    platform, id = ("canvas", cells["canvas"][0]) if cells["canvas"] else ("", "")
+    id = re.sub(r"[.,]0+$", "", "".join(cells["canvas"][:1]))  # a spreadsheet may have added .0
+    platform = "canvas" if id else ""
     return Person(
         known[0] if known else id, tuple(aliases), platform, id, tuple(cells["group"][:1])
     )

@@ -197,7 +197,7 @@ def test_what_to_teach_again_counts_causes_and_calls_the_rest_symptoms(graded):
     results = [failing("a", cause="The sign."), failing("b", cause="The sign.", held=("stop",))]
     results.append(failing("c", held=("stop",)))
     page = re.sub("<.*?>", "", instructor_page(store, results, [], {"mark": ""}, []))
-    assert "2 × cause The sign." in page and "1 × symptom Does not descend." in page
+    assert "2 × cause The sign." in page and "1 × symptom Fails to descend." in page
     assert "not what happens" not in page
 
 
