@@ -148,12 +148,13 @@ def term(
     people = [across_assignments(person) for person in roster]
     labels: dict[int, str] = {}
     grades: dict[int, dict[str, Grade]] = defaultdict(dict)
-    for homework in columns:
-        for store, results in homework.folders:
-            for line, result in _lines(results, people):
-                _enter(grades[line], Grade(homework, store, result), people[line])
-                if len(result.people) == 1 and result.student.platform in ("", "canvas"):
-                    labels.setdefault(line, result.student.label)
+    sources = [(homework, *folder) for homework in columns for folder in homework.folders]
+    # Folders with a class list go first: it is what joins a login in one to a name in another.
+    for homework, store, results in sorted(sources, key=lambda source: not source[1].roster):
+        for line, result in _lines(results, people):
+            _enter(grades[line], Grade(homework, store, result), people[line])
+            if len(result.people) == 1 and result.student.platform in ("", "canvas"):
+                labels.setdefault(line, result.student.label)
 
     standings = []
     for line, person in enumerate(people):

@@ -82,6 +82,11 @@ def test_one_row_a_student_whatever_each_download_called_them(root):
     assert rows["Sample, Bo"]["status"] == "falling behind; hw2: missing"
 
 
+def test_the_order_of_the_folders_changes_no_percentage(root):
+    optcourse("gradebook", root / "hw2", root / "exam", root / "hw1", "--out", root / "term.html")
+    assert percents(read_csv(root / "term.csv", "name")) == [77.5, 25, 0]
+
+
 def test_weights_and_dropping_come_from_the_course_file_or_the_command(root):
     text = COURSE.replace("never_drop", "weight = 2\nnever_drop") + "[term]\ndrop_lowest = 1\n"
     (root / "course.toml").write_text(text, encoding="utf-8")
