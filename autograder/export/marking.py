@@ -75,8 +75,8 @@ def marker_page(store: Store, marker: str, papers: Sequence[Paper]) -> str:
         if question.name not in sections:
             sections[question.name] = {
                 "question": question,
-                "task": to_html(tasks.get(f"{question.name}-task", ""), mathml=True),
-                "model": to_html(models.get(question.grade_id, ""), mathml=True),
+                "task": to_html(tasks.get(f"{question.name}-task", ""), mathml=True, ours=True),
+                "model": to_html(models.get(question.grade_id, ""), mathml=True, ours=True),
                 "answers": [],
             }
         answer = to_html(paper.item.mark.answer, _attachments(store, paper), mathml=True)

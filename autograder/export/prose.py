@@ -52,10 +52,15 @@ def _formula(latex: str, display: str) -> str:
         return ""
 
 
-def to_html(source: str, attachments: Mapping[str, Any] | None = None, *, mathml: bool) -> str:
-    """Without `mathml`, formulas stay LaTeX, for a page that has MathJax."""
+def to_html(
+    source: str, attachments: Mapping[str, Any] | None = None, *, mathml: bool, ours: bool = False
+) -> str:
+    """Without `mathml`, formulas stay LaTeX, for a page that has MathJax.
+
+    Unless the text is `ours`, a tag is shown as typed: in "a<b and c>d" it is part of the answer.
+    """
     renderer = (_WithFormulas if mathml else IPythonRenderer)(
-        escape=False, exclude_anchor_links=True, attachments=dict(attachments or {})
+        escape=not ours, exclude_anchor_links=True, attachments=dict(attachments or {})
     )
     try:
         html = MarkdownWithMath(renderer=renderer).render(source)

@@ -91,11 +91,13 @@ def _render_safely(exporter: HTMLExporter, store: Store) -> None:
         for cell in notebook.cells:
             question = questions.get(cell.metadata.get("nbgrader", {}).get("grade_id"))
             if cell.cell_type == "markdown":
-                html = to_html(cell.source, cell.get("attachments"), mathml=False)
-                if question:
-                    html += _beside(store, record, question.name) if record else ""
-                    html += _MODEL_ANSWER.format(to_html(models[question.grade_id], mathml=False))
-                cell.source = html
+                pictures = cell.get("attachments")
+                if question and record:
+                    answer = _written_answer(store, record, question.name, pictures)
+                    model = to_html(models[question.grade_id], mathml=False, ours=True)
+                    cell.source = answer + _MODEL_ANSWER.format(model)
+                else:
+                    cell.source = to_html(cell.source, pictures, mathml=False, ours=True)
             elif cell.cell_type == "code":
                 cell.outputs = [o for o in cell.outputs if o.output_type in ("stream", "error")]
                 if question and record and (doubts := _doubts(record, question.name)):
@@ -112,8 +114,10 @@ def _doubts(record: Record, exercise: str) -> str:
     return "\n".join(f"Needs a look: {flag.text}" for flag in flags)
 
 
-def _beside(store: Store, record: Record, exercise: str) -> str:
-    """What else of the hand-in may hold this written answer."""
+def _written_answer(store: Store, record: Record, exercise: str, pictures: Any) -> str:
+    """The answer as it was typed, and what else of the hand-in may hold it."""
+    typed = next((mark.answer for mark in record.outcome.marks if mark.exercise == exercise), "")
+    answer = to_html(typed or "*This cell was left blank.*", pictures, mathml=False)
 
     def address(exhibit: Exhibit) -> str:
         return f"/material/{quote(record.key)}/{exhibit.file}"
@@ -121,4 +125,4 @@ def _beside(store: Store, record: Record, exercise: str) -> str:
     html = material_html(store, record.key, record.exhibits_for(exercise), address, mathml=False)
     if doubts := _doubts(record, exercise):
         html = f"<p><i>{escape(doubts)}</i></p>{html}"
-    return f"<div {_BOX.format('#e8f0f9')}>{html}</div>" if html else ""
+    return f"{answer}<div {_BOX.format('#e8f0f9')}>{html}</div>" if html else answer

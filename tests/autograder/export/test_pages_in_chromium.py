@@ -127,7 +127,7 @@ def test_an_answer_on_paper_awaits_a_mark_and_the_formgrader_shows_it(elsewhere,
         page.goto(url)
         row = page.locator("#main-table tr", has_text="on paper")
         page.goto(base + row.locator("a.name-hidden").get_attribute("href"))
-        assert pictures_shown(page, ".material img") == [40]
+        assert pictures_shown(page, ".nbgrader_cell img") == [40]
         link = base + page.get_by_role("link", name="scan.pdf").get_attribute("href")
         document = page.request.get(link)
         assert document.headers["content-type"] == "application/pdf"
@@ -144,6 +144,7 @@ def test_a_marker_needs_only_a_browser(elsewhere, browser, tmp_path):
     page.goto((tmp_path / "out" / "Sample Marker.html").as_uri())
     assert pictures_shown(page, ".material > img") == [40, 40]
     assert page.locator(".paper math mfrac").count() == 1
+    expect(page.locator(".prose", has_text=MARKUP)).to_be_visible()
     assert page.locator("img[onerror], main b:text('& more')").count() == 0
     assert page.get_by_role("link", name="scan.pdf").get_attribute("href").startswith("blob:")
     assert all(url.startswith(("file:", "data:")) for url in asked)
