@@ -110,6 +110,6 @@ def check_extensions(
                 advice = str(unknown("student", name, labels[:12]))
             raise CourseError(
                 f"An extension in course.toml is for nobody. {advice} If this student has not "
-                "handed in yet, give the class list with --roster, "
+                "handed in yet, give `grade` or `export` the class list with --roster, "
                 f"or add --still-to-come {name!r}."
             )
