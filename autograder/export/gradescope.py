@@ -17,11 +17,12 @@ from autograder.handins.gradescope import submitters
 from autograder.handins.matching import enriched, known_as
 from autograder.handins.names import Person
 from autograder.handins.unpack import unpack, with_faults
-from autograder.records import HandIn, Outcome, Status
+from autograder.records import Doubt, HandIn, Outcome, Status
 from autograder.run import containment, grade_all
 
 FORMAT = 2  # of the settings. A zip carries the program that reads them.
 SETTINGS, ASSIGNMENT = "settings.json", "assignment.json"
+_FOR_THE_INSTRUCTOR = (Doubt.PUBLISHED, Doubt.CHECK_CHANGED)  # a suspicion is not shown to students
 
 
 def results_json(
@@ -58,7 +59,9 @@ def results_json(
     elif late and late.due and not late.time:
         lines.append("Gradescope gave no time for this submission, so nothing is taken off.")
     lines += [
-        f"Please ask your instructor to look at {f.exercise}: {f.kind}." for f in outcome.flags
+        f"Please ask your instructor to look at {flag.exercise}: {flag.kind}."
+        for flag in outcome.flags
+        if flag.kind not in _FOR_THE_INSTRUCTOR
     ]
     return {
         "score": round(score, 6),

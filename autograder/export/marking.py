@@ -81,7 +81,7 @@ def marker_page(store: Store, marker: str, papers: Sequence[Paper]) -> str:
             }
         answer = to_html(paper.item.mark.answer, _attachments(store, paper), mathml=True)
         exhibits, where = paper.item.exhibits, partial(address, paper.key)
-        material = material_html(store, paper.key, exhibits, where, mathml=True)
+        material = material_html(store, paper.key, exhibits, where, answer, mathml=True)
         sections[question.name]["answers"].append((paper, answer, material))
     return templates.get_template("marker.html").render(
         store=store,

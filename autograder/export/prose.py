@@ -93,6 +93,7 @@ def material_html(
     key: str,
     exhibits: Iterable[Exhibit],
     address: Callable[[Exhibit], str],
+    answer_html: str,
     *,
     mathml: bool,
 ) -> str:
@@ -100,6 +101,9 @@ def material_html(
     parts = []
     for exhibit in exhibits:
         path, name = store.material(key) / exhibit.file, escape(exhibit.name)
+        pasted = exhibit.name.startswith("attachment:") and path.is_file()
+        if pasted and base64.b64encode(path.read_bytes()).decode() in answer_html:
+            continue  # it stands in the answer already
         if not path.is_file():
             shown = "<p>This file is missing from the grading folder. Regrade to restore it.</p>"
         elif exhibit.media_type == "text/markdown":

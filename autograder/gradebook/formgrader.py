@@ -122,7 +122,8 @@ def _written_answer(store: Store, record: Record, exercise: str, pictures: Any) 
     def address(exhibit: Exhibit) -> str:
         return f"/material/{quote(record.key)}/{exhibit.file}"
 
-    html = material_html(store, record.key, record.exhibits_for(exercise), address, mathml=False)
+    exhibits = record.exhibits_for(exercise)
+    html = material_html(store, record.key, exhibits, address, answer, mathml=False)
     if doubts := _doubts(record, exercise):
         html = f"<p><i>{escape(doubts)}</i></p>{html}"
     return f"{answer}<div {_BOX.format('#e8f0f9')}>{html}</div>" if html else answer

@@ -61,10 +61,10 @@ def test_answers_are_shared_out_whole_by_exercise_or_by_student(course):
     assert by_exercise == [{PROSE}, {OTHER}]
     sheets = hand_out(course, "--by", "student")
     assert [[row["student"] for row in rows_of(path)] for path in sheets] == [
-        ["'=c", "a", "'=c", "a"],
-        ["b", "b"],
+        ["'=c", "b", "'=c", "b"],
+        ["a", "a"],
     ]
-    assert rows_of(sheets[1])[0]["answer"].startswith("'- b says")
+    assert rows_of(sheets[1])[0]["answer"].startswith("'- a says")
     with pytest.raises(CourseError, match="may hold marks"):
         optcourse("hand-out", course.out, "--to", "one", "--out", sheets[0].parent)
 
