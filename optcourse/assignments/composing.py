@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import html
 import re
 from typing import Any
@@ -178,31 +179,34 @@ class _Writer:
     def working_notes(self, item: Item) -> list[str]:
         if not item.working:
             return []
-        calls = ", ".join(f"`{_signature(name, owner)}`" for name, owner in item.working.items())
-        noun = "a working version" if len(item.working) == 1 else "working versions"
-        return [f"You are given {noun} of {calls}."]
+        lines = [f"- {_described(name, owner)}" for name, owner in item.working.items()]
+        noun = "A working version of this is" if len(lines) == 1 else "Working versions of these are"
+        return [f"{noun} given to you:", "\n".join(lines)]
 
     def quotations(self, item: Item) -> list[str]:
-        """The tasks of the exercises that this one leans on, folded away."""
-        blocks, quoted = [], list(dict.fromkeys([*item.quoted, *item.working]))
+        """The tasks of the exercises that this one speaks of, and that are not set."""
+        blocks, quoted = [], list(item.quoted)
         for name in quoted:
-            if name in catalog.declared():
+            if f"{name}-task" not in self.written:
+                self.written.add(f"{name}-task")
                 chapter, exercise = catalog.find(name)
-                task = references.without_checks(
-                    chapters.parts_of(chapter.name).sections[name].task
-                )
+                task = references.without_bugs(item.parts.sections[name].task)
                 task, more = references.rewritten(task, name, chapter.name, self.numbers)
-                quoted += [other for other in more if other not in quoted]
-                about = f"For reference only: “{html.escape(exercise.title)}”"
-                about += "" if exercise.written else f" (<code>{name}</code>)"
-                blocks.append(f"<details><summary>{about}</summary>\n\n{task}\n\n</details>")
-        return blocks
+                quoted += more
+                about = f"“{exercise.title}”" + ("" if exercise.written else f", `{name}`")
+                blocks.append(f"---\n\n**For reference: {about}.** *You need not do this one.*")
+                blocks.append(task)
+        return [*blocks, "---"] if blocks else []
 
 
-def _signature(name: str, chapter: str) -> str:
-    answers = "\n".join(each.answer for each in chapters.parts_of(chapter).sections.values())
-    found = re.search(rf"(?ms)^def ({name}\(.*?\)):$", answers)
-    return " ".join(found[1].split()) if found else name
+def _described(name: str, chapter: str) -> str:
+    """The `def` line of an exercise or of its helper, and what its docstring says."""
+    answers = [each.answer for each in chapters.parts_of(chapter).sections.values()]
+    node = ast.parse(next(code for code in answers if name in chapters.binds(code)))
+    found: Any = next(each for each in node.body if getattr(each, "name", "") == name)
+    call = f"{name}({ast.unparse(found.args)})" if isinstance(found, ast.FunctionDef) else name
+    summary = (ast.get_docstring(found) or "").partition("\n")[0]
+    return f"`{call}`: {as_text(summary)}" if summary else f"`{call}`"
 
 
 def _second_name(name: str, piece: Piece) -> str:

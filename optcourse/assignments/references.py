@@ -52,6 +52,10 @@ _ABOUT_CHECKS = re.compile(
     r"|, (?:and )?(?:let|run) the check [^.,]*",
     re.DOTALL,
 )
+_ABOUT_BUGS = re.compile(
+    r"(?:(?<=\.)|(?<=\n\n))\s*[A-Z`][^.$]*?(?:\*\*\w+\*\*\s+bugs|`raise`\s+line)[^.]*\."
+    r"| +(?:Mend|Fix) (?:both|them)[^.]*\."
+)
 _CODE_OR_LINK = re.compile(
     r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|\$[^$]+\$|(?<!!)\[([^\[\]]+)\]\((?![a-z]+:|#)[^()\s]+\)",
     re.DOTALL,
@@ -78,6 +82,11 @@ def without_checks(task: str) -> str:
     return _ABOUT_CHECKS.sub("", task)
 
 
+def without_bugs(task: str) -> str:
+    """For a task that is quoted, and whose faulty code the student does not see."""
+    return _ABOUT_BUGS.sub("", without_checks(task)).strip()
+
+
 def rewritten(
     text: str, name: str, chapter: str, numbers: Mapping[str, int]
 ) -> tuple[str, list[str]]:
@@ -89,7 +98,7 @@ def rewritten(
         if target in numbers:
             return f"Exercise {numbers[target]}"
         absent.append(target)
-        return f"“{exercises[target].title}” (quoted below)"
+        return f"“{exercises[target].title}” (quoted for reference)"
 
     # A phrase may be broken over two lines.
     phrases = {re.escape(k).replace(r"\ ", r"\s+"): v for k, v in PHRASES.get(name, {}).items()}
