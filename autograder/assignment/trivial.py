@@ -1,7 +1,7 @@
 """Finds the properties that an answer holds without doing any work.
 
 The answer is watched through one pass of its check. Each of its functions that did compute
-something is then replaced by one that repeats its first result, and the check runs again. A
+something is then replaced by one that repeats one of its results, and the check runs again. A
 constant or an identity is left as it is, so it always holds exactly what this imitation holds.
 """
 
@@ -27,7 +27,7 @@ class _Watch:
     """What the results of one function have in common."""
 
     def __init__(self) -> None:
-        self.first: list[Any] = []
+        self.results: list[Any] = []  # the first and the last
         # For each part of the result: the descriptions that have fitted it at every call.
         self.common: dict[tuple[int, ...], set[Any]] = {}
 
@@ -39,10 +39,11 @@ class _Watch:
         @functools.wraps(function)
         def watched(*args: Any, **kwargs: Any) -> Any:
             if not self.is_trivial:
-                return function(*args, **kwargs)
+                self.results[1:] = [function(*args, **kwargs)]
+                return self.results[-1]
             given = {place: _content(v) for place, v in _parts([*args, *kwargs.values()])}
             result = function(*args, **kwargs)
-            self.first = self.first or [_copied(result)]
+            self.results = [*(self.results[:1] or [_copied(result)]), result]
             for place, part in _parts(result):
                 fits = _descriptions(part, given)
                 self.common[place] = self.common.get(place, fits) & fits
@@ -50,13 +51,13 @@ class _Watch:
 
         return watched
 
-    def imitation(self, function: Callable[..., Any]) -> Callable[..., Any]:
+    def imitation(self, function: Callable[..., Any], which: int) -> Callable[..., Any]:
         if self.is_trivial:
             return function
-        first, copied = self.first[0], _copied
+        result, copied = self.results[which], _copied
 
         def repeat(*args: Any, **kwargs: Any) -> Any:
-            return copied(first)
+            return copied(result)
 
         # With the notebook's globals the guard times it, should a check loop on its result.
         scope = namespace_of(function)
@@ -139,5 +140,11 @@ def held_and_free(answer: Any, exercise: Exercise) -> tuple[set[str], set[str]]:
         held = holding(seen, exercise)
     if not held or all(watch.is_trivial for watch in watches.values()):
         return held, held
-    with _replaced(answer, lambda name, f: watches[name].imitation(f)) as imitation:
-        return held, holding(imitation, exercise)
+
+    def held_by_imitation(which: int) -> set[str]:
+        with _replaced(answer, lambda name, f: watches[name].imitation(f, which)) as imitation:
+            return holding(imitation, exercise)
+
+    free = held_by_imitation(0)
+    # The first result may just be the right one for a property that has a single instance.
+    return held, free & held_by_imitation(-1) if held <= free else free

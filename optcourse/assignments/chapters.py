@@ -59,6 +59,21 @@ class Parts:
             wanted.update(*(reads(piece.source) for piece in new))
         return [piece for piece in self.pieces if piece in found]
 
+    def made_before(self, cell: str) -> dict[str, str]:
+        """For each name: the answer or experiment that last bound it before this cell."""
+        made: dict[str, str] = {}
+        for name, section in self.sections.items():
+            for piece in section.given:
+                made = {key: made[key] for key in made.keys() - binds(piece.source)}
+            if name in binds(section.answer):
+                made |= dict.fromkeys(binds(section.answer), f"{name}-answer")
+            for id, source in (each for cells in section.experiments for each in cells):
+                if id == cell:
+                    return made
+                if "-play-" in id:
+                    made |= dict.fromkeys(binds(source), id)
+        return made
+
 
 def binds(code: str) -> set[str]:
     return {name for statement in parse(code).statements for name in statement.binds}
@@ -82,7 +97,7 @@ def meanings(code: str, owner: str) -> dict[str, str]:
 
 
 def named_in(prose: str) -> set[str]:
-    """The names with which each `span of code` in some Markdown begins, or that it calls."""
+    """The names in each `span of code` of some Markdown."""
     spans = re.findall(r"`([^`]+)`", prose)
     return {name for span in spans for name in re.findall(r"(?<![\w.])[A-Za-z_]\w*", span)}
 
@@ -133,7 +148,7 @@ def parts_of(chapter: str) -> Parts:
             task = source.split("\n\n", 2)[2].removesuffix(_TO_WRITE)
             section = parts.sections[name] = Section(chapter, task)
         elif section is None:
-            parts.opening += statements(source, chapter) if role == "given" else []
+            parts.opening += statements(source, chapter) if role in ("given", "play") else []
         elif role == "given":
             section.given.append(Piece(chapter, source, id))
         elif role == "answer":

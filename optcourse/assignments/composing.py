@@ -12,7 +12,7 @@ from nbformat import NotebookNode
 from autograder import catalog
 from autograder.assignment import Assignment
 from optcourse.assignments import chapters, references
-from optcourse.assignments.chapters import Piece
+from optcourse.assignments.chapters import Piece, reads
 from optcourse.assignments.selecting import Item, clashes, select
 from optcourse.build import furniture
 from optcourse.build.edition import Edition
@@ -142,27 +142,29 @@ class _Writer:
             lines = ["from autograder.assignment import working_version", ""]
             lines += [f'{each} = working_version("{each}", "{owner}")' for each, owner in working]
             self.code(f"{name}-working", "\n".join(lines))
-        earlier = [piece for piece in item.given if piece in self.written]
+        earlier = [piece for piece in item.for_answer if piece in self.written]
         if restored := self.own_meanings(earlier):
             self.code(f"{name}-names", restored.strip())
         for piece in item.given:
             if piece.cell and (sources := self.new_sources([piece])):
                 self.code(piece.cell, chapters.joined(sources))
-        own_meanings = self.own_meanings(item.given)
-        self.answer(item, own_meanings)
+        self.answer(item, self.own_meanings(item.for_answer))
         for id, source in item.experiments:
             if "-play-" in id:
-                self.cells.append(furniture.code(id, own_meanings + source, tags=["play"]))
+                given = item.parts.needed_for(reads(source) - item.parts.made_before(id).keys())
+                source = self.own_meanings(given) + source
+                self.cells.append(furniture.code(id, source, tags=["play"]))
             else:
                 self.text(id, references.rewritten(source, id, item.section.owner, self.numbers)[0])
 
     def own_meanings(self, given: list[Piece]) -> str:
         """Lines that give each clashing name its meaning in this code, whatever was run last."""
-        return "".join(
-            f"{name} = {_second_name(name, piece)}  # Another exercise has its own {name}.\n"
+        lines = (
+            f"{name} = {_second_name(name, piece)}  # Elsewhere this name has another meaning.\n"
             for piece in given
             for name in sorted(piece.meanings.keys() & self.clashes)
         )
+        return "".join(dict.fromkeys(lines))
 
     def answer(self, item: Item, own_meanings: str) -> None:
         exercise, checks = item.exercise, self.assignment.checks
@@ -180,7 +182,9 @@ class _Writer:
         if not item.working:
             return []
         lines = [f"- {_described(name, owner)}" for name, owner in item.working.items()]
-        noun = "A working version of this is" if len(lines) == 1 else "Working versions of these are"
+        noun = (
+            "A working version of this is" if len(lines) == 1 else "Working versions of these are"
+        )
         return [f"{noun} given to you:", "\n".join(lines)]
 
     def quotations(self, item: Item) -> list[str]:

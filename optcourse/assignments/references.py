@@ -44,8 +44,8 @@ PHRASES: dict[str, dict[str, str]] = {
 }
 #: Sentences about a notebook's workings, which an assignment says once and in its own words.
 _ROUTINE = re.compile(
-    r"^You will|^Keep \[|^Read \[|NotImplementedError|earlier ones?\b|^A check\b|Shift\+Enter"
-    r"|^The first exercise|^When one exercise calls"
+    r"^You will|^(Keep|Read|The \w+ (is|are) in) \[|^\[The theory|NotImplementedError"
+    r"|earlier ones?\b|^A check\b|Shift\+Enter|^The first exercise|^When one exercise calls"
 )
 _ABOUT_CHECKS = re.compile(
     r" The cell after the check [^.]*\.|\n\nThree cells follow.*however often you use them\."
@@ -72,7 +72,8 @@ def notes(intro: str, chapter: str) -> str:
     paragraphs = []
     for paragraph in intro.split("\n\n"):
         sentences = re.split(r"(?<=[.!?])\s+(?=[A-Z`\[*])", paragraph)
-        paragraphs.append(" ".join(each for each in sentences if not _ROUTINE.search(each)))
+        kept_here = [each for each in sentences if not _ROUTINE.search(" ".join(each.split()))]
+        paragraphs.append(" ".join(kept_here))
     kept = "\n\n".join(filter(None, paragraphs)).replace("As there, ", "As in the theory, ")
     return rewritten(kept, chapter, chapter, {})[0]
 

@@ -29,6 +29,8 @@ class Item:
     quoted: list[str] = field(default_factory=list)
     #: Names that it may call and no answer defines, each with its chapter.
     working: dict[str, str] = field(default_factory=dict)
+    #: The given code that an answer may need; and that with what the experiments need.
+    for_answer: list[Piece] = field(default_factory=list)
     given: list[Piece] = field(default_factory=list)
     experiments: list[tuple[str, str]] = field(default_factory=list)
 
@@ -69,6 +71,7 @@ def select(assignment: Assignment) -> list[Item]:
             made |= dict.fromkeys(item.defines, f"{item.exercise.name}-answer")
             if assignment.checks:
                 _add_experiments(item, made, taken)
+        item.for_answer = _for_answer(item)
         item.given = _given(item)
     _refuse_taken_names(items)
     return items
@@ -98,7 +101,7 @@ def _add_experiments(item: Item, made: dict[str, str], taken: set[str]) -> None:
         then = dict(made)
         for id, source in cells:
             if "-play-" in id:
-                expected = _made_before(item.parts, id)
+                expected = item.parts.made_before(id)
                 needs = reads(source) & expected.keys()
                 is_met = all(then.get(name) == expected[name] for name in needs)
                 if not is_met or binds(source) & taken or _NEEDS_THE_WHOLE_COURSE in source:
@@ -108,40 +111,31 @@ def _add_experiments(item: Item, made: dict[str, str], taken: set[str]) -> None:
         item.experiments += cells
 
 
-def _made_before(parts: Parts, cell: str) -> dict[str, str]:
-    """In the chapter: the answer or experiment that last bound each name before this cell."""
-    made: dict[str, str] = {}
-    for name, section in parts.sections.items():
-        for piece in section.given:
-            made = {key: made[key] for key in made.keys() - binds(piece.source)}
-        if name in binds(section.answer):
-            made |= dict.fromkeys(binds(section.answer), f"{name}-answer")
-        for id, source in (each for cells in section.experiments for each in cells):
-            if id == cell:
-                return made
-            if "-play-" in id:
-                made |= dict.fromkeys(binds(source), id)
-    return made
-
-
-def _given(item: Item) -> list[Piece]:
+def _for_answer(item: Item) -> list[Piece]:
     section, opening = item.section, item.parts.opening
     if not item.from_course:
         return item.parts.pieces
-    code = [piece.source for piece in section.given]
-    code += [source for id, source in item.experiments if "-play-" in id]
-    # What binds no name sets the style of the plots, or says which device they are computed on.
-    settings = [piece for piece in opening if item.experiments and not binds(piece.source)]
-    code += [piece.source for piece in settings]
-    names = set[str]()
+    code, names = [piece.source for piece in section.given], set[str]()
     if not item.exercise.written:
         code += [section.answer, section.starter or ""]
         notes = references.notes(item.parts.intro, section.owner)
+        tools = [p for p in opening if p.source.startswith(("import ", "from ", "def "))]
         names = named_in(" ".join([item.task, notes, *item.exercise.hints]))
-        names &= {name for piece in opening for name in binds(piece.source)}
+        names &= {name for piece in tools for name in binds(piece.source)}
         # Another answer than ours may want any of the libraries that the chapter imports.
         names.update(*(binds(piece.source) for piece in opening if _is_library(piece, code)))
-    chosen = {*item.parts.needed_for(names.union(*map(reads, code))), *section.given, *settings}
+    chosen = {*item.parts.needed_for(names.union(*map(reads, code))), *section.given}
+    return [piece for piece in item.parts.pieces if piece in chosen]
+
+
+def _given(item: Item) -> list[Piece]:
+    # What binds no name sets the style of the plots, or says which device they are computed on.
+    settings = [p for p in item.parts.opening if item.experiments and not binds(p.source)]
+    names = {name for piece in settings for name in reads(piece.source)}
+    for id, source in item.experiments:
+        if "-play-" in id:
+            names |= reads(source) - item.parts.made_before(id).keys()
+    chosen = {*item.for_answer, *settings, *item.parts.needed_for(names)}
     return [piece for piece in item.parts.pieces if piece in chosen]
 
 
@@ -169,9 +163,7 @@ def clashes(items: list[Item]) -> set[str]:
     """The given names that mean different things in different parts of the notebook."""
     seen = defaultdict(set)
     for item in items:
-        played = [
-            Piece(item.section.owner, code) for id, code in item.experiments if "-play-" in id
-        ]
+        played = [Piece(id, code) for id, code in item.experiments if "-play-" in id]
         for piece in [*item.given, *played]:
             for name, meaning in piece.meanings.items():
                 seen[name].add(meaning)

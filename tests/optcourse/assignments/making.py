@@ -1,4 +1,4 @@
-"""Makes assignments, and runs their notebooks in this process, which is far quicker than a kernel."""
+"""Makes assignments, and runs their notebooks in this process: a kernel is far slower."""
 
 import json
 import linecache
