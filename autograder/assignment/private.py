@@ -25,6 +25,7 @@ from autograder.assignment.comparing import expect_same
 from autograder.assignment.working import stand_ins
 from autograder.errors import CourseError, unknown
 from autograder.exercise import Exercise, Property, Test
+from autograder.expect import Failure
 
 #: Private files run under this name, so that the guard takes them for part of the checks.
 MODULE = "autograder.private"
@@ -198,7 +199,8 @@ def _settings(tree: ast.Module, names: dict[str, Any]) -> dict[str, Any]:
         is_used = name in read or name in known or name == own or hasattr(value, "claim")
         if not is_used and difflib.get_close_matches(name.lower(), known, cutoff=0.8):
             raise unknown("setting", name, known)
-    defaults = _SETTINGS | ({"kind": "debug"} if names.get("starter") else {})
+    kind = "implement" if inspect.signature(names[own]).parameters else "predict"
+    defaults = _SETTINGS | {"kind": "debug" if names.get("starter") else kind}
     settings = {key: names.get(key, default) for key, default in defaults.items()}
     for key, value in settings.items():
         if isinstance(defaults[key], list):
@@ -230,7 +232,14 @@ def _matching(model: Any, inputs: Any, settings: dict[str, Any]) -> Test:
             args = () if by_name else case if isinstance(case, tuple) else (case,)
             kwargs = case if by_name else {}
             want = model(*copy.deepcopy(args), **copy.deepcopy(kwargs))
-            expect_same(answer(*args, **kwargs), want, settings["rtol"], settings["atol"])
+            got = answer(*args, **kwargs)
+            try:
+                expect_same(got, want, settings["rtol"], settings["atol"])
+            except Failure:
+                if parameters:
+                    raise
+                # With no inputs, the expected result is the solution.
+                raise Failure("That is not the right prediction.") from None
 
     return test
 

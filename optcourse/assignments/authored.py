@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import inspect
 import re
 import textwrap
 from functools import lru_cache
@@ -34,8 +35,10 @@ def public_entry(file: str, text: str, checks: bool) -> dict[str, Any]:
             own |= {"given": _given(source), "stub": _stub(source)}
             helpers = {name for piece in _solution(source) for name in _own_names(piece)}
             secret = [source.names[name] for name in helpers if name in source.names]
+            # The one result of a function with no arguments is its solution.
+            has_inputs = bool(inspect.signature(source.names[exercise.name]).parameters)
             # This also runs the model solution, so a faulty one is found in an exam too.
-            stored, imports = packing.stored_checks(source, secret, keep=checks)
+            stored, imports = packing.stored_checks(source, secret, keep=checks and has_inputs)
         except CourseError as error:
             raise CourseError(f"exercises/{file}: {error}") from None
         own |= {"checks": stored, "imports": imports}

@@ -174,7 +174,9 @@ class _Writer:
             cells[0].metadata["starter"] = item.section.starter
         if not exercise.written:
             visible, _, hidden = cells[1].source.partition("\n")
-            visible = visible if checks else _NO_CHECK.format(name=exercise.name)
+            own = self.assignment.plan["exercises"][item.number - 1].get("own")
+            if not checks or (own and not own["checks"]):
+                visible = _NO_CHECK.format(name=exercise.name)
             cells[1].source = f"{own_meanings}{visible}\n{hidden}"
         self.cells += [*cells, hint] if checks and exercise.hints else cells
 

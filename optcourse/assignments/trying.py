@@ -48,7 +48,6 @@ def findings(assignment: Assignment) -> Iterator[tuple[bool, str]]:
         return
     ((file, text),) = assignment.files.items()
     source = private.load(file, text)
-    model = source.names[exercise.name]
     for seed in range(1, _SEEDS + 1):
         for each in exercise.properties:
             try:
@@ -69,18 +68,20 @@ def findings(assignment: Assignment) -> Iterator[tuple[bool, str]]:
             yield False, "The starter passes as it is. Draw inputs that show its bugs."
         else:
             yield True, "The starter fails, as it should."
-    if model.__code__.co_argcount or model.__code__.co_kwonlyargcount:
-        held, free = held_and_free(answer, exercise)
-        if held == free:
-            yield (
-                False,
-                "A constant, or one of its own inputs, passes too. Draw more varied inputs.",
-            )
-        else:
-            yield True, "A constant fails, as it should."
+    if not entry["own"]["checks"]:
+        yield True, "Students get no check for a prediction, since it would hold the answer."
+        return
+    held, free = held_and_free(answer, exercise)
+    if held == free:
+        yield False, "A constant, or one of its own inputs, passes too. Draw more varied inputs."
+    else:
+        yield True, "A constant fails, as it should."
+    also = ["the visible inputs with their results"]
+    if exercise.hints:
+        also.append("the hints")
     public = [each.claim for each in exercise.properties if getattr(each.test, "public", False)]
-    code = "".join(f", the code of the property “{claim}”" for claim in public)
-    yield True, f"Students also get the hints{code}, and the visible inputs with their results."
+    also += [f"the code of the property “{claim}”" for claim in public]
+    yield True, f"Students also get {'; '.join(also)}."
 
 
 def verdict_on(assignment: Assignment, code: str) -> tuple[bool, str]:
@@ -96,7 +97,9 @@ def verdict_on(assignment: Assignment, code: str) -> tuple[bool, str]:
 
 
 def _as_students_have_it(assignment: Assignment) -> Exercise:
-    return Assignment(assignment.name, assignment.plan).exercises[0]
+    """Or as the grader has it, if students get no check."""
+    has_check = assignment.plan["exercises"][0]["own"]["checks"]
+    return (Assignment(assignment.name, assignment.plan) if has_check else assignment).exercises[0]
 
 
 def _answer(assignment: Assignment, code: str) -> Any:

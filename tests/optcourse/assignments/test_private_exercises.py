@@ -154,6 +154,19 @@ def test_an_exam_holds_no_check_no_case_and_no_hint_and_is_still_graded(tmp_path
     assert "without checks" in theirs.text and graders.state == "passed"
 
 
+def test_a_prediction_is_neither_stored_for_students_nor_shown_to_them(tmp_path):
+    made = own(tmp_path, "def mine():\n    return 4321.5, 'SECRET'\nhints = ['Count.']")
+    student = cells(made.student_notebook)
+    assert "check(" not in student["mine-test"] and "· predict ·" in student["mine-task"]
+    assert made.plan["exercises"][0]["own"]["checks"] == [] and "mine-hint" in student
+    for wrong in ("1.0, 'SECRET'", "4321.5, 'other'", "1.0"):
+        verdict = verdicts(made, f"def mine(): return {wrong}")[1]
+        assert verdict.state == "failed"
+        assert verdict.text.count("4321") <= 2 * wrong.count("4321")
+        assert "expected :" not in verdict.text
+    assert verdicts(made, "def mine(): return 4321.5, 'SECRET'")[1].state == "passed"
+
+
 def test_a_table_of_the_stored_cases_fails_on_the_hidden_ones(tmp_path):
     made = own(tmp_path, f"def mine(x):\n    return x**3\n{DRAW}")
     theirs = Assignment.from_plan("hw", made.plan).exercises[0]
@@ -170,13 +183,13 @@ def test_a_table_of_the_stored_cases_fails_on_the_hidden_ones(tmp_path):
     [
         ("def other(x): return x\n" + DRAW, "named like the file: mine"),
         ("def mine(x): return x\n", "Add `def inputs(rng):`"),
-        ("def mine(x): return x\n" + DRAW.replace("inputs", "input"), "Did you mean inputs?"),
-        ("def mine(x): return x\nhint = ['a']\n" + DRAW, "Did you mean hints?"),
+        ("def mine(x): return x\n" + DRAW.replace("inputs", "input"), "Did you mean inputs"),
+        ("def mine(x): return x\nhint = ['a']\n" + DRAW, "Did you mean hints"),
         ("def mine(x): return x\npoints = -2\n" + DRAW, "`points` must be a number"),
         ("def mine(x): return x\nhints = 'a'\n" + DRAW, "a list of strings"),
         ("def mine(x) return x\n", "Line 6"),
         ("def mine(x): return x[7]\n" + DRAW, "Line 6: IndexError"),
-        ("def mine(x, y): return x\n" + DRAW, "does not take the arguments"),
+        ("def mine(x, y): return x\n" + DRAW, "missing 1 required positional argument"),
         ("def mine(x):\n    while True: x = x + 0\nseconds = 0.1\n" + DRAW, "does not finish"),
         ("def mine(x): return np.random.rand()\n" + DRAW, "The model solution must"),
         ("def mine(x): return lambda: x\n" + DRAW, "cannot be compared"),

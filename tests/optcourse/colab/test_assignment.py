@@ -1,0 +1,33 @@
+"""An assignment's Colab form, at Colab's versions and without the course installed."""
+
+import nbformat
+import pytest
+
+from optcourse.assignments.releasing import COLAB, released_files
+from tests.optcourse.assignments.making import answered, assignment, example, model_answers
+from tests.optcourse.colab.environment import shown
+from tests.optcourse.colab.test_edition import bundle, cell, run_quietly
+
+pytestmark = pytest.mark.xdist_group("colab")
+
+
+def colab_form(made):
+    return released_files(made.name, made.student_notebook.read_text())[COLAB].decode()
+
+
+def test_it_runs_alone_with_two_chapters_and_private_exercises_and_no_solution(colab, tmp_path):
+    names = ["barzilai_borwein", "fit_tumours", "dogleg_point", "huber_loss"]
+    made = assignment(example(tmp_path / "course"), names, solutions=True)
+    notebook = nbformat.reads(answered(colab_form(made), model_answers(made)), 4)
+    assert not [name for name in bundle(notebook).namelist() if name.endswith(".ipynb")]
+    (tmp_path / "empty").mkdir()
+    done = run_quietly(notebook, colab, tmp_path / "empty")
+    total = sum(each.points for each in made.exercises)
+    assert f"**{total} of {total} automatic" in shown(cell(done, "summary"))
+
+
+def test_an_exam_carries_no_checks_and_still_runs(colab, tmp_path):
+    made = assignment(example(tmp_path / "course"), ["huber_loss", "cauchy_point"], checks=False)
+    notebook = nbformat.reads(colab_form(made), 4)
+    assert not [name for name in bundle(notebook).namelist() if "checks/ch" in name]
+    run_quietly(notebook, colab, tmp_path)
