@@ -66,13 +66,16 @@ def refuse_extensions_for_nobody(chapter: Chapter, course: CourseFile | None) ->
     """Possible only with a roster. Without one, `optcourse grade` asks the hand-ins."""
     if not (course and course.roster and chapter.extensions):
         return
-    from autograder.handins.names import Student
-    from autograder.handins.roster import match, read_roster
+    from autograder.gradebook.lateness import Deadline
+    from autograder.handins.matching import known_as
+    from autograder.handins.roster import read_roster
     from autograder.handins.sheets import read_sheet
 
-    people = read_roster(read_sheet(course.roster))
-    for name in chapter.extensions:
-        if not match([Student(name, name)], people):
-            known = {each for person in people for each in (person.name, *person.aliases) if each}
-            error = unknown(f"one student in {course.roster.name}", name, known)
-            raise CourseError(f"{FILE}: assignments.{chapter.name}.extensions: {error}")
+    names = [known_as(person) for person in read_roster(read_sheet(course.roster))]
+    for name, places in Deadline.of(chapter).holders(names).items():
+        where = f"{FILE}: assignments.{chapter.name}.extensions"
+        if not places:
+            error = unknown(f"student in {course.roster.name}", name, set().union(*names))
+            raise CourseError(f"{where}: {str(error).partition(' Known: ')[0]}")
+        if len(places) > 1:
+            raise CourseError(f"{where}: {name!r} fits several students. Use a login.")
