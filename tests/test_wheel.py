@@ -5,6 +5,8 @@ The environment borrows its other packages from this one, so as not to download 
 
 import csv
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from types import SimpleNamespace
 import pytest
 
 from autograder import catalog
+from tests.optcourse.assignments import sample_term
 from tests.optcourse.colab.environment import python_of
 
 pytestmark = pytest.mark.xdist_group("wheel")
@@ -42,9 +45,9 @@ def installed(tmp_path_factory):
     env["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
     env.pop("PYTHONPATH", None)
 
-    def run(program, *args, status=0):
+    def run(program, *args, status=0, cwd=home):
         command = [python.with_name(program), *args]
-        done = subprocess.run(command, cwd=home, env=env, capture_output=True, encoding="utf-8")
+        done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, encoding="utf-8")
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
 
@@ -89,3 +92,26 @@ def test_an_unknown_chapter_gets_its_near_match_and_no_traceback(installed):
         said == "optcourse: There is no chapter named 'line-search'. Did you mean 03-line-search?\n"
     )
     assert not (installed.home / "never").exists()
+
+
+def test_the_teaching_guide_leads_from_an_empty_folder_to_the_upload_file(installed):
+    folder = installed.home / "my course"
+    folder.mkdir()
+    guide = (ROOT / "docs/teaching.md").read_text(encoding="utf-8")
+    for kind, block in re.findall(r"(?s)```(console|toml)\n(.*?)```", guide):
+        if kind == "toml":
+            sample_term.edit_course_file(folder, block)
+        for line in re.findall(r"(?m)^\$ (.*)", block):
+            program, *words = shlex.split(line)
+            sample_term.prepare(folder, words)
+            installed.run(program, *words, cwd=folder)
+
+    def by_login(path, column):
+        with (folder / path).open(encoding="utf-8-sig") as file:
+            rows = [row for row in csv.DictReader(file) if row["SIS Login ID"]]
+        return {row["SIS Login ID"]: float(row[column] or 0) for row in rows}
+
+    first, totals = sample_term.expected()
+    assert by_login("graded/hw1/canvas-upload.csv", "Homework 1 (501)") == pytest.approx(first)
+    uploaded = by_login("term-canvas-upload.csv", "Homework total (502)")
+    assert uploaded == pytest.approx(totals, abs=0.01)

@@ -10,6 +10,8 @@ from typing import Any
 
 from autograder.assignment import Assignment, plan, private
 from autograder.assignment.trivial import held_and_free
+from autograder.diagnosis.mutants import try_mutants
+from autograder.diagnosis.source import model_of
 from autograder.errors import CourseError, unknown
 from autograder.exercise import Exercise
 from autograder.judge import judge, judge_hidden
@@ -76,12 +78,25 @@ def findings(assignment: Assignment) -> Iterator[tuple[bool, str]]:
         yield False, "A constant, or one of its own inputs, passes too. Draw more varied inputs."
     else:
         yield True, "A constant fails, as it should."
+    yield True, _slips_caught(assignment)
     also = ["the visible inputs with their results"]
     if exercise.hints:
         also.append("the hints")
     public = [each.claim for each in exercise.properties if getattr(each.test, "public", False)]
     also += [f"the code of the property “{claim}”" for claim in public]
     yield True, f"Students also get {'; '.join(also)}."
+
+
+def _slips_caught(assignment: Assignment) -> str:
+    (exercise,) = assignment.exercises
+    model = model_of(assignment, exercise.name)
+    assert model is not None
+    trial = try_mutants(model, exercise)
+    caught = trial.tried - len(trial.survivors)
+    lines = [f"Of {trial.tried} small changes to your solution, the check fails {caught}."]
+    if trial.survivors:
+        lines[0] += " These pass; if one is a mistake, draw an input that shows it:"
+    return "\n    ".join([*lines, *(each.partition(": ")[2] for each in trial.survivors)])
 
 
 def verdict_on(assignment: Assignment, code: str) -> tuple[bool, str]:
