@@ -123,14 +123,14 @@ class Assignment(Chapter):
         notebooks = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
         known = {cell["id"]: cell for notebook in notebooks for cell in notebook["cells"]}
         cells = []
-        for exercise in self.exercises:
+        for exercise, entry in zip(self.exercises, self.plan["exercises"], strict=True):
             note = "This exercise is your instructor's own, and comes without a solution."
             blank = {
                 "id": f"{exercise.name}-answer",
                 "cell_type": "markdown" if exercise.written else "code",
                 "source": note if exercise.written else f"# {note}",
             }
-            cells.append(known.get(blank["id"], blank))
+            cells.append(blank if "own" in entry else known[blank["id"]])
         return json.dumps({"cells": cells})
 
     def changed(self, plan: dict[str, Any], notebooks: Mapping[str, str]) -> Assignment:

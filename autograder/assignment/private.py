@@ -93,7 +93,7 @@ def load(file: str, text: str) -> PrivateExercise:
     """Raises CourseError, with the file's name, for every mistake in it."""
     name, _, suffix = file.rpartition(".")
     try:
-        return _written(name, text) if suffix == "md" else _code(name, text)
+        return _written(name, text) if suffix.lower() == "md" else _code(name, text)
     except CourseError as error:
         raise CourseError(f"exercises/{file}: {error}") from None
 
@@ -107,11 +107,13 @@ def _written(name: str, text: str) -> PrivateExercise:
             raise unknown("section", heading, sections)
         sections[heading.capitalize()] += body.strip()
     points: float = _POINTS
-    if stated := re.search(r"(?mi)^points: *(.*?) *$", opening):
+    if stated := re.search(r"(?mi)^points:[^\S\n]*(.*?)\s*$", opening):
         if not re.fullmatch(r"\d+(\.\d+)?", stated[1]):
             raise CourseError(f"Points must be a number, 0 or more, not {stated[1]!r}.")
         points, opening = ast.literal_eval(stated[1]), opening.replace(stated[0], "", 1)
     title, task = _title_and_task(opening, "Begin with `# A title`, and the task under it.")
+    if stray := re.search(r"(?mi)^[#*]+\s*(model answer|answer|solution|rubric)\W*$", task):
+        raise CourseError(f"Students would get `{stray[0].strip()}`. Begin that section with ##.")
     if not sections["Model answer"]:
         raise CourseError("Add a section `## Model answer`. Students do not receive it.")
     hints, rubric = _items(sections["Hints"]), _items(sections["Rubric"])
@@ -167,7 +169,7 @@ def _run(name: str, text: str) -> tuple[ast.Module, dict[str, Any]]:
             exec(compile(tree, path, "exec", dont_inherit=True), vars(module))
     except SyntaxError as error:
         advice = " Put an r before text with LaTeX in it." if "escape" in error.msg else ""
-        raise CourseError(f"Line {error.lineno}: {error.msg}.{advice}") from None
+        raise CourseError(f"Line {error.lineno or 1}: {error.msg}.{advice}") from None
     except (Exception, SystemExit) as error:
         raise CourseError(describe(error)) from None
     return tree, vars(module)

@@ -32,6 +32,7 @@ _PARTIAL_CREDIT = "An answer that does a part of its task earns a part of its po
 _ALL_OR_NOTHING = "An answer in code earns all its points or none."
 _HIDDEN = "The grader also tries inputs that you cannot see."
 _NO_CHECK = "# The grader tests {name} here. Leave this cell as it is."
+_ABOUT_SETUP = "# Run this cell: it tells the checks about this assignment."
 _INSTALLED = """\
 # Makes sure that the course is installed.
 try:
@@ -63,7 +64,7 @@ def as_text(title: str) -> str:
     escaped = re.sub(
         r"[\\`*_\[\]#|~]", lambda match: f"&#{ord(match[0])};", html.escape(title, False)
     )
-    return escaped.replace("$", "<span>$</span>")
+    return escaped.replace("$", "<span>&#36;</span>")
 
 
 class _Writer:
@@ -96,7 +97,8 @@ class _Writer:
         folded = {"jupyter": {"source_hidden": True}}
         self.cells.append(furniture.code("install", _INSTALLED, tags=["install", "play"], **folded))
         options = f", solutions={plan.get('solutions', False)}, plan={_literal(plan)}"
-        self.code("setup", SETUP.format(chapter=assignment.name, options=options), **folded)
+        setup = SETUP.format(chapter=assignment.name, options=options)
+        self.code("setup", f"{_ABOUT_SETUP}\n{setup}", **folded)
         if notes := self.notes():
             self.text("intro-text-1", notes)
         opening = [piece for item in self.items for piece in item.given if not piece.cell]

@@ -54,6 +54,7 @@ _ABOUT_CHECKS = re.compile(
 )
 _ABOUT_BUGS = re.compile(
     r"(?:(?<=\.)|(?<=\n\n))\s*[A-Z`][^.$]*?(?:\*\*\w+\*\*\s+bugs|`raise`\s+line)[^.]*\."
+    r"| (?:Its author|Their code is right|The code passes its author|Three of its four)[^.]*\."
     r"| +(?:Mend|Fix) (?:both|them)[^.]*\."
 )
 _CODE_OR_LINK = re.compile(
@@ -99,7 +100,7 @@ def rewritten(
         if target in numbers:
             return f"Exercise {numbers[target]}"
         absent.append(target)
-        return f"“{exercises[target].title}” (quoted for reference)"
+        return f"“{exercises[target].title}” below"
 
     # A phrase may be broken over two lines.
     phrases = {re.escape(k).replace(r"\ ", r"\s+"): v for k, v in PHRASES.get(name, {}).items()}

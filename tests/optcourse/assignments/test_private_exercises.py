@@ -215,6 +215,9 @@ def test_a_misspelt_heading_does_not_put_the_model_answer_in_the_task(tmp_path):
     files = {"why.md": "# Why\n\nSay why.\n\n## Model anwser\n\nBecause."}
     with pytest.raises(CourseError, match="Did you mean Model answer"):
         assignment(tmp_path, ["why"], files)
+    files = {"why.md": "# Why\n\nSay why.\n\n### Rubric\n\n- x\n\n## Model answer\n\nBecause."}
+    with pytest.raises(CourseError, match="Students would get `### Rubric`"):
+        assignment(tmp_path, ["why"], files)
 
 
 def test_latex_survives_a_docstring_that_is_not_raw(tmp_path):
