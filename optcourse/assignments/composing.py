@@ -72,7 +72,7 @@ class _Writer:
         self.assignment, self.items, self.cells = assignment, items, list[NotebookNode]()
         self.numbers = {item.exercise.name: item.number for item in items if item.from_course}
         self.clashes = clashes(items)
-        self.written: set[Piece | str] = set()  # given code, working versions and quoted tasks
+        self.written: set[Piece | str] = set()  # given code and working versions
 
     def text(self, id: str, source: str) -> None:
         self.cells.append(furniture.markdown(id, source))
@@ -196,15 +196,12 @@ class _Writer:
         """The tasks of the exercises that this one speaks of, and that are not set."""
         blocks, quoted = [], list(item.quoted)
         for name in quoted:
-            if f"{name}-task" not in self.written:
-                self.written.add(f"{name}-task")
-                chapter, exercise = catalog.find(name)
-                task = references.without_bugs(item.parts.sections[name].task)
-                task, more = references.rewritten(task, name, chapter.name, self.numbers)
-                quoted += more
-                about = f"“{exercise.title}”" + ("" if exercise.written else f", `{name}`")
-                blocks.append(f"---\n\n**For reference: {about}.** *You need not do this one.*")
-                blocks.append(task)
+            chapter, exercise = catalog.find(name)
+            task = references.without_bugs(item.parts.sections[name].task)
+            task, more = references.rewritten(task, name, chapter.name, self.numbers)
+            quoted += [other for other in more if other not in quoted]
+            about = f"“{exercise.title}”" + ("" if exercise.written else f", `{name}`")
+            blocks += [f"---\n\n**For reference: {about}.** *You need not do this one.*", task]
         return [*blocks, "---"] if blocks else []
 
 
@@ -214,8 +211,8 @@ def _described(name: str, chapter: str) -> str:
     node = ast.parse(next(code for code in answers if name in chapters.binds(code)))
     found: Any = next(each for each in node.body if getattr(each, "name", "") == name)
     call = f"{name}({ast.unparse(found.args)})" if isinstance(found, ast.FunctionDef) else name
-    summary = (ast.get_docstring(found) or "").partition("\n")[0]
-    return f"`{call}`: {as_text(summary)}" if summary else f"`{call}`"
+    summary = (ast.get_docstring(found) or "").partition("\n")[0].replace("*", r"\*")
+    return f"`{call}`: {summary}" if summary else f"`{call}`"
 
 
 def _second_name(name: str, piece: Piece) -> str:

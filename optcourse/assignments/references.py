@@ -10,7 +10,7 @@ from autograder import catalog
 #: Phrases that point by position or by "as before", and what they mean. `{name}` is an exercise.
 #: tests/optcourse/assignments lists any such phrase in a task that is missing here.
 PHRASES: dict[str, dict[str, str]] = {
-    "nesterov_path": {"do the same for": "do the same as {heavy_ball_path} for"},
+    "nesterov_path": {"do the same for": "do what {heavy_ball_path} asks, but for"},
     "wolfe_search": {"Put it all together. ": ""},
     "Recorded": {"the last exercise": "{backward_sweep}", "As before, `other`": "`other`"},
     "backward_sweep": {"Now reverse mode, starting with its": "This is reverse mode's"},
@@ -100,7 +100,7 @@ def rewritten(
         if target in numbers:
             return f"Exercise {numbers[target]}"
         absent.append(target)
-        return f"“{exercises[target].title}” below"
+        return f"the quoted task “{exercises[target].title}”"
 
     # A phrase may be broken over two lines.
     phrases = {re.escape(k).replace(r"\ ", r"\s+"): v for k, v in PHRASES.get(name, {}).items()}

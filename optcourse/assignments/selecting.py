@@ -140,13 +140,9 @@ def _given(item: Item) -> list[Piece]:
 
 
 def _is_library(piece: Piece, code: list[str]) -> bool:
-    words = piece.source.split()
-    if words[0] not in ("import", "from"):
-        return False
-    package = words[1].partition(".")[0]
-    if package == "torch":  # which takes seconds to load
+    if piece.source.startswith("import torch"):  # which takes seconds to load
         return any("torch" in source for source in code)
-    return package not in ("shared", "autograder", "matplotlib")
+    return piece.source.startswith("import ") and "matplotlib" not in piece.source
 
 
 def _refuse_taken_names(items: list[Item]) -> None:
