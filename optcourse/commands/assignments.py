@@ -10,9 +10,11 @@ from autograder.errors import CourseError
 
 
 def register(app: typer.Typer) -> None:
-    commands = {"init": init, "exercises": exercises, "try": try_out, "release": release}
-    for name, command in commands.items():
-        app.command(name, rich_help_panel="For instructors")(command)
+    panel = "For instructors"
+    app.command(rich_help_panel=panel)(init)
+    app.command(rich_help_panel=panel)(exercises)
+    app.command("try", rich_help_panel=panel)(try_out)
+    app.command(rich_help_panel=panel)(release)
 
 
 def init(
