@@ -41,7 +41,9 @@ class _Watch:
             if not self.is_trivial:
                 self.results[1:] = [function(*args, **kwargs)]
                 return self.results[-1]
-            given = {place: _content(v) for place, v in _parts([*args, *kwargs.values()])}
+            call = inspect.signature(function).bind(*args, **kwargs)
+            call.apply_defaults()
+            given = {place: _content(v) for place, v in _parts(list(call.arguments.values()))}
             result = function(*args, **kwargs)
             self.results = [*(self.results[:1] or [_copied(result)]), result]
             for place, part in _parts(result):

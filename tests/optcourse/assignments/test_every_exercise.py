@@ -79,6 +79,7 @@ def idle_answers(stub):
     if "# YOUR CODE HERE" not in stub:
         return [stub, chapters.started(stub)]
     bodies = ["pass", "return 0.5", "return False", "return FIRST", "return 0 * FIRST, []"]
+    bodies.append("return [1, *locals().values()][-1]")  # often an argument with a default
     first = "next(iter(locals().values()), 1)"
     return [stub] + [
         stub.replace("raise NotImplementedError()", body.replace("FIRST", first)) for body in bodies
