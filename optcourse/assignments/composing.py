@@ -176,11 +176,12 @@ class _Writer:
         if item.section.starter is not None:
             cells[0].metadata["starter"] = item.section.starter
         if not exercise.written:
-            visible, _, hidden = cells[1].source.partition("\n")
+            call = f"check({exercise.name})"
+            before, _, after = cells[1].source.partition(call)
             own = self.assignment.plan["exercises"][item.number - 1].get("own")
             if not checks or (own and not own["checks"]):
-                visible = _NO_CHECK.format(name=exercise.name)
-            cells[1].source = f"{own_meanings}{visible}\n{hidden}"
+                before, call = "", _NO_CHECK.format(name=exercise.name)
+            cells[1].source = f"{before}{own_meanings}{call}{after}"
         self.cells += [*cells, hint] if checks and exercise.hints else cells
 
     def working_notes(self, item: Item) -> list[str]:

@@ -46,7 +46,9 @@ def test_exercises_lists_names_and_points(folder):
 
 def test_try_shows_the_students_view_and_judges_an_answer(folder):
     said = optcourse("try", "exercises/huber_loss.py")
-    assert "raise NotImplementedError()" in said and "np.clip" not in said and "✗" not in said
+    theirs, _, findings = said.partition("✓")
+    assert "raise NotImplementedError()" in theirs and "np.clip" not in theirs
+    assert "small changes" in findings and "✗" not in findings
     (folder / "a.py").write_text("def huber_loss(r, delta): return r @ r / 2, r", encoding="utf-8")
     assert "✗ huber_loss" in optcourse("try", "huber_loss", "--answer", "a.py", status=1)
     with pytest.raises(CourseError, match="Did you mean huber_loss"):
