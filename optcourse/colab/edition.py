@@ -129,10 +129,16 @@ def _set_up_cell(notebook: NotebookNode, name: str, solutions: bool) -> Notebook
     return nbformat.v4.new_code_cell(source, id="colab-setup", metadata=folded)
 
 
+def _needs_an_install(cell: NotebookNode) -> bool:
+    """The start page's progress reads the notebooks beside it, and in Colab there are none."""
+    is_progress = cell.id == "progress" or cell.source.startswith("## Your progress")
+    return is_progress or "install" in cell.metadata.get("tags", [])
+
+
 def self_contained(notebook: NotebookNode, name: str, *, solutions: bool = True) -> NotebookNode:
     """The Colab edition of `notebook`, whose path in the student's edition is `name`."""
     notebook = copy.deepcopy(notebook)
-    cells = [cell for cell in notebook.cells if "install" not in cell.metadata.get("tags", [])]
+    cells = [cell for cell in notebook.cells if not _needs_an_install(cell)]
     notebook.cells = cells
     added = [nbformat.v4.new_markdown_cell(_WELCOME, id="colab-welcome")]
     if _sources(notebook, "code"):

@@ -162,3 +162,10 @@ def test_a_downloaded_notebook_grades_like_any_other_and_its_set_up_cell_never_r
     with (tmp_path / "out/grades.csv").open(encoding="utf-8-sig") as file:
         scores = {row["student"]: float(row["score"]) for row in csv.DictReader(file)}
     assert scores == {"as-saved": points(FIRST), "stripped": points(FIRST), "blank": 0}
+
+
+def test_the_start_page_has_no_code_to_run():
+    start = nbformat.read(catalog.course_root() / "notebooks" / "START.ipynb", 4)
+    cells = self_contained(start, "START.ipynb").cells
+    assert {each.cell_type for each in cells} == {"markdown"}
+    assert not [each for each in cells if "Your progress" in each.source]
