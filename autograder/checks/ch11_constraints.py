@@ -567,7 +567,7 @@ def _try_rounds(answer: Any, problem: tuple[Any, ...], rho: float, rounds: int) 
     require(done == rounds, "You call solve too seldom.", rows={"rounds": rounds, "calls": done})
     expect_close(got[0], x, "That is not the last round's minimiser.", what="x")
     slips = {
-        "Your λ is the one from before the last round's update.": lam + rho * c(x),
+        "Your λ is not updated after the last round.": lam + rho * c(x),
         "The update uses c at the start. Use c at the new x.": -rho * c(x0),
         "λ has the wrong sign: subtract ρc.": -lam,
         "The update of λ needs the factor ρ.": lam / rho,

@@ -472,7 +472,7 @@ def _(answer: Any, rng: Generator) -> None:
                 np.logspace(top, top / 20, count)
             ),
             "The 1/m is missing from the largest λ.": want * len(y),
-            "The largest λ is the largest absolute entry of Xᵀy/m. Take the sizes first.": (
+            "Your first λ is the size of an entry of Xᵀy/m, but not the largest absolute entry.": (
                 want / top * abs((X.T @ y).max()) / len(y)
             ),
             "Take the sizes of the entries of Xᵀy/m before their maximum.": (

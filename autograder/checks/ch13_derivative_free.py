@@ -196,8 +196,8 @@ def _require_move(answer: Any, f: named, simplex: Any, cause: str = "") -> None:
         rows={"f at your vertices": heights, "your values": yours},
         cause="The values are right, but in another order than the vertices. Sort both together."
         if close(np.sort(yours), np.sort(heights), atol=0)
-        else f"The vertices are right. When the move is to {move}, each vertex that moves needs "
-        "its new value.",
+        else f"The vertices are right, but after the move '{move}' a value is not f at its "
+        "vertex. Each vertex that moves needs its new value, in its own place.",
     )
     require(
         not unsorted,
@@ -254,11 +254,15 @@ _TIES = (
 @nelder_mead_step.must("reflect and expand")
 def _(answer: Any, rng: Generator) -> None:
     _try_moves(answer, rng, "reflect", "expand")
+    for trials in (0.5, 0.75, 9, 9), (0.5, 9, 9, 9):
+        _require_move(answer, _tabulated(trials, 1), _TRIANGLE.copy())
 
 
 @nelder_mead_step.must("contract on the correct side, and shrink when that fails")
 def _(answer: Any, rng: Generator) -> None:
     _try_moves(answer, rng, "contract outside", "contract inside", "shrink")
+    for trials in (2.5, 9, 2.75, 9), (2.5, 9, 9, 9), (4, 9, 9, 3.5), (4, 9, 9, 9):
+        _require_move(answer, _tabulated(trials, 1), _TRIANGLE.copy())
 
 
 @nelder_mead_step.must("settle a close call, and a tie, as the four cases say")
@@ -332,7 +336,7 @@ _WRONG_RULINGS: dict[str, Callable[..., bool]] = {
     "Δ has the wrong sign. It is the new value minus the old.": (
         lambda old, new, T, u: _accepts(new, old, T, u)
     ),
-    "You accept every move. For a rise, the exponent −Δ/T must be negative.": lambda *_: True,
+    "You accept every move, even a large rise.": lambda *_: True,
     "You never accept a rise.": lambda old, new, T, u: new <= old,
     "Your test on u is the wrong way round.": (
         lambda old, new, T, u: new <= old or not _accepts(old, new, T, u)
@@ -423,7 +427,7 @@ def _walk(answer: Any, seed: int, temperatures: Any, width: float, n: int = 2) -
         rows={"rows expected": steps + 1, "got": len(path)},
         slips={
             "You store only the moves. Store the current point after a rejection too.": (
-                starts and len(path) <= steps and not repeats.any()
+                starts and 1 < len(path) <= steps and not repeats.any()
             ),
             "The first row, x0, is missing.": len(path) == steps and not starts,
             "All your rows are one array, changed in place.": repeats.all() and not starts,
@@ -457,7 +461,7 @@ def _walk(answer: Any, seed: int, temperatures: Any, width: float, n: int = 2) -
 def _(answer: Any, rng: Generator) -> None:
     seed, temperatures = int(rng.integers(2**32)), np.geomspace(2, 0.1, 30)
     first, second, other = (
-        _walk(answer, s, temperatures, 0.5, 3)[0] for s in (seed, seed, seed + 1)
+        _walk(answer, s, temperatures, 0.5, 3)[1] for s in (seed, seed, seed + 1)
     )
     cause = "Some of your random numbers do not come from `rng`. `np.random` is another source."
     require(close(first, second), "The same seed gives two different walks.", cause=cause)

@@ -11,7 +11,12 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
+from autograder.checks.comparisons import (
+    call_in_place,
+    expect_edge,
+    expect_prediction,
+    expect_scale_free,
+)
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, close, expect_close, named, require
 from shared.deep.device_check import device_mistake
@@ -130,8 +135,10 @@ def _(answer: Any, rng: Generator) -> None:
     for shape, dtype in (((3,), _BF16), ((1, 2), _FP16), ((4, 2, 3), _BF16)):
         terms = _draw(rng, *shape).round().to(dtype)
         expect_close(answer(terms), terms.double().sum(0), "That is not the sum of the rows.")
+    for dtype in (_BF16, _FP16):
+        terms = terms.to(dtype)
         with _Made() as made:
-            got = answer.raw(terms)
+            got = call_in_place(answer, terms)
         _has_dtype(got, dtype, "total", "Your total leaves the format of `terms`, or never has it.")
         require(
             not any(kind in (_FP32, torch.float64) or "sum" in op for op, kind, _ in made.seen),
@@ -230,6 +237,9 @@ def _(answer: Any, rng: Generator) -> None:
     expect_close(
         answer(*_linear_loss(), X[:4], y[:4], 1)[0], X[:4].double().mean(0), headline, rtol=0.03
     )
+    large = 2.0**20 * X[:4]  # beyond the range of fp16, and well within that of bf16
+    got = answer(*_linear_loss(), large, y[:4], 2)[0]
+    expect_close(got, large.double().mean(0), "Large gradients are wrong.", rtol=0.03)
     X[0] = 2048  # Beside this, a bf16 sum drops every later row.
     expect_edge(
         answer(*_linear_loss(), X, y, 1)[0],
@@ -669,15 +679,16 @@ def _(answer: Any, rng: Generator) -> None:
     for bits, target, cause in (
         (7, 0.5, ""),
         (8, 0.5, "You find 7 bits, but not 8. Try 8 too: `range(2, 8)` stops at 7."),
+        (9, 0.5, ""),
         (8, 1.0, "A lower target works. An accuracy equal to the target is enough."),
     ):
         small = rng.uniform(0.005, 0.007) * 2 ** (8 - bits)
         model[0].weight.data = torch.tensor([[1, small], [1, 0]], dtype=_FP32)
         got = answer(model, X, y, target)
         require(
-            got == bits,
+            got == (want := bits if bits <= 8 else None),
             "That is not the fewest bits.",
-            rows={"expected": bits, "got": got},
+            rows={"expected": want, "got": got},
             cause=cause if got is None else "",
             on=f"a model that is always right at {bits} bits and never with fewer, "
             f"target = {target}",

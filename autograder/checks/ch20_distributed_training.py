@@ -368,7 +368,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @ring.must("work when the chunks differ in length")
 def _(answer: Any, rng: Generator) -> None:
-    for N, n in ((2, 3), (4, 4 * int(rng.integers(1, 5)) + 1), (3, 8)):
+    for N, n in ((2, 3), (4, 5), (3, 3 * int(rng.integers(1, 5)) + 2)):
         _try_ring(answer, rng, N, n)
 
 
