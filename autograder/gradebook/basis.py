@@ -1,6 +1,7 @@
 """All that decides a score, besides the hand-in. If any of it changes, a score is out of date."""
 
 import hashlib
+import json
 import platform
 import re
 from collections.abc import Iterable, Iterator
@@ -35,7 +36,9 @@ class Basis:
         private = sorted(chapter.files.items()) if isinstance(chapter, Assignment) else []
         assignment = _digest([ascii((points, chapter.partial_credit, private)).encode()])
         libraries = ", ".join([f"Python {platform.python_version()}", *_versions()])
-        released = chapter.student_notebook.read_bytes()
+        # Its code alone: its text states the due date, which can move without a new run.
+        cells = json.loads(chapter.student_notebook.read_bytes())["cells"]
+        released = ascii([cell["source"] for cell in cells if cell["cell_type"] == "code"]).encode()
         code = _digest([chapter.definition().encode(), released, *_code(chapter)])
         return cls(assignment, code, metadata.version("optcourse"), libraries, seed)
 

@@ -179,3 +179,9 @@ def test_a_released_folder_is_out_of_date_once_the_chapters_points_differ(releas
     manifest["questions"][0]["points"] += 1
     path.write_text(json.dumps(manifest), encoding="utf-8")
     assert set(uploaded(released).values()) == {""}
+
+
+def test_a_new_due_date_or_weight_leaves_every_score_current(tmp_path):
+    before = Basis.of(Course(tmp_path).set("due = 2027-02-05T23:59:00Z\n").assignment, 1)
+    terms = "due = 2027-03-01T12:00:00Z\nlate_percent_per_day = 5\nweight = 2\n"
+    assert Basis.of(Course(tmp_path).set(terms).assignment, 1) == before
