@@ -1,7 +1,8 @@
-"""`optcourse grade` beside stock nbgrader, on the same hand-ins, no two alike.
+"""`optcourse grade` beside stock nbgrader, on a mixed class: wrong answers and scratch cells.
 
 python -m benchmarks.grading             # 40 hand-ins, both graders, the same scores
 python -m benchmarks.grading --scale     # ours alone on 40 and on 400: time and memory
+python -m benchmarks.grading --dask      # ours here and on two Dask workers, the same scores
 """
 
 import argparse
@@ -19,7 +20,8 @@ import psutil
 
 from autograder import catalog
 from autograder.exercise import Chapter
-from autograder.handins.samples import sample_notebook
+from autograder.gradebook.store import Store
+from autograder.handins.samples import mixed_notebook
 
 SEED = 7
 
@@ -62,17 +64,43 @@ def make_course(folder: Path, chapter: Chapter, size: int) -> None:
     for number in range(size):
         path = folder / "submitted" / f"sample{number:03}" / chapter.name / "exercises.ipynb"
         path.parent.mkdir(parents=True)
-        path.write_text(json.dumps(sample_notebook(chapter, number)), encoding="utf-8")
+        path.write_text(json.dumps(mixed_notebook(chapter, number)), encoding="utf-8")
 
 
-def ours(folder: Path, chapter: Chapter) -> Cost:
-    arguments = (chapter.name, "submitted", "--out=graded", f"--seed={SEED}")
+def ours(folder: Path, chapter: Chapter, out: str = "graded", *options: str) -> Cost:
+    arguments = (chapter.name, "submitted", f"--out={out}", f"--seed={SEED}", *options)
     return run(folder, "optcourse", "grade", *arguments)
+
+
+def describe(graded: Path) -> str:
+    """How mixed the class is."""
+    states = [[mark.state for mark in r.outcome.marks] for r in Store.open(graded).records()]
+    wrong = [each.count("failed") for each in states]
+    return f"{sum(map(bool, wrong))} of {len(wrong)} have a wrong answer; {sum(wrong)} in all."
 
 
 def scores(path: Path, student: str) -> dict[str, float]:
     with path.open(encoding="utf-8-sig", newline="") as file:
         return {row[student]: float(row["score"]) for row in csv.DictReader(file)}
+
+
+def expect_the_same(got: dict[str, float], expected: dict[str, float]) -> None:
+    if got != expected:
+        raise SystemExit(f"The scores differ: {sorted(got.items() ^ expected.items())}")
+    print(f"The same {len(got)} scores, from {min(got.values()):g} to {max(got.values()):g}.")
+
+
+def compare_with_dask(folder: Path, chapter: Chapter) -> None:
+    from distributed import LocalCluster
+
+    print(f"here     {ours(folder, chapter).seconds:6.1f} s", flush=True)
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        cost = ours(folder, chapter, "on-dask", f"--scheduler={cluster.scheduler_address}")
+    print(f"on Dask  {cost.seconds:6.1f} s")
+    here, there = (scores(folder / out / "grades.csv", "student") for out in ("graded", "on-dask"))
+    expect_the_same(there, here)
 
 
 def compare(folder: Path, chapter: Chapter) -> None:
@@ -88,9 +116,8 @@ def compare(folder: Path, chapter: Chapter) -> None:
     run(folder, "nbgrader", "export")
     expected = scores(folder / "grades.csv", "student_id")
     got = scores(folder / "graded" / "grades.csv", "student")
-    if got != expected:
-        raise SystemExit(f"The scores differ: {sorted(got.items() ^ expected.items())}")
-    print(f"The same {len(got)} scores, from {min(got.values()):g} to {max(got.values()):g}.")
+    expect_the_same(got, expected)
+    print(describe(folder / "graded"))
     print(f"{slow / fast.seconds:.1f} times as fast.")
     if fast.cpu:
         print(f"{cpu / fast.cpu:.1f} times less CPU.")
@@ -101,6 +128,7 @@ def main() -> None:
     parser.add_argument("--chapter", default="03-line-search")
     parser.add_argument("--students", type=int, default=40)
     parser.add_argument("--scale", action="store_true", help="ours alone, and on ten times as many")
+    parser.add_argument("--dask", action="store_true", help="ours alone, here and on a cluster")
     options = parser.parse_args()
     chapter = catalog.chapter(options.chapter)
     for size in (options.students, 10 * options.students)[: 1 + options.scale]:
@@ -108,6 +136,8 @@ def main() -> None:
             make_course(Path(name), chapter, size)
             if options.scale:
                 print(f"{size:4} hand-ins {ours(Path(name), chapter)}", flush=True)
+            elif options.dask:
+                compare_with_dask(Path(name), chapter)
             else:
                 compare(Path(name), chapter)
 

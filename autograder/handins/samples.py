@@ -14,6 +14,22 @@ from autograder.handins.sheets import to_csv
 
 Notebook = dict[str, Any]
 
+# What students try between the exercises. {name} is an exercise, and {n} a number.
+_SCRATCH = (
+    "import matplotlib.pyplot as plt\nimport numpy as np\n\nt = np.linspace(0, {n}, 200)\n"
+    "plt.plot(t, np.exp(-t), label='decay')\nplt.xlabel('t')\nplt.legend()\nplt.show()",
+    "import numpy as np\n\nM = np.random.default_rng({n}).normal(size=(30, 30))\n"
+    "np.linalg.eigvalsh(M @ M.T)",
+    "total = 0\nfor k in range({n}000):\n    total += 0.5**k\nprint(total)",
+    "%%time\nsquares = [k * k for k in range({n}000)]",
+    "%matplotlib inline",
+    "def trial(x):\n    return (x - {n}) ** 2\n\n\nprint(trial(1), trial(2))",
+    "print(a_name_from_a_deleted_cell)",
+    "{name}()",
+    "check({name})",
+    'hint("{name}")',
+)
+
 
 def solutions(chapter: Chapter) -> dict[str, str]:
     """The published answer to each exercise."""
@@ -49,6 +65,19 @@ def sample_notebook(chapter: Chapter, number: int) -> Notebook:
             _spoil(tree, exercise.name, rng)
         answers[exercise.name] = f"# Sample student {number}\n{ast.unparse(tree)}"
     return answered(chapter, answers)
+
+
+def mixed_notebook(chapter: Chapter, number: int) -> Notebook:
+    """The same, with two to six scratch cells among the exercises."""
+    rng, notebook = random.Random(-number - 1), sample_notebook(chapter, number)
+    cells, automatic = notebook["cells"], [e.name for e in chapter.exercises if not e.written]
+    for count, scratch in enumerate(rng.sample(_SCRATCH, rng.randint(2, 6))):
+        name = rng.choice(automatic)
+        source = scratch.format(name=name, n=rng.randint(2, 9))
+        cell: dict[str, Any] = {"cell_type": "code", "id": f"scratch-{count}", "source": source}
+        cell |= {"metadata": {}, "outputs": [], "execution_count": None}
+        cells.insert([cell["id"] for cell in cells].index(f"{name}-test") + 1, cell)
+    return notebook
 
 
 class _Restyled(ast.NodeTransformer):

@@ -4,11 +4,10 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from autograder.repair.edition import Edition
+from autograder.repair.edition import Edition, gist
 from autograder.repair.reading import Cell, Notebook
 from autograder.repair.statements import parse, words
 
-_BEGIN = re.compile(r"^begin\(.*", re.MULTILINE)  # its arguments differ between releases
 _ALIKE = 0.6  # the share of words that two cells must have in common to be the same cell
 
 
@@ -40,7 +39,7 @@ def align(notebook: Notebook, edition: Edition, repairs: list[str]) -> list[Plac
         theirs = cells[found[id]] if id in found else original
         # A test cell is ours with or without its hidden tests.
         editions = (original.source, edition.tests.get(id, original.source))
-        changed = _gist(theirs.source) not in map(_gist, editions)
+        changed = gist(theirs.source) not in map(gist, editions)
         if (id in edition.answer_ids and id in found) or (id in edition.play_ids and changed):
             placed.append(Placed(theirs, id))
         else:
@@ -56,10 +55,6 @@ def align(notebook: Notebook, edition: Edition, repairs: list[str]) -> list[Plac
     if missing := [id for id in needed if id not in found and id not in edition.play_ids]:
         repairs.append(f"Put back cells that were deleted, or are new: {_some(missing)}.")
     return placed
-
-
-def _gist(source: str) -> list[str]:
-    return _BEGIN.sub("", source).split()
 
 
 def _revive(cell: Cell, edition: Edition, repairs: list[str]) -> Cell:

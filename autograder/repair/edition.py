@@ -13,6 +13,13 @@ from autograder.repair.reading import Cell
 from autograder.repair.statements import Statement, parse
 
 COURSE_ID = re.compile(r"-(task|answer|text-\d+)$")  # of a cell of any edition
+# Lines that differ between releases: the arguments of begin, and the import in a test cell.
+_PLUMBING = re.compile(r"^begin\(.*|^from autograder import check *(#.*)?$", re.MULTILINE)
+
+
+def gist(source: str) -> tuple[str, ...]:
+    """Two cells with the same gist are the same cell."""
+    return tuple(_PLUMBING.sub("", source).split())
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ class Folder:
     files: dict[PurePosixPath, bytes] = field(repr=False)
     home: PurePosixPath  # where the notebook is
     mentions: str = field(repr=False)  # the notebook's text, and that of the code beside it
+    copies: frozenset[PurePosixPath] = frozenset()  # the files that we added, under other names
     repairs: tuple[str, ...] = ()
 
     @property
@@ -27,6 +28,10 @@ class Folder:
         """Names by which the student's own files and packages may be imported."""
         code = [path for path in self.files if path.suffix == ".py"]
         return {part for path in code for part in path.with_suffix("").parts}
+
+    def as_handed_in(self) -> "Folder":
+        files = {path: data for path, data in self.files.items() if path not in self.copies}
+        return Folder(files, self.home, self.mentions)
 
     def find(self, link: str) -> bytes | None:
         """The file that a link means, even if it was written for the student's own computer."""
@@ -55,12 +60,14 @@ def folder_of(main: File, notebook: Notebook, files: Iterable[File]) -> Folder:
         for path, data in contents.items()
         if path.suffix in (".py", ".ipy", ".ipynb") and path != own
     ]
-    mentions, repairs = "\n".join(texts), []
+    mentions, repairs, handed_in = "\n".join(texts), [], set(contents)
     for find_copies in (_renamed, _flattened):
         for wanted, given in find_copies(contents, own.parent, mentions).items():
             contents[wanted] = contents[given]
             repairs.append(f"Made {given} available as {wanted}, the name that the notebook uses.")
-    return Folder(contents, own.parent, mentions, tuple(repairs))
+    return Folder(
+        contents, own.parent, mentions, frozenset(contents.keys() - handed_in), tuple(repairs)
+    )
 
 
 def _importable(file: File) -> bytes:
@@ -96,13 +103,15 @@ def _renamed(
 def _flattened(
     paths: Collection[PurePosixPath], home: PurePosixPath, mentions: str
 ) -> dict[PurePosixPath, PurePosixPath]:
-    """data/x.csv for x.csv: an upload of single files loses their folders."""
-    loose = {path.name: path for path in paths if path.parent in (home, *home.parents)}
+    """data/x.csv for x.csv: an upload of single files loses their folders. Windows ignores case."""
+    loose = {path.name.lower(): path for path in paths if path.parent in (home, *home.parents)}
     if len(loose) < 2:
         return {}
     copies: dict[str, PurePosixPath] = {}
     for spelled in sorted(set(_SPELLED_PATH.findall(mentions))):
         wanted = relative(f"{home}/{spelled}")
-        if wanted not in paths and wanted.name in loose:
-            copies.setdefault(wanted.name, wanted)  # one copy of each, however often it is named
+        if wanted not in paths and wanted.name.lower() in loose:
+            copies.setdefault(
+                wanted.name.lower(), wanted
+            )  # one copy of each, however often it is named
     return {wanted: loose[name] for name, wanted in copies.items()}

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from autograder.repair.edition import Edition
+from autograder.repair.edition import Edition, gist
 from autograder.repair.folder import Folder
 from autograder.repair.reading import Cell, Notebook
 from autograder.repair.statements import parse, words
@@ -20,6 +20,7 @@ _REFLECTION = re.compile(
     r"|\bget_ipython\b|^[ \t]*%+(?:run|store|macro|rerun|load_ext +(?!autoreload))",
     re.MULTILINE,
 )
+_REBINDING = re.compile(r"\b(?:exec|globals)\(|\bimport *\*|^[ \t]*%run\b", re.MULTILINE)
 _STAR_OR_MAGIC = re.compile(r"\bimport *\*|^[ \t]*%+(?!matplotlib|pip|conda)\w", re.MULTILINE)
 
 
@@ -34,11 +35,11 @@ class ScriptCell:
 class Script:
     def __init__(self, notebook: Notebook, folder: Folder, edition: Edition) -> None:
         self._modules = folder.modules
-        ours = {cell.source.strip(): id for id, cell in edition.cells.items()}
+        ours = {gist(cell.source): id for id, cell in edition.cells.items()}
         theirs = [cell for cell in notebook.cells if cell.kind == "code"]
         self.cells = []
         for cell in [*_deleted(theirs, edition), *theirs]:
-            id = ours.get(cell.source.strip())
+            id = ours.get(gist(cell.source))
             play = id in edition.play_ids
             checks = tuple(_checked(cell, edition))
             self.cells.append(ScriptCell(cell.source, checks, play, bool(id) and not play))
@@ -58,6 +59,17 @@ class Script:
     def may_define(self, name: str) -> bool:
         """If not, an exercise that looks untouched is untouched."""
         return any(name in words(source) or self.hides_names(source) for source in self.own)
+
+    def may_replace(self, name: str) -> bool:
+        """Whether something else may stand in a written-out answer's place at its check."""
+        suspect = False
+        for cell in self.cells:
+            if re.search(rf"(?m)^(def|class) +{name}\b", cell.source):
+                suspect = False
+            suspect |= not cell.play and not cell.given and bool(_REBINDING.search(cell.source))
+            if suspect and name in cell.checks:
+                return True
+        return False
 
     def until(self, wanted: Collection[str], whole: bool) -> tuple[ScriptCell, ...]:
         """The cells to run for these exercises. With `whole`, all up to their last check."""
@@ -83,14 +95,14 @@ def _checked(cell: Cell, edition: Edition) -> list[str]:
 
 def _deleted(theirs: list[Cell], edition: Edition) -> list[Cell]:
     """The given cells up to the last one that is missing. They run first, so they only add."""
-    present = {mark for cell in theirs for mark in (*cell.ids, cell.source.strip())}
+    present = {mark for cell in theirs for mark in (*cell.ids, gist(cell.source))}
     given = [
         cell
         for id, cell in edition.cells.items()
         if cell.kind == "code"
         and id not in (*edition.play_ids, *edition.answer_ids, *edition.tests)
     ]
-    while given and not present.isdisjoint((*given[-1].ids, given[-1].source.strip())):
+    while given and not present.isdisjoint((*given[-1].ids, gist(given[-1].source))):
         given.pop()
     return given
 

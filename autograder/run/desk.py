@@ -14,6 +14,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+import autograder
+from autograder import tutor
+
 
 class Inert(types.ModuleType):
     """Does nothing, however it is used."""
@@ -51,6 +54,19 @@ def imitate_a_notebook() -> None:
     os.environ.update(PIP_DRY_RUN="1", PIP_NO_INDEX="1")  # for where a process can be started
     sys.argv = ["ipykernel_launcher.py"]
     warnings.simplefilter("ignore")
+
+
+def leave_colab() -> None:
+    for name in [name for name in sys.modules if name.startswith("google.colab")]:
+        del sys.modules[name]
+    del vars(sys.modules["google"])["colab"]
+
+
+def replace_the_tutor(check: Callable[..., object], passed: Callable[..., bool]) -> None:
+    """The real one would draw, search for the faulty line, and look for the solutions."""
+    silent = dict.fromkeys(("begin", "hint", "solution", "summary", "progress"), INERT)
+    for module in (autograder, tutor):
+        vars(module).update(silent, check=check, passed=passed)
 
 
 def excuse_metadata(scratch: Path) -> None:

@@ -14,7 +14,7 @@ from autograder.run.report import Raised
 
 # The errors that the student's own computer may not have raised.
 _KINDS = {
-    Doubt.MISSING_PACKAGE: r"\b(ModuleNotFoundError|ImportError) *:.*",
+    Doubt.MISSING_PACKAGE: r"\b(ModuleNotFoundError|ImportError) *:(?!.*\Wgoogle\W).*",
     Doubt.MISSING_FILE: r"\bFileNotFoundError *:.*|.*File .* not found.*",
     Doubt.REFUSED: rf"\b(PermissionError|URLError|ConnectionError|gaierror) *:.*|.* {NOT_RUN}",
     Doubt.UNFINISHED: rf".* {STOPPED}.*",

@@ -5,14 +5,17 @@ import dataclasses
 import inspect
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NoReturn
 
+from autograder.answer import namespace_of
+from autograder.exercise import Property
 from autograder.judge import Verdict, judge
 from autograder.records import Mark
 from autograder.run.closed import is_closed
-from autograder.run.job import Job
+from autograder.run.job import Job, is_endless
 from autograder.run.seal import Seal
+from autograder.trial import broken_properties, standing_in
 
 Send = Callable[..., None]
 _MAX_TEXT = 20_000
@@ -40,13 +43,9 @@ class Examiner:
         self.send("checking", exercise=name)
         self._changed.update(self._seal.restore())
         closed = counts and is_closed(answer)
-        try:
+        with self._stopping():
             verdict = judge(answer, self.exercises[name], self._job.seed if counts else None)
             mark = self._mark(answer, verdict) if counts else None
-        except MemoryError:
-            self.stop("memory")
-        except BaseException as error:  # such as a KeyboardInterrupt that the answer raises itself
-            self.stop("raised", type(error).__name__)
         self.send(
             "checked",
             mark=mark and dataclasses.asdict(mark),
@@ -59,6 +58,40 @@ class Examiner:
         if counts:
             self._changed.clear()
         return verdict
+
+    def still_fails(self, name: str, answer: Any, claims: Collection[str]) -> bool:
+        """Whether a closed answer breaks each of these properties. It spares a whole diagnosis."""
+        self._changed.update(self._seal.restore())
+        if not claims or self._changed or not is_closed(answer):
+            return False
+        exercise, namespace = self.exercises[name], namespace_of(answer)
+        has_own = any(used in namespace for used in exercise.uses)
+
+        def breaks(one: Property) -> bool:
+            only = dataclasses.replace(exercise, properties=[one])
+            with standing_in(exercise.uses, namespace):
+                broken = broken_properties(answer, only, namespace, None)
+            if not broken or broken[0].fatal or not has_own:
+                return bool(broken)
+            # As in the judge, the student's own earlier functions get a turn. A wrong one often
+            # loops, and they have had a long turn when the answer was run alone.
+            briefly = dataclasses.replace(only, seconds=exercise.seconds / 20)
+            return bool(broken_properties(answer, briefly, namespace, None))
+
+        self.send("checking", exercise=name)
+        with self._stopping():
+            fails = all(breaks(each) for each in exercise.properties if each.claim in claims)
+        self.send("checked", mark=None, endless=False, littered=False)
+        return fails
+
+    @contextlib.contextmanager
+    def _stopping(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            self.stop("memory")
+        except BaseException as error:  # such as a KeyboardInterrupt that the answer raises itself
+            self.stop("raised", type(error).__name__)
 
     def _mark(self, answer: Any, verdict: Verdict) -> Mark:
         exercise = self.exercises[verdict.exercise]
@@ -81,10 +114,6 @@ class Examiner:
             held=held,
             total=len(exercise.properties),
         )
-
-
-def is_endless(headline: str) -> bool:
-    return "did not finish" in headline
 
 
 def _source(answer: Any) -> str:

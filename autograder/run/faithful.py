@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
+from autograder.exercise import Exercise
 from autograder.repair.choosing import Draft
 from autograder.repair.script import ScriptCell
-from autograder.run.job import Replay
+from autograder.run.job import Job, Replay, is_endless
 from autograder.run.quick import ANOTHER_NAME, NOT_DEFINED, Finding, merit, stopped
 from autograder.run.report import Checked, Place, Raised, Report
 from autograder.run.supervise import Supervisor
@@ -34,6 +35,9 @@ class FaithfulRun:
             return alone
         best = max(reversed(checks), key=lambda check: merit(check.mark))
         closed = alone.closed and all(check.closed for check in checks)
+        if alone.mark.state == "passed" and best.mark.state != "passed":
+            note = f"{name}: graded as it is written; it fails when the whole notebook is run."
+            return replace(alone, repairs=(*alone.repairs, note))
         if (*merit(best.mark), _depth(best)) <= (*merit(alone.mark), _depth(alone)):
             return replace(alone, closed=closed)
         repairs = [f"{name}: graded as it stands when the whole notebook is run from the top."]
@@ -57,8 +61,9 @@ def _depth(found: Checked | Finding) -> int:
 
 
 def run_faithfully(
-    draft: Draft, supervisor: Supervisor, findings: dict[str, Finding]
+    draft: Draft, job: Job, supervisor: Supervisor, findings: dict[str, Finding]
 ) -> FaithfulRun:
+    automatic = [exercise for exercise in job.chapter.exercises if not exercise.written]
     states = {name: finding.mark.state for name, finding in findings.items()}
     shown = {name for cell in draft.notebook.cells for name in cell.passes}
     wanted = {
@@ -66,11 +71,16 @@ def run_faithfully(
         for name, state in states.items()
         if state != "passed" and (draft.answers[name] or draft.script.may_define(name))
     }
+    wanted |= {
+        name for name in states if states[name] == "passed" and draft.script.may_replace(name)
+    }
     if not wanted:
         return FaithfulRun()
-    whole = bool(wanted & shown)  # the student's kernel disagrees with us, so save nothing
+    # If the student's kernel disagrees with us, no work is saved.
+    whole = any(states[name] != "passed" for name in wanted & shown)
     run = FaithfulRun(draft.script.until(wanted, whole))
-    task = Replay(run.cells, frozenset(wanted), states, whole, supervisor.notebook_seconds)
+    broken = {e.name: _decisive_claims(findings[e.name], e, job) for e in automatic if not whole}
+    task = Replay(run.cells, frozenset(wanted), states, broken, whole, supervisor.notebook_seconds)
     for _ in range(_MAX_RUNS):
         report = supervisor.run(task)
         run.checks += report.checks
@@ -85,6 +95,14 @@ def run_faithfully(
     later = {name for cell in run.cells[report.place.step :] for name in cell.checks}
     run.unreached = later & task.wanted
     return run
+
+
+def _decisive_claims(alone: Finding, exercise: Exercise, job: Job) -> tuple[str, ...]:
+    """The properties to try first on an answer that already has a diagnosis worth keeping."""
+    if _depth(alone) < 3 or is_endless(alone.mark.headline):
+        return ()
+    missed = tuple(each.claim for each in exercise.properties if each.claim not in alone.mark.held)
+    return missed if job.chapter.partial_credit else missed[:1]
 
 
 def _without_the_culprit(

@@ -38,7 +38,7 @@ class Grader:
     def __init__(self, job: Job, edition: Edition | None = None) -> None:
         self._job, self._edition = job, edition or Edition.of(job.chapter)
         for_workers = replace(job, chapter=job.chapter.for_worker())
-        self._launcher = Launcher(for_workers, _imported_by(self._edition))
+        self._launcher = Launcher(for_workers, _imports_of(self._edition))
 
     def close(self) -> None:
         self._launcher.close()
@@ -92,13 +92,20 @@ class Grader:
         with contextlib.closing(Supervisor(self._launcher, self._job, draft.folder)) as supervisor:
             quick = QuickRun(draft, supervisor)
             alone = {exercise.name: quick.find(exercise) for exercise in automatic}
-            run = run_faithfully(draft, supervisor, alone)
-        findings = [run.improve(finding) for finding in alone.values()]
+            run = run_faithfully(draft, self._job, supervisor, alone)
+        findings = {name: run.improve(finding) for name, finding in alone.items()}
+        if draft.folder.copies:  # a notebook that lists its files may be misled by our copies
+            plain = Supervisor(self._launcher, self._job, draft.folder.as_handed_in())
+            with contextlib.closing(plain):
+                again = run_faithfully(draft, self._job, plain, findings)
+            for name, finding in findings.items():
+                if (better := again.improve(finding)).mark.points > finding.mark.points:
+                    findings[name] = better
         return _Marked(
             draft,
-            {finding.mark.exercise: finding.mark for finding in findings},
-            [repair for finding in findings for repair in finding.repairs],
-            [flag for finding in findings for flag in doubts(finding, draft, run)],
+            {name: finding.mark for name, finding in findings.items()},
+            [repair for finding in findings.values() for repair in finding.repairs],
+            [flag for finding in findings.values() for flag in doubts(finding, draft, run)],
             quick.printed,
         )
 
@@ -111,9 +118,9 @@ def _written(exercise: Exercise, draft: Draft, flags: list[Flag]) -> Mark:
     return not_started(exercise)
 
 
-def _imported_by(edition: Edition) -> tuple[str, ...]:
-    """The modules to load once, in the warm parent. Only the course's own cells are asked."""
+def _imports_of(edition: Edition) -> tuple[str, ...]:
+    """What to run once, in the warm parent. Only the course's own cells are asked."""
     given = [id for id in edition.cells if id not in edition.play_ids]
-    modules = {name for id in given for s in edition.statements(id) for name in s.imports}
-    # Contained, pyplot could not read its list of fonts, and would spend seconds on a new one.
-    return (*sorted(modules - {""}), "matplotlib.pyplot")
+    statements = [statement for id in given for statement in edition.statements(id)]
+    nested = {f"import {name}" for s in statements if not s.is_import for name in s.imports if name}
+    return (*(statement.source for statement in statements if statement.is_import), *sorted(nested))

@@ -56,7 +56,7 @@ class Setting:
     """What a worker needs before its first hand-in."""
 
     job: Job
-    preload: tuple[str, ...]  # the modules that the course's own cells import
+    imports: tuple[str, ...]  # the import statements of the course's own cells
     scratch: str  # the folder under which each process gets its own
     contained: bool
 
@@ -78,11 +78,16 @@ class Replay:
     cells: tuple[ScriptCell, ...]
     wanted: frozenset[str]
     states: dict[str, str]  # of every exercise, as far as is known
+    broken: dict[str, tuple[str, ...]]  # claims: while these fail, an exercise's mark cannot rise
     whole: bool  # run even the checks that seem unable to matter
     seconds: float  # for all of it, computing or asleep
     # What stopped an earlier attempt: statements by cell, line and column; and exercises.
     fatal_statements: frozenset[tuple[int, int, int]] = frozenset()
     fatal_checks: frozenset[str] = frozenset()
+
+
+def is_endless(headline: str) -> bool:
+    return "did not finish" in headline
 
 
 def is_portable() -> bool:

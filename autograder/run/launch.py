@@ -98,9 +98,9 @@ class Child:
 class Launcher:
     """Safe to share between threads. It starts nothing until the first child is asked for."""
 
-    def __init__(self, job: Job, preload: tuple[str, ...]) -> None:
+    def __init__(self, job: Job, imports: tuple[str, ...]) -> None:
         self.portable, self.contained = is_portable(), containment().active
-        self._job, self._preload = job, preload
+        self._job, self._imports = job, imports
         self._lock = threading.Lock()
         self._scratch = ""
         self._closed = False
@@ -113,7 +113,7 @@ class Launcher:
             if self._closed:
                 raise WorkerLost("grading was stopped")
             self._scratch = self._scratch or tempfile.mkdtemp(prefix="optcourse-")
-            setting = Setting(self._job, self._preload, self._scratch, self.contained)
+            setting = Setting(self._job, self._imports, self._scratch, self.contained)
             child = self._fresh(setting) if self.portable else self._forked(setting)
         if not child.wait_until_ready():
             # A dying parent closes its pipes before it counts as dead. Let it finish, or the

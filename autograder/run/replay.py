@@ -2,18 +2,18 @@
 
 import io
 import os
+import re
 import sys
 from collections.abc import Mapping
 from typing import Any
 
-import autograder
-from autograder import CheckFailed, tutor
+from autograder import CheckFailed
 from autograder.errors import unknown
 from autograder.exercise import Exercise
 from autograder.run.closed import is_closed
-from autograder.run.desk import INERT
-from autograder.run.examiner import Examiner, is_endless
-from autograder.run.job import NO_SHELL, Replay
+from autograder.run.desk import leave_colab, replace_the_tutor
+from autograder.run.examiner import Examiner
+from autograder.run.job import NO_SHELL, Replay, is_endless
 from autograder.run.shell import Shell
 
 
@@ -47,9 +47,13 @@ class _RunAll:
         self._checked: set[str] = set()  # in this cell
         self._cell = 0
         self._shell = Shell.start(examiner, self._admits)
-        calls = dict.fromkeys(("begin", "hint", "solution", "summary"), INERT)
-        for module in (autograder, tutor):
-            vars(module).update(calls, check=self._check, passed=self._passed)
+        replace_the_tutor(self._check, self._passed)
+        code = "\n".join(cell.source for cell in task.cells)
+        if not re.search(r"\.py\b|%aimport|%reload_ext", code):
+            self._shell.forgo_autoreload()
+        # A notebook that asks whether it is in Colab must be told no, and look beside itself.
+        if not re.search(r"(?m)^(from|import) +google\.colab", code):
+            leave_colab()
 
     def run(self) -> None:
         for index, cell in enumerate(self._task.cells):
@@ -69,7 +73,7 @@ class _RunAll:
         self._examiner.send("step", index=self._cell, line=line, column=column)
         return (self._cell, line, column) not in self._task.fatal_statements
 
-    def _check(self, fn: Any, hidden: bool = False) -> None:
+    def _check(self, fn: Any, *options: object, **named_options: object) -> None:
         if isinstance(fn, str) or not callable(fn):
             raise TypeError("Give check the function itself.")
         name = exercise_of(fn, self._examiner.exercises, self._shell.user_ns).name
@@ -84,11 +88,17 @@ class _RunAll:
             states.append(state if checked is answer else self._state(name, answer))
         return all(state == "passed" for state in states)
 
+    def _is_as_wrong_as_alone(self, name: str, answer: Any) -> bool:
+        claims = self._task.broken.get(name, ()) if name in self._wanted else ()
+        return self._examiner.still_fails(name, answer, claims)
+
     def _state(self, name: str, answer: Any) -> str:
         """Checks an answer as it stands now, unless that can have no effect on any mark."""
         hangs = name in self._task.fatal_checks or any(answer is other for other in self._endless)
         if hangs or (name not in self._wanted and not self._task.whole and is_closed(answer)):
             state = self._task.states[name]
+        elif self._is_as_wrong_as_alone(name, answer):
+            state = "failed"
         else:
             verdict = self._examiner.examine(name, answer, counts=name in self._wanted)
             state = verdict.state

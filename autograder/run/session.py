@@ -7,9 +7,8 @@ import types
 from pathlib import Path
 from typing import Any
 
-import autograder
 from autograder.judge import judge
-from autograder.run.desk import INERT
+from autograder.run.desk import INERT, replace_the_tutor
 from autograder.run.examiner import Examiner
 from autograder.run.job import Task
 from autograder.run.replay import exercise_of
@@ -46,8 +45,7 @@ def run(task: Task, examiner: Examiner, output_limit: int) -> None:
         exercises = [exercise_of(answer, examiner.exercises, namespace) for answer in answers]
         return all(verdict.state == "passed" for verdict in map(judge, answers, exercises))
 
-    vars(autograder).update(dict.fromkeys(("begin", "check", "hint", "solution", "summary"), INERT))
-    vars(autograder)["passed"] = passed
+    replace_the_tutor(INERT, passed)
     output = _Output(output_limit)
     sys.stdout = sys.stderr = io.TextIOWrapper(output, "utf-8", "replace", write_through=True)
     try:

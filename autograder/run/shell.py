@@ -4,6 +4,7 @@ import ast
 import asyncio
 import builtins
 import contextlib
+import contextvars
 import functools
 import getpass
 import os
@@ -22,12 +23,13 @@ from autograder.run.desk import INERT
 from autograder.run.examiner import Examiner
 from autograder.run.job import NOT_RUN
 
+_CONFIG = Config({"HistoryManager": {"enabled": False}})
 # Commands that leave nothing behind. A package that was not installed shows when it is imported.
 _HARMLESS = re.compile(
     r"\s*(?:(?:\S*python\S* -m )?(?:pip3?|conda|mamba|uv|jupyter)|\S*python\S* (?:-V|--version)"
     r"|ls|dir|pwd|echo|cat|head|tail|which|whoami|date|nvidia-smi|lscpu|free|df)\b[^>;&|\n]*$"
 )
-_WITHOUT_EFFECT = ("pip", "conda", "mamba", "micromamba", "uv", "debug", "pdb", "autoreload")
+_WITHOUT_EFFECT = ("pip", "conda", "mamba", "micromamba", "uv", "debug", "pdb")
 _SCRIPTS = ("script", "sh", "bash", "cmd", "powershell", "python", "python3", "perl", "ruby")
 
 
@@ -39,11 +41,28 @@ class Shell(InteractiveShell):
 
     @classmethod
     def start(cls, examiner: Examiner, admits: Callable[[int, int], bool]) -> "Shell":
-        config = Config({"HistoryManager": {"enabled": False}})
-        shell: Shell = cls.instance(config=config, ipython_dir=tempfile.mkdtemp(prefix="."))
+        shell: Shell = cls.instance(config=_CONFIG, ipython_dir=tempfile.mkdtemp(prefix="."))
         shell.examiner, shell.admits = examiner, admits
         shell._stand_in()
         return shell
+
+    @classmethod
+    def rehearse(cls, folder: str) -> None:
+        """Makes a shell and forgets it, so that the next one starts sooner."""
+        main = sys.modules["__main__"]
+        shell = InteractiveShell.instance(config=_CONFIG, ipython_dir=tempfile.mkdtemp(dir=folder))
+        shell.run_cell("%load_ext storemagic\n%cd -q .\n%timeit -q -n1 -r1 pass")
+        for name in ("pylab", "writefile", "pip", "bash"):
+            shell.find_line_magic(name)
+            shell.find_cell_magic(name)
+        InteractiveShell.clear_instance()
+        sys.modules["__main__"] = main
+
+    def forgo_autoreload(self) -> None:
+        """It looks at every module before every cell, in vain unless a cell rewrites one."""
+        extensions: Any = self.extension_manager
+        extensions.loaded.add("autoreload")
+        self.register_magic_function(lambda line: None, "line", "autoreload")
 
     def run_as_a_kernel(self, source: str) -> None:
         """A kernel's event loop is always running: `await` works, and tasks outlive their cell."""
@@ -61,7 +80,8 @@ class Shell(InteractiveShell):
             self.events.trigger("post_run_cell", result)
             await asyncio.sleep(0)
 
-        self._loop.run_until_complete(run())
+        # One context for all cells: NumPy, for one, keeps its settings there.
+        self._loop.run_until_complete(self._loop.create_task(run(), context=self._context))
 
     async def run_ast_nodes(
         self,
@@ -126,6 +146,7 @@ class Shell(InteractiveShell):
     def _stand_in(self) -> None:
         """Nothing is shown, nothing is typed, and no process is started."""
         self._loop = asyncio.new_event_loop()
+        self._context = contextvars.copy_context()
         asyncio.set_event_loop(self._loop)
         vars(self.display_formatter)["format"] = lambda *args, **kwargs: ({}, {})
         setattr(Figure, "tight_layout", INERT)  # noqa: B010
@@ -133,7 +154,6 @@ class Shell(InteractiveShell):
         vars(builtins)["input"] = vars(getpass)["getpass"] = self._input
         extensions: Any = self.extension_manager
         extensions.load_extension("storemagic")
-        extensions.loaded.add("autoreload")  # it would look at every module before every cell
         register = self.register_magic_function
         for name in _WITHOUT_EFFECT:
             register(lambda line: None, "line", name)
@@ -161,10 +181,3 @@ def _once(timeit: Callable[..., Any]) -> Callable[..., Any]:
         return timeit(line, cell, **rest)
 
     return magic
-
-
-def warm() -> None:
-    """Imports what every shell would, in the parent of the workers."""
-    for name in ("magics.execution", "magics.osm", "magics.pylab", "magics.extension", "completer"):
-        __import__(f"IPython.core.{name}")
-    __import__("IPython.extensions.storemagic")

@@ -8,7 +8,6 @@ grader cannot trust them.
 
 import contextlib
 import gc
-import importlib
 import json
 import os
 import pickle
@@ -23,7 +22,7 @@ import traceback
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
-from autograder.run import contain, desk, replay, session, shell
+from autograder.run import contain, desk, replay, session, warming
 from autograder.run.examiner import Examiner
 from autograder.run.job import Replay, Setting
 
@@ -32,7 +31,8 @@ def fresh() -> NoReturn:
     tasks, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     setting = pickle.load(tasks)
-    _warm(setting)
+    warming.load(setting)
+    desk.imitate_a_notebook()
     _serve(setting, tasks, replies, None)
 
 
@@ -41,8 +41,8 @@ def forking() -> NoReturn:
     control = socket.socket(fileno=os.dup(0))
     setting = pickle.loads(Path(os.fsdecode(control.recv(2**16))).read_bytes())
     try:
-        _warm(setting)
-        shell.warm()
+        warming.rehearse(setting, warming.load(setting))
+        desk.imitate_a_notebook()
         paths = None
         if setting.contained:
             contain.containment()  # loads the libraries
@@ -74,17 +74,6 @@ def _reap(*_: object) -> None:
     with contextlib.suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass
-
-
-def _warm(setting: Setting) -> None:
-    for module in setting.preload:
-        with contextlib.suppress(ImportError):  # `from a import b` where b is no module
-            importlib.import_module(module)
-    if "torch" in sys.modules:
-        importlib.import_module("torch._dynamo")  # the first optimizer would, taking seconds
-    if setting.job.chapter.partial_credit:
-        importlib.import_module("autograder.assignment.credit")
-    desk.imitate_a_notebook()
 
 
 def _serve(

@@ -13,9 +13,10 @@ from platformdirs import user_cache_path
 
 from tests.optcourse.colab.environment import COLAB_VERSIONS, python_of
 
+# Not its ipywidgets, which would bring a whole Jupyter server.
 _AS_IN_COLAB = (
-    *("anywidget", "ipykernel", "ipython", "ipywidgets", "jupyter-client", "matplotlib"),
-    *("nbformat", "numpy", "pandas", "psutil", "scipy", "threadpoolctl", "tqdm"),
+    *("anywidget", "ipykernel", "ipython", "jupyter-client", "matplotlib", "nbformat"),
+    *("numpy", "pandas", "psutil", "scipy", "threadpoolctl", "tqdm"),
 )
 _PACKAGES = [f"{name}=={COLAB_VERSIONS[name]}" for name in _AS_IN_COLAB] + ["nbclient"]
 _PACKAGES += ["py-landlock", "pyseccomp"] if sys.platform == "linux" else []
@@ -26,7 +27,10 @@ def _base(cache):
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
     fetched = cache / "python-3.13" / ("python.exe" if os.name == "nt" else "bin/python")
     candidates = [sys.executable, shutil.which("python3.13"), fetched]
-    for python in filter(None, [*candidates, *pyenv.glob("versions/3.13.*/bin/python")]):
+    candidates += pyenv.glob("versions/3.13.*/bin/python")
+    if tools := os.environ.get("RUNNER_TOOL_CACHE"):  # on GitHub
+        candidates += Path(tools).glob("Python/3.13.*/*/bin/python")
+    for python in filter(None, candidates):
         probe = [python, "-c", "import sys, venv; sys.exit(sys.version_info[:2] != (3, 13))"]
         if os.path.exists(python) and subprocess.run(probe, capture_output=True).returncode == 0:
             return python

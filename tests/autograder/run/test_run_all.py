@@ -142,6 +142,7 @@ UPLOADS = {
     "renamed by Canvas": {"helpers-1.py": READS, "data-2.csv": "1"},
     "downloaded twice": {"helpers (1).py": "K = []", "helpers (2).py": "K = [1]"},
     "without its folders": {"helpers.py": "K = open('data/k.txt').read()", "k-1.txt": "1"},
+    "in another case": {"helpers.py": "K = open('k.txt').read()", "K.TXT": "1"},
     "in another folder": {"code/helpers.py": "K = [1]"},
     "saved as UTF-16": {"helpers.py": "K = ['é']".encode("utf-16")},
     "saved as Windows-1252": {"helpers.py": "K = ['é']".encode("cp1252")},
@@ -159,6 +160,41 @@ def test_helpers_and_data_are_found_however_they_were_uploaded(grade, files):
     beside = [File(name, d if isinstance(d, bytes) else d.encode()) for name, d in files.items()]
     outcome = grade(HELPED.file("exercises-1.ipynb"), *beside)
     assert passes(outcome) == BOTH and not outcome.flags, mark(outcome).text
+
+
+@engine
+def test_our_copies_of_renamed_files_do_not_mislead_a_notebook_that_lists_its_files(grade):
+    book = Book().answer("import glob\n" + with_body("assert len(glob.glob('part*')) == 2"))
+    assert passes(grade(book, File("part-1.csv", b"1"), File("part-2.csv", b"2"))) == BOTH
+
+
+@engine
+def test_a_setting_of_a_library_counts_for_an_answer_that_reads_no_global(grade):
+    book = Book().answer(with_body("assert np.get_printoptions()['precision'] == 3"))
+    book.add("from numpy import set_printoptions as s\ns(precision=3)", above=ANSWER)
+    assert passes(grade(book)) == BOTH
+
+
+@engine
+def test_an_answer_that_passes_as_written_but_is_replaced_before_its_check_is_reported(grade):
+    outcome = grade(Book().add(f"exec({WRONG!r})", above=TEST))
+    assert passes(outcome) == BOTH and "fails when the whole notebook is run" in told(outcome)
+
+
+@engine
+def test_autoreload_takes_up_a_module_that_a_cell_rewrites(grade):
+    book = Book().answer(with_body("assert m.K"))
+    cells = ("%load_ext autoreload\n%autoreload 2", "import m", "%%writefile -a m.py\n\nK = 1")
+    for source in cells:
+        book.add(source, above=ANSWER)
+    assert passes(grade(book, File("m.py", b"K = 0"))) == BOTH
+
+
+@engine
+def test_a_test_cell_is_ours_with_or_without_its_import_of_check(grade):
+    for source in (f"check({NAME})", f"from autograder import check  # first\n\ncheck({NAME})"):
+        outcome = grade(Book().write(TEST, source))
+        assert passes(outcome) == BOTH and not outcome.repairs
 
 
 @engine

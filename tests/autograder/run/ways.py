@@ -119,7 +119,24 @@ WAYS = {
     "env": state("os.environ['V_ID']", "import os\n%env V_ID=1"),
     "automagic": state("os.environ['V_ID']", "import os", "env V_ID=1"),
     "autoreload": state(
-        "m_ID.K", "%load_ext autoreload\n%autoreload 0\nimport m_ID", files={"m_ID.py": "K = 1"}
+        "m_ID.K", "%load_ext autoreload\n%autoreload 0", "import m_ID", files={"m_ID.py": "K = 1"}
+    ),
+    "module reloaded after it is rewritten": state(
+        "m_ID.K",
+        "%%writefile m_ID.py\nK = 0",
+        "import importlib, m_ID",
+        "%%writefile m_ID.py\nK = 100",
+        "importlib.reload(m_ID)",
+    ),
+    "setting of NumPy": state(
+        "np.get_printoptions()['edgeitems'] == 4",
+        "from numpy import set_printoptions as s\ns(edgeitems=4)",
+    ),
+    "asks whether it is in Colab": state(
+        "open(P_ID)",
+        "try:\n    import google.colab\n    P_ID = '/content/drive/d'\n"
+        "except ImportError:\n    P_ID = 'd_ID'",
+        files={"d_ID": "1"},
     ),
     "own magic": state(
         "K_ID",
