@@ -31,12 +31,14 @@ def exercise(name: str, own: dict[str, Any]) -> Exercise:
             "and keep the .json file that it writes in source/."
         )
     if not found.properties and not found.written:
-        found.properties.append(Property("wait for the grader", _no_checks))
+        found.properties.append(Property("pass the grader's check", _no_checks))
     return found
 
 
 def _no_checks(answer: Any, rng: np.random.Generator) -> None:
-    raise Failure("This exercise comes without checks, so nothing was tested.")
+    raise Failure(
+        "This exercise comes without checks: your answer was not tested, and may be right."
+    )
 
 
 def _stored_test(packed: str, rtol: float, atol: float) -> Test:

@@ -228,7 +228,8 @@ def _count(number: float, noun: str) -> str:
 def _literal(plan: dict[str, Any]) -> str:
     """The plan as Python, with an exercise a line."""
     plan = json.loads(json.dumps(plan, sort_keys=True))  # in the order of a notebook's metadata
-    lines = [f"    {key!r}: {value!r}," for key, value in plan.items() if key != "exercises"]
+    apart = ("exercises", "solutions")  # the second is an argument of `begin`
+    lines = [f"    {key!r}: {value!r}," for key, value in plan.items() if key not in apart]
     named = [{"name": entry["name"], **entry} for entry in plan["exercises"]]
     entries = [f"        {entry!r}," for entry in named]
     return "\n".join(["{", *lines, "    'exercises': [", *entries, "    ],", "}"])

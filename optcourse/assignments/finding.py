@@ -98,7 +98,15 @@ def _begun_with(notebook: Notebook) -> tuple[Any, Any] | None:
             try:
                 call: Any = ast.parse(found[0], mode="eval").body
                 options = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
-                return ast.literal_eval(call.args[0]), options["plan"]
-            except (SyntaxError, ValueError, LookupError, AttributeError, RecursionError):
+                plan = options["plan"] | {"solutions": options["solutions"]}
+                return ast.literal_eval(call.args[0]), plan
+            except (
+                SyntaxError,
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                RecursionError,
+            ):
                 continue  # The notebook's metadata has a copy.
     return None
