@@ -8,8 +8,10 @@ import pytest
 
 from autograder import catalog
 from autograder.assignment.credit import award
-from autograder.judge import judge
+from autograder.judge import judge, judge_hidden
 from autograder.records import File, HandIn
+from autograder.repair.choosing import choose
+from autograder.repair.edition import Edition
 from autograder.repair.statements import parse
 from autograder.run import grade_all
 from optcourse.assignments import chapters, references
@@ -45,7 +47,7 @@ def undefined_names(made):
 
 
 @pytest.mark.parametrize("chapter", catalog.chapters())
-def test_each_exercise_releases_runs_and_passes_alone(chapter, tmp_path, capsys):
+def test_each_exercise_releases_runs_and_grades_alone(chapter, tmp_path, capsys):
     for exercise in catalog.chapter(chapter).exercises:
         name = exercise.name
         made = assignment(tmp_path, [name], partial_credit=True)
@@ -60,6 +62,25 @@ def test_each_exercise_releases_runs_and_passes_alone(chapter, tmp_path, capsys)
         run(made, model_answers(made))
         earned = 0 if exercise.written else exercise.points
         assert f"**{earned} of {earned} automatic points" in capsys.readouterr().out, name
+        assert passes_the_grader(made), name
+
+
+def hand_in(made):
+    answers = {k: re.sub(r" *### \w+ SOLUTION\n?", "", v) for k, v in model_answers(made).items()}
+    notebook = answered(made.student_notebook.read_text(), answers)
+    return HandIn("sample", (File("exercises.ipynb", notebook.encode()),))
+
+
+def passes_the_grader(made):
+    """The grader's steps for a lone exercise, without the second or more that a worker takes."""
+    (exercise,), (draft,) = made.exercises, choose(hand_in(made), Edition.of(made)).drafts
+    assert draft.repairs == []
+    if exercise.written:
+        return draft.prose[exercise.name][0]
+    namespace = {"__name__": "worker"}
+    for step in draft.answers[exercise.name][0].steps:
+        exec(step.statement.source, namespace)
+    return judge_hidden(namespace[exercise.name], exercise, seed=1).state == "passed"
 
 
 @pytest.mark.parametrize("chapter", catalog.chapters())
@@ -103,9 +124,7 @@ def test_a_random_mix_binds_every_name_that_it_uses(seed, tmp_path):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_mix_earns_every_point_from_the_grader(seed, tmp_path):
-    made = assignment(tmp_path, random.Random(seed).sample(QUICK, 8))
-    notebook = answered(made.student_notebook.read_text(), model_answers(made))
-    handin = HandIn("sample", (File("exercises.ipynb", notebook.encode()),))
-    (outcome,) = grade_all(made, [handin], seed=seed, jobs=1)
+    made = assignment(tmp_path, random.Random(seed).sample(QUICK if seed else list(OWNERS), 8))
+    (outcome,) = grade_all(made, [hand_in(made)], seed=seed, jobs=1)
     assert outcome.score == sum(each.points for each in made.exercises if not each.written)
     assert outcome.repairs == ()

@@ -26,6 +26,17 @@ def test_it_runs_alone_with_two_chapters_and_private_exercises_and_no_solution(c
     assert f"**{total} of {total} automatic" in shown(cell(done, "summary"))
 
 
+def test_a_slip_in_a_private_exercise_is_traced_to_its_line_without_the_solution(colab, tmp_path):
+    made = assignment(example(tmp_path / "course"), ["huber_loss"])
+    slip = model_answers(made)["huber_loss"].replace("r - gradient", "r + gradient")
+    notebook = nbformat.reads(answered(colab_form(made), {"huber_loss": slip}), 4)
+    caught = "try:\n    check(huber_loss)\nexcept AssertionError as error:\n    print(error.lines)"
+    cell(notebook, "huber_loss-test").source = caught
+    (tmp_path / "empty").mkdir()
+    done = run_quietly(notebook, colab, tmp_path / "empty")
+    assert shown(cell(done, "huber_loss-test")).endswith("(4,)\n")
+
+
 def test_an_exam_carries_no_checks_and_still_runs(colab, tmp_path):
     made = assignment(example(tmp_path / "course"), ["huber_loss", "cauchy_point"], checks=False)
     notebook = nbformat.reads(colab_form(made), 4)
