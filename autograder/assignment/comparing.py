@@ -1,12 +1,18 @@
 """Compares an answer's result with a model solution's, whatever kind of value that is."""
 
+import copy
+import inspect
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from autograder.expect import as_tuple, expect_close, require
+from autograder.exercise import Test
+from autograder.expect import Failure, as_tuple, expect_close, require
 from autograder.values import is_tensor
 
+_DRAWS = 12
+_MAX_CASES = 200
 _HEADLINE = "Your {what} is not the expected one."
 
 
@@ -51,3 +57,40 @@ def _is_numeric(value: Any) -> bool:
         return np.asarray(value).dtype.kind in "biufc"
     except (ValueError, TypeError, RuntimeError):  # a ragged list, or one of tensors
         return False
+
+
+def matching(model: Any, inputs: Any, settings: dict[str, Any]) -> Test:
+    """The property that an answer returns what `model` does, on the arguments from `inputs`."""
+    parameters = inspect.signature(model).parameters
+
+    def test(answer: Any, rng: np.random.Generator) -> None:
+        if inspect.isgeneratorfunction(inputs):
+            cases = list(islice(inputs(rng), _MAX_CASES))
+        else:  # the smallest first, since it is the easiest to follow by hand
+            cases = sorted((inputs(rng) for _ in range(_DRAWS)), key=_size)
+        for case in cases:
+            by_name = isinstance(case, dict) and case.keys() <= parameters.keys()
+            args = () if by_name else case if isinstance(case, tuple) else (case,)
+            kwargs = case if by_name else {}
+            try:
+                want = model(*copy.deepcopy(args), **copy.deepcopy(kwargs))
+            except Exception:
+                if getattr(answer, "is_the_model", False):
+                    raise
+                continue  # No student loses points for an input that the model cannot handle.
+            got = answer(*args, **kwargs)
+            try:
+                expect_same(got, want, settings["rtol"], settings["atol"])
+            except Failure:
+                if parameters:
+                    raise
+                # With no inputs, the expected result is the solution.
+                raise Failure("That is not the right prediction.") from None
+
+    return test
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, tuple | list | dict):
+        return sum(map(_size, value.values() if isinstance(value, dict) else value))
+    return int(np.prod(getattr(value, "shape", ())))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import copy
 import difflib
 import inspect
 import linecache
@@ -15,23 +14,17 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from autograder import catalog
-from autograder.assignment.comparing import expect_same
+from autograder.assignment.comparing import matching
 from autograder.assignment.working import stand_ins
 from autograder.errors import CourseError, unknown
 from autograder.exercise import Exercise, Property, Test
-from autograder.expect import Failure
 
 #: Private files run under this name, so that the guard takes them for part of the checks.
 MODULE = "autograder.private"
 MATCHES_THE_MODEL = "return the expected result"
-_DRAWS = 12
-_MAX_CASES = 200
 _POINTS = 3
 # Each setting with its default. A value must be of its default's kind.
 _SETTINGS: dict[str, Any] = {
@@ -145,7 +138,7 @@ def _code(name: str, text: str) -> PrivateExercise:
     exercise = Exercise(name, title, uses=lent(settings["uses"]), **details)
     names.update(exercise.uses)
     if "inputs" in names or not inspect.signature(names[name]).parameters:
-        test = _matching(names[name], names.get("inputs", lambda rng: ()), settings)
+        test = matching(names[name], names.get("inputs", lambda rng: ()), settings)
         exercise.properties.append(Property(MATCHES_THE_MODEL, test))
     tests = [each for each in names.values() if inspect.isfunction(each) and hasattr(each, "claim")]
     exercise.properties += [Property(vars(test)["claim"], test) for test in tests]
@@ -219,34 +212,3 @@ def _settings(tree: ast.Module, names: dict[str, Any]) -> dict[str, Any]:
     if settings["stars"] not in (1, 2, 3):
         raise CourseError("`stars` must be 1, 2 or 3.")
     return settings | {"stars": int(settings["stars"])}
-
-
-def _matching(model: Any, inputs: Any, settings: dict[str, Any]) -> Test:
-    parameters = inspect.signature(model).parameters
-
-    def test(answer: Any, rng: np.random.Generator) -> None:
-        if inspect.isgeneratorfunction(inputs):
-            cases = list(islice(inputs(rng), _MAX_CASES))
-        else:  # the smallest first, since it is the easiest to follow by hand
-            cases = sorted((inputs(rng) for _ in range(_DRAWS)), key=_size)
-        for case in cases:
-            by_name = isinstance(case, dict) and case.keys() <= parameters.keys()
-            args = () if by_name else case if isinstance(case, tuple) else (case,)
-            kwargs = case if by_name else {}
-            want = model(*copy.deepcopy(args), **copy.deepcopy(kwargs))
-            got = answer(*args, **kwargs)
-            try:
-                expect_same(got, want, settings["rtol"], settings["atol"])
-            except Failure:
-                if parameters:
-                    raise
-                # With no inputs, the expected result is the solution.
-                raise Failure("That is not the right prediction.") from None
-
-    return test
-
-
-def _size(value: Any) -> int:
-    if isinstance(value, tuple | list | dict):
-        return sum(map(_size, value.values() if isinstance(value, dict) else value))
-    return int(np.prod(getattr(value, "shape", ())))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 import inspect
+import os
 import re
 import textwrap
 from functools import lru_cache
@@ -32,6 +33,7 @@ def public_entry(file: str, text: str, checks: bool) -> dict[str, Any]:
     own |= {"given": "", "stub": "", "checks": [], "imports": []}
     if not exercise.written:
         try:
+            _refuse_files(source)
             own |= {"given": _given(source), "stub": _stub(source)}
             helpers = {name for piece in _solution(source) for name in _own_names(piece)}
             secret = [source.names[name] for name in helpers if name in source.names]
@@ -71,6 +73,17 @@ def _solution(source: PrivateExercise) -> list[Piece]:
 
 def _own_names(piece: Piece) -> set[str]:
     return {name for name, meaning in piece.meanings.items() if meaning == piece.owner}
+
+
+def _refuse_files(source: PrivateExercise) -> None:
+    """It would work here, and then fail every student in the grader, which hides all files."""
+    constants = (n.value for n in ast.walk(ast.parse(source.text)) if isinstance(n, ast.Constant))
+    for text in constants:
+        if isinstance(text, str) and os.path.splitext(text)[1] and os.path.isfile(text):
+            raise CourseError(
+                f"It names the file {text}, which neither the students nor the grader can read. "
+                "Put the data in the exercise's own file, or use shared.datasets."
+            )
 
 
 def _given(source: PrivateExercise) -> str:

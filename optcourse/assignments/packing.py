@@ -180,6 +180,7 @@ def calls_of(
 
     vars(recorded)["__signature__"] = inspect.signature(model)
     answer = Answer(recorded, source.exercise.name)
+    vars(answer)["is_the_model"] = True
     try:
         with quietly(), Guard(source.exercise, source.names):  # for its limit on time
             tested.test(answer, instances(tested, seed))

@@ -167,6 +167,21 @@ def test_a_prediction_is_neither_stored_for_students_nor_shown_to_them(tmp_path)
     assert verdicts(made, "def mine(): return 4321.5, 'SECRET'")[1].state == "passed"
 
 
+def test_no_student_fails_on_a_hidden_input_that_the_model_cannot_handle(tmp_path):
+    made = own(tmp_path, "def mine(x): return x[0] * (1 / int(x[0] < 2.3))\n" + DRAW)
+    namespace = {"__name__": "notebook"}
+    exec("def mine(x): return x[0]", namespace)
+    states = {judge(namespace["mine"], made.exercises[0], seed).state for seed in range(1, 21)}
+    assert states == {"passed"}
+
+
+def test_a_file_that_the_grader_could_not_read_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data.txt").write_text("1 2 3", encoding="utf-8")
+    with pytest.raises(CourseError, match="names the file data.txt"):
+        own(tmp_path, "def mine(x): return x * np.loadtxt('data.txt')\n" + DRAW)
+
+
 def test_a_table_of_the_stored_cases_fails_on_the_hidden_ones(tmp_path):
     made = own(tmp_path, f"def mine(x):\n    return x**3\n{DRAW}")
     theirs = Assignment.from_plan("hw", made.plan).exercises[0]
