@@ -144,7 +144,9 @@ def _(answer: Any, rng: Generator) -> None:
         slips = {
             "`grad` already gives the mean. Do not divide again.": _replay(fit, lr / B)[::each],
             "You step along the gradient. Step against it.": _replay(fit, -lr)[::each],
-            "You store a row after every batch. Store one after each epoch.": _replay(fit, lr),
+            "You store a row after every batch. Store one after each epoch.": (
+                _replay(fit, lr) if len(fit.batches) == each * epochs else None
+            ),
         }
         want = _replay(fit, lr)[::each]
         headline = "These are not the iterates for your batches."

@@ -10,6 +10,7 @@ import torch._dynamo  # The first optimizer imports this, which must not count a
 from numpy.random import Generator
 
 from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
+from autograder.checks.unset_memory import also_with_unset_memory
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, close, expect_close, require
 from shared.datasets import breast_cancer
@@ -788,6 +789,7 @@ def _plain_steps(answer: Any, rng: Generator, count: int = 3) -> _Pair:
 
 
 @MyAdamW.must("take the steps that torch.optim.AdamW takes")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     cause = "Other steps are right. A gradient of zeros is not None: decay and momentum still act."
     _plain_steps(answer, rng, 4).step("a step with a gradient of zeros", cause, zero=True)

@@ -10,7 +10,6 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import cross_entropy
-from torch.overrides import TorchFunctionMode
 
 from autograder.checks.comparisons import (
     expect_edge,
@@ -18,6 +17,7 @@ from autograder.checks.comparisons import (
     expect_rule,
     expect_scale_free,
 )
+from autograder.checks.unset_memory import also_with_unset_memory
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import Failure, as_number, expect_close, named, require
 from shared.datasets import digits
@@ -357,25 +357,14 @@ hvp_on_any_model = CHAPTER.add(
 hvp_on_any_model.must("return Hv as one flat tensor")(_is_hessian_product)
 
 
-class _DirtyMemory(TorchFunctionMode):
-    """Fills `torch.empty` and its kin with NaN. They often hold zeros, but only by luck."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        unset = func in (torch.empty, torch.empty_like, Tensor.new_empty)
-        if unset and result.is_floating_point():
-            result.detach().fill_(torch.nan)
-        return result
-
-
 @hvp_on_any_model.must("put zeros in the places of unused and linear parameters")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     a, b, c = (_draw(rng, *shape).requires_grad_() for shape in ((1,), (2,), (2, 2)))
     for names, params in {"a, b, c": [a, b, c], "c, b, a": [c, b, a], "b, a, c": [b, a, c]}.items():
         v = _draw(rng, 7)
         want = flatten(6 * a if p is a else 0 * p for p in params).detach() * v + 0.0
-        with _DirtyMemory():
-            got = _call(answer, a.sum() ** 3 + 2 * b.sum(), params, v)
+        got = _call(answer, a.sum() ** 3 + 2 * b.sum(), params, v)
         misplaced = got.shape == want.shape and not torch.equal(got != 0, want != 0)
         expect_close(
             got,
@@ -392,11 +381,11 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 @hvp_on_any_model.must("return zeros, on v's device, if the whole loss is linear")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     def run(device: torch.device | str) -> None:
         w = _draw(rng, 2, device=device).requires_grad_()
-        with _DirtyMemory():
-            got = _call(answer, 2 * w.sum(), [w], _draw(rng, 2, device=device))
+        got = _call(answer, 2 * w.sum(), [w], _draw(rng, 2, device=device))
         expect_close(got, [0, 0], "That is not Hv.")
         require(
             (got.device, got.dtype) == (w.device, w.dtype),
@@ -626,6 +615,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 
 @cg_direction.must("stop at curvature that is not positive")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     s = round(rng.uniform(1, 3), 1)
 
@@ -715,7 +705,7 @@ def _try_ratios(answer: Any, rng: Generator) -> None:
     ratios = 1.0, -1.0, 0.1, 0.5, 0.76, 0.26, 0.74, 0.24, 0.17, 0.21, 0.36, 0.42, 0.62, 1.1, 5.0
     expect_rule(
         answer,
-        [_ratio_case(rng, rho) for rho in ratios],
+        [_ratio_case(rng, rho, 4.0 ** (i % 3)) for i, rho in enumerate(ratios)],
         _with_promise(0.5),
         "That is not the new damping.",
         slips=_WRONG_RULES,

@@ -14,6 +14,7 @@ from autograder.checks.comparisons import (
     expect_prediction,
     expect_scale_free,
 )
+from autograder.checks.unset_memory import also_with_unset_memory
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import as_array, as_number, as_tuple, expect_close, named, require
 from shared.datasets import digits
@@ -209,6 +210,7 @@ def _lanczos(product: Any, v: Tensor, steps: int) -> Tensor:
 
 
 @lanczos_matrix.must("return the tridiagonal matrix, from one product a step")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     larger = _matrix(rng, np.linspace(-2, 5, 12))
     for H, steps in (_diag(1, 2, 4), 1), (_diag(1, 2, 4), 2), (larger, 5):
@@ -257,8 +259,13 @@ def _(answer: Any, rng: Generator) -> None:
     cause = "A run to the last step is right, and one that should end early is not."
     run(_diag(1, 1, 3, 3), ones, [1, 3], cause)
     run(_matrix(rng, np.repeat([-1, 2, 5], 8)), _vector(rng, 24), [-1, 2, 5], cause)
-    run(_diag(0, 0), ones[:2], [0], "Here b and ‖Hq‖ are both 0, and 0 is not < 0.")
-    cause = "It works for a matrix of ordinary size, so your test on b is not relative to ‖Hq‖."
+    run(
+        _diag(0, 0),
+        ones[:2],
+        [0],
+        "Other early stops work. Here Hq is 0, so r and b must be 0 too.",
+    )
+    cause = "It works for a matrix of ordinary size, so your r or your limit does not scale with H."
     run(1e-7 * _diag(1, 2, 4), _vector(rng, 3), [1e-7, 2e-7, 4e-7], cause)
     # The first b is half of the gap between the eigenvalues: just over the limit, then just under.
     cause = "Your limit on b is not the task's."
@@ -320,6 +327,7 @@ def _probe(answer: Any, H: Tensor, probes: int) -> tuple[Any, Any, np.ndarray]:
 def _(answer: Any, rng: Generator) -> None:
     Z = _probe(answer, _matrix(rng, np.arange(64.0)), 20)[2]
     seen = np.unique(Z)
+    top_end = " (`randint` leaves out its top end.)" if set(seen) == {-1, 0} else ""
     drawn = (
         f"Your entries take the values {', '.join(f'{value:g}' for value in seen)}."
         if len(seen) <= 4
@@ -329,7 +337,7 @@ def _(answer: Any, rng: Generator) -> None:
         (abs(Z) == 1).all(),
         "Your probes hold entries other than +1 and −1.",
         rows={"first probe": Z[0]},
-        cause=f"{drawn} If b is 0 or 1, then 2b − 1 is a sign. (`randint` leaves out its top end.)",
+        cause=f"{drawn} If b is 0 or 1, then 2b − 1 is a sign.{top_end}",
     )
     cause = "Your signs are all the same. (`randint` leaves out its top end.)"
     require(len(seen) > 1, "Your signs are not fair.", cause=cause)

@@ -696,7 +696,8 @@ _MOMENTUM_SLIPS = {
 #: What happens before the second step, and what it proves if only that makes a step wrong.
 _TWISTS = {
     "lr falls": "Read lr from the group at every step.",
-    "momentum changes": "Read the momentum from the group at every step.",
+    "momentum changes": "Either β is not read from the group at every step, or the weight of G "
+    "is not 1 − β.",
     "the first gradient is None": "A parameter without a gradient stays put, and so does its M; "
     "the loop must go on to the others.",
     "the state is reloaded": "Only `self.state` is saved, with the groups. Keep M there.",

@@ -17,6 +17,7 @@ from autograder.checks.comparisons import (
     expect_prediction,
     expect_scale_free,
 )
+from autograder.checks.unset_memory import also_with_unset_memory
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, close, expect_close, named, require
 from shared.deep.device_check import device_mistake
@@ -131,6 +132,7 @@ compensated_sum = CHAPTER.add(
 
 
 @compensated_sum.must("add up the rows, in their own format")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     for shape, dtype in (((3,), _BF16), ((1, 2), _FP16), ((4, 2, 3), _BF16)):
         terms = _draw(rng, *shape).round().to(dtype)
@@ -209,6 +211,7 @@ def _positive(rng: Generator, rows: int) -> tuple[Tensor, Tensor]:
 
 
 @accumulated_gradient.must("return the whole batch's gradient, however it is cut")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     for rows, size in ((4, 2), (5, 2), (7, 3), (3, 8)):
         (X, y), (loss_fn, params) = _positive(rng, rows), _linear_loss()
@@ -431,6 +434,7 @@ def _layer(rng: Generator, p: int, q: int) -> nn.Module:
 
 
 @LowRankLinear.must("freeze the layer, and start with a random A and a zero B")
+@also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     layer = answer(_layer(rng, 30, 400), 8)
     trained = sorted(name for name, p in layer.named_parameters() if p.requires_grad)
