@@ -140,7 +140,8 @@ def self_contained(notebook: NotebookNode, name: str, *, solutions: bool = True)
     notebook = copy.deepcopy(notebook)
     cells = [cell for cell in notebook.cells if not _needs_an_install(cell)]
     notebook.cells = cells
-    added = [nbformat.v4.new_markdown_cell(_WELCOME, id="colab-welcome")]
+    # By an id of this form the grader knows that the text is ours, and not a stray answer.
+    added = [nbformat.v4.new_markdown_cell(_WELCOME, id="colab-text-1")]
     if _sources(notebook, "code"):
         added.append(_set_up_cell(notebook, name, solutions))
     relink(notebook, name, catalog.course_root() / "notebooks")

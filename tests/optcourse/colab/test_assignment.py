@@ -3,6 +3,8 @@
 import nbformat
 import pytest
 
+from autograder.records import File, HandIn
+from autograder.run import grade_all
 from optcourse.assignments.releasing import COLAB, released_files
 from tests.optcourse.assignments.making import answered, assignment, example, model_answers
 from tests.optcourse.colab.environment import shown
@@ -42,3 +44,10 @@ def test_an_exam_carries_no_checks_and_still_runs(colab, tmp_path):
     notebook = nbformat.reads(colab_form(made), 4)
     assert not [name for name in bundle(notebook).namelist() if "checks/ch" in name]
     run_quietly(notebook, colab, tmp_path)
+
+
+def test_the_grader_takes_nothing_in_a_blank_colab_form_for_an_answer(tmp_path):
+    made = assignment(tmp_path, ["armijo_search", "why_c1_is_small"])
+    handin = HandIn("sample", (File("exercises.ipynb", colab_form(made).encode()),))
+    (outcome,) = grade_all(made, [handin], seed=1, jobs=1)
+    assert (outcome.score, outcome.flags, outcome.repairs) == (0, (), ())
