@@ -40,6 +40,8 @@ _OURS = ("autograder.checks", "autograder.expect")
 _PATIENCE = 20
 #: How many passes of an endless loop are shown, and how many more lines may run to collect them.
 _PASSES, _GRACE = 3, 2000
+#: The clock is read once in so many calls of library functions.
+_LOOK_EVERY = 101
 #: A browser's Python has no clock for one thread, and no other thread either.
 _cpu_time = getattr(time, "thread_time", time.process_time)
 _STEPS = ("line", "opcode")
@@ -79,7 +81,7 @@ class Guard:
         #: For an endless loop: the variables at one of its lines, on its last few passes.
         self.passes: list[dict[str, Any]] = []
         self._spot: tuple[FrameType, int] | None = None
-        self._grace = _GRACE
+        self._grace, self._calls = _GRACE, 0
         self._handed: set[CodeType] = set()
         self._rulings: dict[str, int] = {}
         self._ignored: set[object] = set()
@@ -130,12 +132,28 @@ class Guard:
         scope = frame.f_globals
         if scope is self.namespace:
             return self.on_entry(frame)
+        self._calls += 1
+        if self._calls % _LOOK_EVERY == 0 and self.active and self.is_overdue():
+            self._stop_in_library(frame)
         module = scope.get("__name__")
         if module in self._ignored:
             return None
         if module not in self._watched:
             (self._watched if self.matters(str(module)) else self._ignored).add(module)
         return self.on_library(frame)
+
+    def is_overdue(self) -> bool:
+        cpu = _cpu_time() - self._cpu_began.get(threading.get_ident(), 0.0)
+        return cpu > 1.2 * self.seconds
+
+    def _stop_in_library(self, frame: FrameType) -> None:
+        """NumPy can loop for ever on an answer's behalf, as when it is asked to list `np.r_`."""
+        caller: FrameType | None = frame
+        while caller and str(caller.f_globals.get("__name__")).startswith("numpy"):
+            caller = caller.f_back
+        if caller and caller is not frame and caller.f_globals is self.namespace:
+            self.timed_out = True
+            raise OutOfTime(self, caller)
 
     def on_library(self, frame: FrameType) -> Any:
         """A function that is not the student's begins."""

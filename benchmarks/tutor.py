@@ -12,6 +12,7 @@ import argparse
 import ast
 import json
 import linecache
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -133,13 +134,11 @@ def main() -> None:
     options = parser.parse_args()
     lessons.STRICT = True
     clock = time.process_time if options.cpu else time.perf_counter
-    results = [
-        row if "verdict_seconds" in row else diagnose(number, row, clock)
-        for number, row in enumerate(read_lines(options.answers))
-    ]
-    if options.out:
-        lines = (json.dumps(row, ensure_ascii=False) + "\n" for row in results)
-        options.out.write_text("".join(lines), encoding="utf-8")
+    answers, results = read_lines(options.answers), []
+    with open(options.out or os.devnull, "w", encoding="utf-8") as out:
+        for number, row in enumerate(answers):
+            results.append(row if "verdict_seconds" in row else diagnose(number, row, clock))
+            print(json.dumps(results[-1], ensure_ascii=False), file=out, flush=True)
     ratings = read_lines(options.ratings) if options.ratings else []
     summarise(results, {row["id"]: row["cause"] for row in ratings})
 

@@ -7,16 +7,17 @@ that one edit can make enormous are checked before they begin.
 from __future__ import annotations
 
 import ast
+import itertools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
 
 from autograder.diagnosis.sandbox import FILE, INERT
-from autograder.diagnosis.trees import called_name, make, map_children
+from autograder.diagnosis.trees import called_name, make, map_children, with_fields
 from autograder.exercise import Exercise
 from autograder.guard import Guard, OutOfTime
 
@@ -30,6 +31,9 @@ _MAKING = {
     *("linspace", "geomspace", "logspace", "rand", "randn", "normal", "uniform", "random"),
     *("permutation", "randperm", "new_zeros", "new_ones", "new_empty", "factorial", "pow"),
 }
+_UNENDING = {"count", "cycle", "iter"}
+#: What NumPy makes a range from, when it is given a slice.
+_RANGING = {"r_", "c_", "mgrid", "ogrid"}
 _SKIPPED = {"sleep", "save", "savez", "savetxt", "tofile", "to_csv", "write_text", "write_bytes"}
 #: Given NaN or infinity, LAPACK can loop for ever in these, or write to the terminal.
 _ITERATING = {"svd", "lstsq"}
@@ -59,6 +63,9 @@ def _size(name: str, args: tuple[Any, ...]) -> float:
 
 def _making(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     def checked(*args: Any, **kwargs: Any) -> Any:
+        if name in _UNENDING:
+            made = function(*args, **kwargs)
+            return itertools.islice(made, _MOST_ITEMS) if isinstance(made, Iterator) else made
         if _size(name, (*args, *kwargs.values()) if "range" not in name else args) > _MOST_ITEMS:
             raise MemoryError
         return function(*args, **kwargs)
@@ -66,7 +73,20 @@ def _making(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     return checked
 
 
-HELPERS = {"_power_": _power, "_times_": _times, "_making_": _making, "_skipped_": INERT}
+def _ranging(key: Any) -> Any:
+    for part in key if isinstance(key, tuple) else [key]:
+        if isinstance(part, slice) and not isinstance(part.step, complex):
+            _making("range", slice)(part.start or 0, part.stop, part.step or 1)
+    return key
+
+
+HELPERS = {
+    "_ranging_": _ranging,
+    "_power_": _power,
+    "_times_": _times,
+    "_making_": _making,
+    "_skipped_": INERT,
+}
 
 
 class Compiler:
@@ -111,9 +131,11 @@ def _guarded(node: Any) -> Any:
     raising = isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Pow)
     if raising and isinstance(node.target, ast.Name):
         return make("A = _power_(A, B)", A=node.target.id, B=node.value)
+    if isinstance(node, ast.Subscript) and getattr(node.value, "attr", "") in _RANGING:
+        return with_fields(node, slice=make("_ranging_(np.s_[A])", A=node.slice))
     if (name := called_name(node)) in _SKIPPED:
         return make("_skipped_()")
-    if name in _MAKING:
+    if name in _MAKING or name in _UNENDING:
         function = make("_making_(A, B)", A=ast.Constant(name), B=node.func)
         return ast.Call(function, node.args, node.keywords)
     return node

@@ -60,6 +60,7 @@ def test_each_ordinary_slip_gets_a_plain_message(body, says):
         "while True:\n  try:\n    while True:\n      x = x + 0\n  except:\n    pass",
         "try:\n    while True:\n        x = x + 0\nexcept BaseException:\n    return x / 2",
         "return [0 for _ in iter(int, 1) if _]",
+        "import numpy\nreturn list(numpy.r_)",
     ],
 )
 def test_an_endless_loop_is_stopped_even_under_a_bare_except(body):
