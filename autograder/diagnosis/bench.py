@@ -68,6 +68,8 @@ class Bench:
         self.sandbox = Sandbox(source.namespace, wanted - {source.name, *exercise.uses})
         self.meter = Meter(exercise, self.sandbox.namespace, clock)
         self._compiler = Compiler()
+        #: The comparisons that have held so far in the present attempt.
+        self.progress = 0
 
     def compile(self, module: ast.Module) -> CodeType | None:
         """None if the edit made something that is not Python, such as a `break` with no loop."""
@@ -96,11 +98,11 @@ class Bench:
         go_on: bool = False,
     ) -> Attempt:
         """Run one property. With `go_on` it does not stop at a comparison that fails."""
-        held, ending, began = [], "", time.process_time()
+        self.progress, ending, began = 0, "", time.process_time()
         subject, entries = None, []
 
         def observe(outcome: Failure | Held) -> bool:
-            held.append(isinstance(outcome, Held))
+            self.progress += isinstance(outcome, Held)
             return go_on
 
         self.meter.arm(allowance.fuel, allowance.seconds, self.deadline)
@@ -124,7 +126,7 @@ class Bench:
             ending, entries = ENDLESS, []
         return Attempt(
             holds=not ending,
-            progress=sum(held),
+            progress=self.progress,
             ending=ending,
             seconds=time.process_time() - began,
             steps=self.meter.most_steps,

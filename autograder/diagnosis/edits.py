@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from autograder.diagnosis import expression_edits as small
 from autograder.diagnosis.call_edits import call_edits
 from autograder.diagnosis.expression_edits import Context, Proposal
+from autograder.diagnosis.likeness import Likeness
 from autograder.diagnosis.statement_edits import missing_statements, statement_edits
 from autograder.diagnosis.trees import Change, Edit, Scope, Tree, make, names_in, parameters, walk
 
@@ -28,9 +29,15 @@ def small_edits(context: Context) -> Iterator[Edit]:
             yield from missing_statements(node, context)
         if isinstance(node, ast.stmt):
             yield from statement_edits(node, context)
-        elif isinstance(node, ast.expr):
+        elif isinstance(node, ast.expr) and not _is_class_attribute(node, context.tree):
             for new, cost, rule in _proposals(node, context):
                 yield Edit((Change(node, new),), cost, rule)
+
+
+def _is_class_attribute(node: ast.AST, tree: Tree) -> bool:
+    return tree.scope_of(node) is None and any(
+        type(a) is ast.ClassDef for a in tree.ancestors(node)
+    )
 
 
 def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
@@ -51,7 +58,9 @@ def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
         yield from small.constant_edits(node, context)
     elif isinstance(node, ast.BinOp):
         yield from small.arithmetic_edits(node, context)
-        yield from () if isinstance(parent, ast.BinOp) else small.bracketing_edits(node)
+        if not isinstance(parent, ast.BinOp):
+            yield from small.bracketing_edits(node)
+            yield from small.power_edits(node, context)
     elif isinstance(node, ast.Compare):
         yield from small.comparison_edits(node, context)
     elif isinstance(node, ast.BoolOp):
@@ -67,6 +76,9 @@ def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
         yield node.value, 1.9, "drop index"
     elif isinstance(node, ast.Attribute):
         yield from _attribute_edits(node, context)
+    if not isinstance(node, ast.Name | ast.Constant | ast.Slice) and not context.is_called(node):
+        for name in context.unused.intersection(context.tree.variables_at(node)):
+            yield make(name), 1.4 + len(walk(node)) / 10, f"variable {name}"
     if getattr(parent, "test", None) is node or isinstance(parent, ast.BoolOp):
         yield make("not A", A=node), 1.5, "negate"
         if not isinstance(node, ast.Compare | ast.BoolOp | ast.UnaryOp):
@@ -88,9 +100,10 @@ def _near_names(node: ast.Name, context: Context) -> Iterator[Proposal]:
 
 def _attribute_edits(node: ast.Attribute, context: Context) -> Iterator[Proposal]:
     variables = context.tree.variables_at(node)
-    if isinstance(node.value, ast.Name) and node.value.id not in variables:
-        for name in context.unused.intersection(variables):  # rosenbrock.grad for grad_f
-            yield make(name), 1.2, f"variable {name}"
+    owner = context.namespace.get(getattr(node.value, "id", ""), ast)
+    if context.is_called(node) and not hasattr(owner, "__spec__"):  # rosenbrock.grad for grad_f
+        functions = [name for name in variables if "function" in context.kinds.get(name, ())]
+        yield from ((make(name), 1.0, f"variable {name}") for name in functions)
     if not context.is_called(node):
         yield node.value, 1.3 if node.attr == "T" else 2.0, f"drop .{node.attr}"
         yield ast.Call(node, [], []), 2.0, "call"
@@ -122,6 +135,19 @@ def repeated(edits: Iterable[Edit], tree: Tree) -> Iterator[Edit]:
             if 1 < len(chosen) <= 8 and are_apart(chosen, tree):
                 changes = tuple(edit.changes[0] for edit in chosen)
                 yield Edit(changes, max(edit.cost for edit in chosen) + 0.8, rule)
+
+
+def everywhere(edits: Iterable[Edit], likeness: Likeness) -> Iterator[Edit]:
+    """Where the same code could give way to the same piece in several places, all at once."""
+    groups: dict[tuple[str, str], dict[ast.AST, Edit]] = defaultdict(dict)
+    for edit in edits:
+        node, new, _ = edit.changes[0]
+        if new and not isinstance(node, ast.Name | ast.Constant):
+            groups[likeness.form(node), likeness.form(new)].setdefault(node, edit)
+    for group in groups.values():
+        if 1 < len(group) <= 4:
+            changes = tuple(edit.changes[0] for edit in group.values())
+            yield Edit(changes, min(edit.cost for edit in group.values()) + 0.5, "twice")
 
 
 def _outline(node: ast.AST) -> str:

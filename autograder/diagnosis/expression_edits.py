@@ -6,12 +6,14 @@ The costs are rough ranks: about 1 for the commonest slips, and 3 or more for a 
 from __future__ import annotations
 
 import ast
+import contextlib
 import itertools
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from autograder.diagnosis.trees import Tree, called_name, make, with_fields
+from autograder.diagnosis.trees import Tree, called_name, make, walk, with_fields
 
 #: A replacement, its cost, and its rule. A rule is a family, then what tells its members apart.
 Proposal = tuple[Any, float, str]
@@ -104,6 +106,8 @@ class Context:
     #: Variables and parameters that are never read.
     unused: frozenset[str] = frozenset()
     torch: bool = False
+    #: The cell's text.
+    lines: Sequence[str] = ()
 
     def kind(self, node: ast.AST) -> frozenset[str]:
         """The kinds of value that this expression may have."""
@@ -168,7 +172,7 @@ def arithmetic_edits(node: ast.BinOp, context: Context) -> Iterator[Proposal]:
 
 
 def bracketing_edits(node: ast.BinOp) -> Iterator[Proposal]:
-    """One more pair of brackets, around any stretch of a chain such as `a + 1 - b * c`."""
+    """Edits to a whole chain such as `a + 1 - b * c`: one more pair of brackets, or all `@`."""
     operands: list[ast.expr] = []
 
     def chain(part: ast.expr) -> ast.expr:
@@ -179,10 +183,23 @@ def bracketing_edits(node: ast.BinOp) -> Iterator[Proposal]:
 
     text = ast.unparse(chain(node))
     parts = {f"A{number}": operand for number, operand in enumerate(operands)}
+    for run in re.finditer(r"(A\d+|\([^()]*\))( \* (A\d+|\([^()]*\))){2,}", text):
+        products = re.sub(
+            r"\([^()]*\)|\*", lambda part: part[0].replace("*", "@", part[0] == "*"), run[0]
+        )
+        yield make(text[: run.start()] + products + text[run.end() :], **parts), 1.6, "products"
     for first, last in itertools.combinations(parts, 2) if 3 < len(parts) <= 9 else ():
         start, end = text.index(first), text.index(last) + len(last)
         if text.count("(", start, end) == text.count(")", start, end):
             yield make(f"{text[:start]}({text[start:end]}){text[end:]}", **parts), 1.9, "regroup"
+
+
+def power_edits(node: ast.BinOp, context: Context) -> Iterator[Proposal]:
+    """`**` for every `^`. It binds more tightly, so the text is read again."""
+    if any(isinstance(getattr(each, "op", None), ast.BitXor) for each in walk(node)):
+        with contextlib.suppress(SyntaxError, IndexError, UnicodeError):
+            text = ast.get_source_segment("".join(context.lines), node) or ""
+            yield make(f"({text.replace('^', '**')})"), 0.0, "operator BitXor Pow"
 
 
 def outer_product(left: Any, right: Any, context: Context) -> ast.expr:

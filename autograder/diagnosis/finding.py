@@ -7,7 +7,16 @@ from dataclasses import dataclass
 
 from autograder.diagnosis.search import Repair, Step
 from autograder.diagnosis.source import Source
-from autograder.diagnosis.trees import Change, Tree, first_line, names_in, parameters, placed, walk
+from autograder.diagnosis.trees import (
+    Change,
+    Tree,
+    called_name,
+    first_line,
+    names_in,
+    parameters,
+    placed,
+    walk,
+)
 
 MOST_LINES = 3
 #: A borrowed piece that costs more than this is a rewrite, and is not called small.
@@ -79,6 +88,8 @@ def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[CodeLine, ...]:
         for change in step.edit.changes:
             if change.how != "replace" and step.edit.rule in _ADDING:
                 marks += [_mark(source, n, whole=False) for n in _neighbours(change, step.tree)]
+        if step.edit.rule == "not-in-place":
+            marks += [_mark(source, node) for node in _sharing(step)]
     by_line: dict[int, CodeLine] = {}
     for mark in marks:
         if mark.number in by_line and mark.end > mark.start:
@@ -90,6 +101,23 @@ def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[CodeLine, ...]:
 
 
 _ADDING = {"missing", "no-return", "own-copy", "count", "carry", "add", "repeat", "model"}
+
+
+def _sharing(step: Step) -> list[ast.AST]:
+    """The places at which the array that is changed in place gets a second name, or is stored."""
+    name = getattr(getattr(step.edit.changes[0].node, "target", None), "id", None)
+    found = []
+    for node in step.tree.code():
+        parent = step.tree.parents.get(node)
+        if isinstance(node, ast.Name) and node.id == name:
+            renamed = isinstance(parent, ast.Assign) and isinstance(parent.value, ast.Name)
+            if (
+                renamed
+                or isinstance(parent, ast.List)
+                or (parent and called_name(parent) == "append")
+            ):
+                found.append(parent)
+    return [each for each in found[::-1] if each]
 
 
 def _neighbours(place: Change, tree: Tree) -> list[ast.AST]:

@@ -55,7 +55,7 @@ def investigate(
     answer: Any, chapter: Chapter, report: Report, clock: Callable[[], float] = time.perf_counter
 ) -> Investigation:
     began, exercise, found = clock(), report.exercise, Investigation()
-    source = source_of(answer, exercise.name)
+    source = source_of(answer, exercise.name, exercise.uses)
     if source is None:
         return found
     limit = time_limit(exercise, source)

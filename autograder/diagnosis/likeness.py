@@ -42,7 +42,7 @@ class Likeness:
             return f"[{' '.join(map(self._field, value))}]"
         if isinstance(value, ast.AST):
             return self.form(value)
-        return "" if value is None else repr(value)
+        return "" if value is None else repr("np" if value == "math" else value)
 
     def _terms(self, node: ast.AST, sign: str, plus: type, minus: type) -> list[str]:
         if isinstance(node, ast.BinOp) and isinstance(node.op, plus | minus):
@@ -70,13 +70,15 @@ class Likeness:
 
 def _own_words(node: ast.AST) -> list[str]:
     if isinstance(node, ast.Constant):
-        is_number = isinstance(node.value, int | float) and abs(node.value) < 1e300
+        is_number = type(node.value) in (int, float) and abs(node.value) < 1e300  # type: ignore[arg-type, operator]
         return [format(node.value, "g") if is_number else repr(node.value)]
     if isinstance(node, ast.Compare):
         return [type(each).__name__ for each in node.ops]
     if isinstance(node, ast.BinOp | ast.UnaryOp | ast.BoolOp | ast.AugAssign):
         return [type(node.op).__name__]
-    if isinstance(node, ast.Subscript | ast.IfExp | ast.comprehension | ast.If | ast.Return):
+    if isinstance(
+        node, ast.List | ast.Subscript | ast.IfExp | ast.comprehension | ast.If | ast.Return
+    ):
         return [type(node).__name__]
     word = getattr(node, "id", None) or getattr(node, "attr", None) or getattr(node, "arg", None)
     return [word] if word and word not in _PLUMBING else []

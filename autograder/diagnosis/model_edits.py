@@ -18,6 +18,7 @@ from autograder.diagnosis.trees import (
     Tree,
     called_name,
     children,
+    map_children,
     names_in,
     walk,
     with_fields,
@@ -96,7 +97,7 @@ class Borrowing:
         likeness = 2 * shared / (2 * shared + dropped + added or 1)
         if likeness < 0.45 and not alike_roles and dropped + added > 2:
             return float("inf")
-        distance = (dropped + added) ** 0.75
+        distance = (dropped + added or 1) ** 0.75
         cost = 0.7 + 0.42 * distance + 1.0 * (1 - likeness) - 0.6 * alike_roles
         return cost + 0.4 * (not likeliest) + 0.005 * shared
 
@@ -118,6 +119,7 @@ class Borrowing:
                 yield self._replacement(node, piece, cost)
             if isinstance(node, ast.Call):
                 yield from self._keywords(node)
+                yield from self._surroundings(node)
 
     def _replacement(self, node: ast.AST, piece: ast.AST, cost: float) -> Edit:
         # A piece that does without a variable may only be stepping round the slip in it.
@@ -145,6 +147,16 @@ class Borrowing:
             node, piece = inner, new
         return node, piece
 
+    def _surroundings(self, node: ast.Call) -> Iterator[Edit]:
+        """What the model does with the result of the same function, whatever its arguments."""
+        for piece, _, likeliest in self.pieces.values():
+            for inner in children(piece) if likeliest else ():
+                if called_name(inner) == called_name(node) and self._can_stand(piece, node):
+                    new = map_children(
+                        piece, lambda child, old=inner: node if child is old else child
+                    )  # type: ignore[misc]
+                    yield Edit((Change(node, new),), 1.6, "around")
+
     def _keywords(self, node: ast.Call) -> Iterator[Edit]:
         for piece, _, _ in self.pieces.values():
             if isinstance(piece, ast.Call) and called_name(piece) == called_name(node):
@@ -161,7 +173,8 @@ class Borrowing:
             if not isinstance(node, ast.stmt) or model.scope_of(node) is None:
                 continue
             size = sum(isinstance(each, ast.stmt) for each in walk(node))
-            if size > _LARGEST_BLOCK or isinstance(node, ast.FunctionDef):
+            takes_over = isinstance(node, Loop) and any(type(n) is ast.Return for n in walk(node))
+            if size > _LARGEST_BLOCK or takes_over or isinstance(node, ast.FunctionDef):
                 continue
             in_loop = any(isinstance(each, Loop) for each in model.ancestors(node))
             apart = [ast.Assign([target], value) for target, value in assignments(node)]

@@ -7,6 +7,7 @@ begins again from it, which finds an answer's second and third slips.
 from __future__ import annotations
 
 import ast
+import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from autograder.diagnosis.bench import Allowance, Attempt, Bench
 from autograder.diagnosis.edits import are_apart, unused_names
 from autograder.diagnosis.expression_edits import Context
 from autograder.diagnosis.likeness import Likeness
+from autograder.diagnosis.replay import Promise, Replay
 from autograder.diagnosis.source import Source
 from autograder.diagnosis.suspects import blame_by_values, ranked_edits
 from autograder.diagnosis.translation import Translation
@@ -29,6 +31,9 @@ from autograder.trial import Broken
 #: Edits up to this cost are tried before any lead is followed, and may count as a partial repair.
 _LIKELY = 3.0
 _MOST_EDITS = 3
+_SHARE_OF_WAITING = 0.4
+#: If the first call takes so many seconds, and fails, replaying it saves nothing.
+_SLOW = 0.05
 #: Seconds for finding a smaller repair inside a borrowed piece that works.
 _POLISHING = 0.3
 #: A repair must also hold on instances from this seed, which no edit was fitted to.
@@ -51,8 +56,10 @@ class Repair:
 @dataclass(frozen=True)
 class _Lead:
     edit: Edit
-    #: The broken property that it cures, or how far it gets in it.
-    attempt: Attempt
+    #: How much nearer to passing it gets, on the scale of an edit's cost.
+    worth: float
+    #: It makes the property hold on which the edits are tried.
+    cures: bool = False
 
 
 class Search:
@@ -113,6 +120,8 @@ class Round:
         self.steps, self.failing = steps, failing
         self.watch = Watch(tree)
         self.translation: Translation | None = None
+        self._replay: Replay | None = None
+        self._waiting: list[tuple[float, int, Edit]] = []
         self.leads: list[_Lead] = []
         self._seen: set[tuple[object, ...]] = set()
         self._likeness = Likeness()
@@ -122,24 +131,28 @@ class Round:
         search, code = self.search, self.bench.compile(self.tree.module)
         if code is None:
             return False
-        runs = {}
+        runs, enough = {}, search.share(0.1)
         for prop in self.failing[:3]:
             run = self.bench.attempt(
                 code, prop, Allowance(seconds=search.share(0.1) - search.clock())
             )
             if not run.holds:
                 runs[prop] = run
-                if run.seconds < 0.002:
+                if run.seconds < 0.002 or search.clock() > enough:
                     break
         if not runs:
             return False
         self.focus = min(runs, key=lambda prop: runs[prop].seconds)
         self.baseline = runs[self.focus]
         sound = search.sound_run(self.focus, self.baseline.calls)
-        fuel = max(3 * self.baseline.steps, 8 * sound.steps if sound else 5000) + 200
+        fuel = max(3 * self.baseline.steps, 5 * sound.steps if sound else 5000) + 400
         seconds = 3 * max(sound.seconds if sound else 0.1, self.baseline.seconds / 2) + 0.02
         self.allowance = Allowance(fuel, seconds)
-        self.watch.run(self.bench, code, self.focus, Allowance(fuel), self.baseline.calls)
+        watched = Allowance(fuel, search.share(0.1) - search.clock())
+        self.watch.run(self.bench, code, self.focus, watched, self.baseline.calls)
+        if self.watch.kept and (self.baseline.calls > 1 or self.baseline.seconds < _SLOW):
+            replay = Replay(self.bench, code, search.model_bench, self.watch.kept, self.allowance)
+            self._replay = replay if replay.is_telling else None
 
         blame = dict.fromkeys(self.baseline.lines, -0.6)
         if search.model and search.model_watch:
@@ -147,12 +160,22 @@ class Round:
             self.translation = Translation(search.model, own, search.model_watch, self.watch)
             call = self.focus.claim, self.baseline.calls
             blame = (
-                blame_by_values(self.watch.values[call], search.model_watch.values[call]) | blame
+                blame_by_values(
+                    self.watch.values[call], search.model_watch.values[call], self.translation.sure
+                )
+                | blame
             )
         namespace = self.bench.sandbox.namespace.copy()
         names = names_in(self.tree.module) + names_in((search.model or search.source).tree.module)
         torch = "torch" in names or self.watch.saw_tensors
-        context = Context(self.tree, self.watch.kinds, namespace, unused_names(self.tree), torch)
+        context = Context(
+            self.tree,
+            self.watch.kinds,
+            namespace,
+            unused_names(self.tree),
+            torch,
+            search.source.lines,
+        )
         soon = search.share(0.4)
         self.edits = ranked_edits(
             context, self.watch, blame, self.translation, lambda: search.clock() < soon
@@ -169,21 +192,46 @@ class Round:
             return self.search.clock() + part * (until - self.search.clock())
 
         edits = iter(self.edits)
-        found = self._first_repair(edits, moment(0.45), _LIKELY)
+        found = self._first_repair(edits, moment(0.5), _LIKELY)
         found = found or self._first_repair(self._combinations(), moment(0.2))
         for lead in [] if found else self._best_leads():
-            found = found or self._follow(lead, moment(0.45))
+            found = found or self._follow(lead, moment(0.4))
         return found or self._first_repair(edits, until)
 
     def _first_repair(
         self, edits: Iterator[Edit], until: float, dearest: float = math.inf
     ) -> Repair | None:
-        while self.search.clock() < until and (edit := next(edits, None)):
-            if self._is_new(edit) and self._repairs(edit):
-                return self._repair(self._simplest(edit))
-            if edit.cost > dearest:
+        """Edits that the screen does not favour get their real test too, in a share of the time."""
+        clock, credit, listing = self.search.clock, 0.0, True
+        while (began := clock()) < until:
+            edit = next(edits, None) if listing and (credit <= 0 or not self._waiting) else None
+            if edit:
+                listing = edit.cost <= dearest
+                repairs = self._is_new(edit) and self._screen(edit) and self._repairs(edit)
+                credit += _SHARE_OF_WAITING * (clock() - began)
+            elif self._waiting and (credit > 0 or self._waiting[0][0] <= dearest):
+                edit = heapq.heappop(self._waiting)[-1]
+                repairs = self._repairs(edit)
+                credit -= clock() - began
+            else:
                 break
+            if repairs:
+                return self._repair(self._simplest(edit))
         return None
+
+    def _screen(self, edit: Edit) -> bool:
+        """Whether to test it at once. If it has some promise, it waits its turn."""
+        if self._replay is None:
+            return True
+        self.search.tried += 1
+        code = self.bench.compile(self.tree.edited(edit.changes))
+        promise = self._replay.promise(code) if code else Promise.NONE
+        if promise is Promise.NEARER:
+            self.leads.append(_Lead(edit, worth=1.5))
+        if promise is not Promise.SOUND:
+            handicap = {Promise.NEARER: -1, Promise.DIFFERENT: 0, Promise.NONE: 4}[promise]
+            heapq.heappush(self._waiting, (edit.cost + handicap, self.search.tried, edit))
+        return promise is Promise.SOUND
 
     def _is_new(self, edit: Edit) -> bool:
         form = self._likeness.form
@@ -206,10 +254,13 @@ class Round:
             others.sort(key=lambda prop: prop not in self.failing)
             if all(self._holds(code, prop) for prop in others):
                 return self._is_confirmed(code)
-        was_crash, is_crash = self.baseline.crashed, attempt.crashed
-        further = attempt.progress > self.baseline.progress or attempt.calls > self.baseline.calls
-        if attempt.holds or further or (was_crash and not is_crash):
-            self.leads.append(_Lead(edit, attempt))
+        further = attempt.progress > self.baseline.progress and attempt.calls >= self.baseline.calls
+        further = further and (attempt.calls > self.baseline.calls or self._replay is None)
+        if attempt.holds or further or (self.baseline.crashed and not attempt.crashed):
+            worth = (
+                2.0 if attempt.holds else min(1.0, (attempt.progress - self.baseline.progress) / 4)
+            )
+            self.leads.append(_Lead(edit, worth, attempt.holds))
         return False
 
     def _holds(self, code: CodeType, prop: Property, seed: int | None = None) -> bool:
@@ -239,7 +290,7 @@ class Round:
                 for each in smaller:
                     if self.search.clock() > until or each.cost > edit.cost + 2.5:
                         break
-                    if self._is_new(each) and self._repairs(each):
+                    if self._is_new(each) and self._screen(each) and self._repairs(each):
                         return each
         return edit
 
@@ -248,13 +299,20 @@ class Round:
         added = edit.changes[0].new
         if edit.rule != "missing" or added is None:
             return edit
-        for node in self.tree.code():
-            if type(node) is type(added):
-                shared, *extra = self._likeness.compare(node, added)
-                same_target = set(names_in(node, ast.Store)) & set(names_in(added, ast.Store))
-                instead = Edit((Change(node, added),), edit.cost, "model")
-                if (same_target or shared > sum(extra)) and self._repairs(instead):
-                    return instead
+
+        def difference(node: ast.AST) -> float:
+            shared, *extra = self._likeness.compare(node, added)
+            same_target = set(names_in(node, ast.Store)) & set(names_in(added, ast.Store))
+            return sum(extra) / (shared + 1) - 3 * bool(same_target)
+
+        similar = [node for node in self.tree.code() if type(node) is type(added)]
+        forms = {self._likeness.form(each) for each in walk(added)}
+        for node in sorted(similar, key=difference)[:2]:
+            inner = [each for each in walk(node)[1:] if isinstance(each, ast.stmt)]
+            unlike = [each for each in inner if self._likeness.form(each) not in forms]
+            instead = Edit((Change(node, added),), edit.cost, "model", tuple(unlike[::-1]))
+            if self._repairs(instead):
+                return instead
         return edit
 
     def _trimmed(self, edit: Edit) -> Edit:
@@ -280,15 +338,13 @@ class Round:
                 yield Edit(changes, sum(edit.cost for edit in group), "model", parts=True)
 
     def _best_leads(self) -> list[_Lead]:
-        def promise(lead: _Lead) -> tuple[float, ...]:
-            gain = lead.attempt.progress - self.baseline.progress
-            worth = 2.0 if lead.attempt.holds else min(1.0, gain / 4)
-            return (lead.edit.cost - worth, -gain)
-
         if len(self.steps) + 1 >= _MOST_EDITS:
             return []
         likely = [lead for lead in self.leads if lead.edit.cost <= _LIKELY + 1]
-        return sorted(likely, key=promise)[: 1 if self.steps else 3]
+        best: dict[Edit, _Lead] = {}
+        for lead in sorted(likely, key=lambda lead: lead.edit.cost - lead.worth):
+            best.setdefault(lead.edit, lead)
+        return list(best.values())[: 1 if self.steps else 3]
 
     def _follow(self, lead: _Lead, until: float) -> Repair | None:
         tree = Tree(self.tree.edited(lead.edit.changes))
@@ -296,7 +352,7 @@ class Round:
         if code is None or self.search.clock() > until:
             return None
         failing = self.failing
-        if lead.attempt.holds:
+        if lead.cures:
             failing = [p for p in self.search.exercise.properties if not self._holds(code, p)]
             if not set(failing) < set(self.failing):
                 return None

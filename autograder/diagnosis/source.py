@@ -8,7 +8,7 @@ import inspect
 import json
 import linecache
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,8 +68,8 @@ def _is_plain(statement: ast.stmt) -> bool:
     return isinstance(statement, _Definition | ast.Assign)
 
 
-def source_of(answer: Any, exercise_name: str) -> Source | None:
-    """None if Python has kept no source for this answer."""
+def source_of(answer: Any, exercise_name: str, replaced: Collection[str] = ()) -> Source | None:
+    """None if Python kept no source. The `replaced` helpers have stand-ins, and are left out."""
     function = own_function(answer)
     if function is None:
         return None
@@ -93,6 +93,7 @@ def source_of(answer: Any, exercise_name: str) -> Source | None:
     plain = [
         each for each in module.body if _is_plain(each) and bound_names(each) != bound_names(root)
     ]
+    plain = [each for each in plain if set(replaced).isdisjoint(bound_names(each))]
     tree = Tree(ast.Module(_needed(sorted([*plain, root], key=_first_line), root), []))
     if len(tree.parents) > _MOST_NODES:
         return None

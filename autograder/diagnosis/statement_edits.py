@@ -23,6 +23,7 @@ from autograder.diagnosis.trees import (
 )
 
 _Assignment = ast.Assign | ast.AugAssign
+_ANY = {"other"}
 _Jump = ast.Return | ast.Break | ast.Continue | ast.Raise
 
 
@@ -75,7 +76,8 @@ def _rewritten(node: ast.stmt, context: Context) -> Iterator[Proposal]:
     if isinstance(node, ast.AugAssign):
         yield from operator_edits(node)
         anew = ast.BinOp(_as_read(node.target), node.op, node.value)
-        yield ast.Assign([node.target], anew), 0.9, "not-in-place"
+        is_number = context.kinds.get(getattr(node.target, "id", ""), _ANY) <= {"int", "float"}
+        yield ast.Assign([node.target], anew), 3.0 if is_number else 0.9, "not-in-place"
         yield ast.Assign([node.target], node.value), 1.6, "overwrite"
     elif isinstance(node, ast.Assign) and not isinstance(node.targets[0], ast.Tuple | ast.List):
         target: Any = node.targets[0]
@@ -83,12 +85,16 @@ def _rewritten(node: ast.stmt, context: Context) -> Iterator[Proposal]:
         yield ast.AugAssign(target, ast.Add(), value), 1.7, "accumulate"
         yield ast.AugAssign(target, ast.Sub(), value), 2.2, "accumulate"
         if isinstance(value, ast.Call):
-            yield ast.Expr(value), 1.5, "none-result"
+            yield (
+                ast.Expr(value),
+                1.2 if "other" in context.kinds.get(getattr(target, "id", ""), _ANY) else 3.0,
+                "none-result",
+            )
         if context.kinds.get(getattr(target, "id", ""), set()) & {"vector", "matrix"}:
             yield make("A[...] = B", A=_as_read(target), B=value), 1.6, "into"
     elif isinstance(node, ast.Expr):
         yield ast.Return(node.value), 1.2, "return"
-        read = names_in(node.value)
+        read = () if called_name(node.value) == "append" else names_in(node.value)
         for name in variables:
             yield make("A = B", A=name, B=node.value), 1.0 if name in read else 2.2, "keep-result"
         if isinstance(node.value, ast.Compare) and isinstance(node.value.left, ast.Name):
@@ -159,7 +165,7 @@ def missing_statements(function: ast.FunctionDef, context: Context) -> Iterator[
     if not everywhere:
         return
     stored = list(dict.fromkeys(names_in(function, ast.Store)))
-    if everywhere[-1].how == "after":
+    if everywhere[-1].how == "after" and not _loops_for_ever(everywhere[-1].node):
         for rank, name in enumerate(reversed([*parameters(function), *stored])):
             for text in ("return A", "return np.array(A)"):
                 yield Edit((put(everywhere[-1], make(text, A=name)),), 1.2 + rank / 10, "no-return")
@@ -186,6 +192,11 @@ def missing_statements(function: ast.FunctionDef, context: Context) -> Iterator[
                 yield Edit(
                     (put(place, ast.Expr(make("A.append(B)", A=items, B=name))),), 3.3, "add"
                 )
+
+
+def _loops_for_ever(node: ast.AST) -> bool:
+    endless = isinstance(node, ast.While) and isinstance(node.test, ast.Constant)
+    return endless and not any(isinstance(each, ast.Break) for each in walk(node))
 
 
 def _appends_to_a_name(node: ast.AST) -> bool:

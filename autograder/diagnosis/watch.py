@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import ast
 import contextlib
+import inspect
+import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import CodeType, FrameType
 from typing import Any
@@ -13,10 +16,10 @@ import numpy as np
 
 from autograder.answer import Answer
 from autograder.diagnosis.bench import Allowance, Attempt, Bench
+from autograder.diagnosis.replay import Keeper
 from autograder.diagnosis.sandbox import FILE
 from autograder.diagnosis.trees import Tree
 from autograder.exercise import Exercise, Property
-from autograder.trial import subject_of
 from autograder.values import is_tensor, real_array
 
 #: Values are kept for the first few calls of the answer and one other, up to so many a call.
@@ -52,11 +55,25 @@ def _key(array: np.ndarray) -> tuple[Any, ...]:
     return array.shape, f"{array.ravel() @ weights:.7e}"
 
 
+@contextlib.contextmanager
+def _unseen_by_torch() -> Iterator[None]:
+    """Some checks note every tensor operation, and must not take ours for the answer's."""
+    with contextlib.ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            for switch in ("_DisableTorchDispatch", "DisableTorchFunction"):
+                stack.enter_context(getattr(torch._C, switch, contextlib.nullcontext)())
+        yield
+
+
 class Watch:
     def __init__(self, tree: Tree) -> None:
         self.kinds: dict[str, set[str]] = defaultdict(set)
         self.saw_tensors = False
+        #: The arguments of the call that was asked for, if they could be copied.
+        self.kept: Any = None
         self.lines: set[int] = set()
+        #: The lines by call of the answer; for a class, by the comparisons that had held.
+        self.stretches: dict[int, set[int]] = defaultdict(set)
         #: By (claim, call of the answer). All of a class's work counts as call 0.
         self.values: dict[tuple[str, int], list[Value]] = defaultdict(list)
         self._set_by: dict[int, set[str]] = defaultdict(set)
@@ -80,13 +97,14 @@ class Watch:
             del self.values[key]
 
         def wrap(answer: Any, exercise: Exercise) -> Any:
-            subjects.append(subject_of(answer, exercise))
+            subjects.append(answer if inspect.isclass(answer) else Keeper(answer, exercise, call))
             return subjects[0]
 
         def see(frame: FrameType, event: str) -> None:
             if frame.f_code.co_filename == FILE and subjects:
-                self.lines.add(frame.f_lineno)
                 number = subjects[0].calls if isinstance(subjects[0], Answer) else 0
+                self.lines.add(frame.f_lineno)
+                self.stretches[number or bench.progress].add(frame.f_lineno)
                 if number <= _FIRST_CALLS or number == call:
                     self._see(frame, event, self.values[prop.claim, number])
 
@@ -95,6 +113,7 @@ class Watch:
             return bench.attempt(code, prop, allowance, wrap=wrap)
         finally:
             bench.meter.watcher = None
+            self.kept = getattr(subjects[0], "kept", None) if subjects else None
             self._last_line.clear()
 
     def _see(self, frame: FrameType, event: str, values: list[Value]) -> None:
@@ -106,7 +125,7 @@ class Watch:
             self.saw_tensors |= is_tensor(scope[name])
             self.kinds[name].add(kind := kind_of(scope[name]))
             # A tensor on the stand-in GPU, for one, cannot be read.
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception), _unseen_by_torch():
                 if kind in ("int", "float") or np.prod(scope[name].shape) <= _LARGEST:
                     array = real_array(scope[name])
                     if array is not None:
