@@ -14,6 +14,7 @@ MAX_CODE = 500_000  # characters of code, not counting the Colab edition's set-u
 _COLAB_BUNDLE = re.compile(
     r"^[ \t]*# optcourse-colab-bundle|_OPTCOURSE_BUNDLE|_optcourse_set_up\(", re.MULTILINE
 )
+_COLAB_WELCOME = "This notebook carries all that it needs"
 _CONFLICT = re.compile(r"^(<{7}|>{7})( |$)", re.MULTILINE)
 _JSON_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])')
 _SCRIPT_BREAK = re.compile(r"^(# ?%%.*|# In\[[ \d*]*\]:)$", re.MULTILINE)
@@ -227,7 +228,10 @@ def _script_cells(text: str) -> list[Cell]:
 
 
 def _is_colab_bundle(cell: Cell) -> bool:
-    return cell.kind == "code" and bool(_COLAB_BUNDLE.search(cell.source))
+    """The Colab edition's set-up cell, or the welcome that goes with it."""
+    if cell.kind != "code":
+        return "colab-welcome" in cell.ids or cell.source.startswith(_COLAB_WELCOME)
+    return bool(_COLAB_BUNDLE.search(cell.source))
 
 
 def _get(value: Any, *keys: str) -> Any:

@@ -160,7 +160,7 @@ def test_the_real_colab_edition_grades_as_a_notebook_and_as_a_script(grade):
     book = Book()
     book.json = self_contained(nbformat.from_dict(book.json), CHAPTER.name)
     outcome = grade(book)
-    assert (passes(outcome), outcome.repairs) == (BOTH, ())
+    assert (passes(outcome), outcome.repairs, outcome.flags) == (BOTH, (), ())
     assert "_optcourse_set_up" in book.text() and "_optcourse_set_up" not in outcome.to_json()
     script = "\n\n".join(cell.source for cell in book.json.cells if cell.cell_type == "code")
     assert passes(grade(File("exercises.py", script.encode()))) == BOTH
