@@ -193,7 +193,9 @@ def _(answer: Any, rng: Generator) -> None:
             ),
         }
         want = v * max(1 - t / length, 0)
-        expect_close(answer(v, t), want, "That is not the minimiser.", slips=slips, rtol=1e-6)
+        expect_close(
+            answer(v, t), want, "That is not the minimiser.", slips=slips, rtol=1e-6, atol=1e-9
+        )
     cause = "Other vectors work. The length of this one is 0, so deal with it before you divide."
     for t in (1.0, 0.0):
         got = answer(np.zeros(2), t)

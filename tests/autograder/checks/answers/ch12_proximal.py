@@ -118,3 +118,7 @@ def _(grad_f, prox, x0, step, n_steps):
         rows.append(prox(a - step * grad_f(a), step))
         v, t = rows[-2] + t * (rows[-1] - rows[-2]), 0.5 + (0.25 + t * t) ** 0.5
     return rows
+
+
+# Small guards that the tasks do not forbid.
+right("group_shrink")(lambda v, t: max(0, 1 - t / (np.linalg.norm(v) + 1e-12)) * v)

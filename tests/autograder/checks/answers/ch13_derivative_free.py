@@ -112,3 +112,18 @@ def _(train, low, high, budget):
         i = rest[np.argmax(improvement_score(*model, min(y)))]  # noqa: F821
         seen[i] = train(rate(i))
     return rate(min((i for i in seen if np.isfinite(seen[i])), key=seen.get))
+
+
+@right("improvement_score")
+def _(mean, std, best):
+    z = (best - mean) / np.maximum(std, 1e-12)
+    score = (best - mean) * erfc(-z / 2**0.5) / 2 + std * np.exp(-z * z / 2) / (2 * np.pi) ** 0.5
+    return np.where(std < 1e-12, np.clip(best - mean, 0, None), score)
+
+
+@right("gp_posterior")
+def _(X, y, X_new, length):
+    K, B = (np.exp(-0.5 * (np.subtract.outer(X, Z) / length) ** 2) for Z in (X, X_new))
+    L = np.linalg.cholesky(K + 1e-6 * np.eye(len(X)))
+    V = np.linalg.solve(L, B)
+    return V.T @ np.linalg.solve(L, y), np.sqrt(np.clip(1 - (V**2).sum(0), 1e-12, None))

@@ -178,3 +178,10 @@ class _(torch.optim.Optimizer):
                 v = state.setdefault("v", p.new_zeros(p.shape)).lerp_(p.grad**2, 1 - b2)
                 p.data.mul_(1 - lr * group["weight_decay"])
                 p.data.addcdiv_(m, (v / (1 - b2**t)).sqrt() + group["eps"], value=-lr / (1 - b1**t))
+
+
+@right("adafactor_factors")
+def _(G, rows, columns, beta):
+    rows = rows + (1 - beta) * (np.mean(G * G, 1) - rows)
+    columns = columns + (1 - beta) * (np.mean(G * G, 0) - columns)
+    return np.outer(rows / (rows.mean() + 1e-30), columns), rows, columns

@@ -162,3 +162,10 @@ class _(torch.optim.Optimizer):
                 matrix = group["precondition"] and M.dim() == 2
                 U = flatten_spectrum(M) * max(M.shape) ** 0.5 if matrix else torch.sign(M)
                 W.data -= group["lr"] / 5 * U
+
+
+@right("natural_step")
+def _(F, g, damping, budget):
+    B = F + damping * eye(F)
+    p = torch.cholesky_solve(-g[:, None], torch.linalg.cholesky(B))[:, 0]
+    return p * min(1.0, (budget / (float(p @ B @ p) / 2 + 1e-12)) ** 0.5)

@@ -159,3 +159,10 @@ mutant(name, "state / (", "state // (", says="Do not round")
 def _(trained, frozen, size, state, stage, devices):
     parts = [size * (trained + frozen), size * trained, state * trained]
     return [part / devices ** (i + stage >= 3) for i, part in enumerate(parts)]
+
+
+@right("quantize_rows")
+def _(W, bits):
+    top = 2 ** (bits - 1) - 1
+    deltas = (W.abs().amax(1, keepdim=True) / top).clamp(min=1e-12)
+    return (W / deltas).round().clamp(-top, top).to(torch.int8), deltas
