@@ -18,7 +18,9 @@ from autograder import begin, check, hint, passed, solution, summary
 
 begin("{chapter}"{options})"""
 
+# With its own import, the cell can say what to run even in a kernel that has run nothing else.
 _TEST = """\
+from autograder import check  # After a restart, run the cells above first.
 check({name})
 ### BEGIN HIDDEN TESTS
 check({name}, hidden=True)
