@@ -20,7 +20,7 @@ _JSON_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])'
 _SCRIPT_BREAK = re.compile(r"^(# ?%%.*|# In\[[ \d*]*\]:)$", re.MULTILINE)
 _PREAMBLE = re.compile(r'(?:(?:```|#|//).*\n)+\s*(?=\{\s*"(?:cells|metadata|nbformat)")')
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_STORED_PASS = re.compile(r"^✓ (\w+):", re.MULTILINE)
+_STORED_PASS = re.compile(r"✓\s(\w+):")
 _SHOWS_A_FILE = re.compile(r"\bImage\b|\bimread\(")
 _SIGNATURES = {
     b"PK\x03\x04": "an archive or an office document",
