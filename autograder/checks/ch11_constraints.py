@@ -320,8 +320,8 @@ def _(answer: Any, rng: Generator) -> None:
     W = np.array([[2.0, 1, 0], [1, 2, 0]])
     for radius in (2.9, 3.1):  # either side of its norm
         _try_spectral(answer, W, radius)
-    for scale in (1e-7, 1e9):
-        expect_scale_free(answer(scale * W, 2 * scale), scale * projections.spectral_ball(2)(W))
+    for size in (1e-7, 1e9):
+        expect_scale_free(answer(size * W, 2 * size), size * projections.spectral_ball(2)(W))
 
 
 projected_path = CHAPTER.add(

@@ -388,7 +388,7 @@ def _(answer: Any, rng: Generator) -> None:
                     _gap(X, y, lam, w, s=lam / max(lam, *abs(pull) * len(y)))
                 ),
                 "The factor s needs the largest entry of Xᵀr/m, and you use its length.": (
-                    _gap(X, y, lam, w, s=lam / max(lam, np.linalg.norm(pull)))
+                    _gap(X, y, lam, w, s=lam / max(lam, float(np.linalg.norm(pull))))
                 ),
                 "θ is not allowed as it is. Shrink the residual.": _gap(X, y, lam, w, s=1),
                 "θ has the wrong sign. The residual is y − Xw.": (

@@ -332,7 +332,7 @@ def _chance_row(f_old: float, f_new: float, T: float, u: float) -> dict[str, Any
 
 _NOT_METROPOLIS = "You do not follow the Metropolis rule."
 _METROPOLIS = "The rise Δ is the new value minus the old. Compare u with exp(−Δ/T)."
-_WRONG_RULINGS: dict[str, Callable[..., bool]] = {
+_WRONG_RULINGS: dict[str, Callable[[float, float, float, float], bool]] = {
     "Δ has the wrong sign. It is the new value minus the old.": (
         lambda old, new, T, u: _accepts(new, old, T, u)
     ),

@@ -251,7 +251,7 @@ def _(answer: Any, rng: Generator) -> None:
     step = as_tuple(answer(*np.zeros((3, 2)), 1, 0.1, *_USUAL), "step", "m", "v")[0]
     expect_close(step, [0, 0], "You move without a gradient.", what="step")
     # A gradient that is zero only now is another matter: the average still pushes.
-    case = np.zeros(2), _draw(rng, (2,)), abs(_draw(rng, (2,))), 5, *_settings(rng)
+    case: tuple[Any, ...] = np.zeros(2), _draw(rng, (2,)), abs(_draw(rng, (2,))), 5, *_settings(rng)
     step = as_tuple(answer(*case), "step", "m", "v")[0]
     expect_close(step, _adam(*case)[0], "Your step is not Adam's.", what="step", rtol=1e-6)
 

@@ -542,7 +542,13 @@ def _slipped_cg(B: Tensor, g: Tensor, damping: float, steps: int, slip: str) -> 
         p = p + a * (r if slip == "along r" else d)
         r = r - a * {"residual": -Ad, "undamped": B @ d}.get(slip, Ad)
         beta = r @ r / old
-        betas = {"steepest": 0, "inverse": 1 / beta, "root": beta**0.5, "minus": -beta, "one": 1}
+        betas: dict[str, Any] = {
+            "steepest": 0,
+            "inverse": 1 / beta,
+            "root": beta**0.5,
+            "minus": -beta,
+            "one": 1,
+        }
         d = r + betas.get(slip, beta) * d
     return p
 
@@ -682,7 +688,11 @@ def _rho(_: float, f_old: float, f_new: float, g: Tensor, p: Tensor, Bp: Tensor)
 
 def _with_promise(weight: float) -> Callable[..., float]:
     """The rule, if the promise is taken to be gᵀp + weight·pᵀBp."""
-    return lambda *case: case[0] * _factor(_rho(*case[:5], 2 * weight * case[5]))
+
+    def rule(damping: float, f_old: float, f_new: float, g: Tensor, p: Tensor, Bp: Tensor) -> float:
+        return damping * _factor(_rho(damping, f_old, f_new, g, p, 2 * weight * Bp))
+
+    return rule
 
 
 _WRONG_RULES: dict[str, Callable[..., float]] = {

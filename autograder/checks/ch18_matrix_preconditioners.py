@@ -597,6 +597,7 @@ def _(answer: Any, rng: Generator) -> None:
     cases = ((2, 2), 0, _QUINTIC), ((2, 2), 1, (1.5, -0.5, 0)), ((2, 3), 1, _QUINTIC)
     for shape, steps, abc in (*cases, ((5, 3), 5, _QUINTIC), ((3, 2), 1, (2, -1.5, 0.5))):
         G = _draw(rng, *shape)
+        a, b, c = abc
         got, want = answer(G, steps, *abc), _orthogonalize(G, steps, *abc)
         slips = {
             "You do not divide G by its Frobenius norm.": _iterated(G, steps, *abc),
@@ -607,7 +608,7 @@ def _(answer: Any, rng: Generator) -> None:
                 _iterated(G / torch.linalg.matrix_norm(G, 2), steps, *abc)
             ),
             "The square of XXᵀ is a matrix product. `**` and `*` act entry by entry.": (
-                _iterated(G / G.norm(), steps, *abc, square=torch.mul)
+                _iterated(G / G.norm(), steps, a, b, c, torch.mul)
             ),
             "You take one step too few.": _orthogonalize(G, max(steps - 1, 0), *abc),
             "Your coefficients are fixed. Use the arguments.": _orthogonalize(G, steps),
