@@ -784,6 +784,21 @@ def _(answer: Any, rng: Generator) -> None:
             raise Failure("You divide by zero.") from error
 
 
+@safeguarded_newton.must("return the new point as soon as a move is no longer than tol")
+def _(answer: Any, rng: Generator) -> None:
+    # f is level at each point tried, so the moves are to 2, 1 and 1.5, and count as 2, 1 and 0.5.
+    f = named("20(x − 1.3), cut off at ±1", lambda x: np.clip(20 * (x - 1.3), -1, 1), _BUDGET)
+    slope = named("f′", lambda x: np.float64(20 * (abs(x - 1.3) < 0.05)), _BUDGET)
+    slip = (
+        "A move to the midpoint counts as half the bracket's width. "
+        "Return the point that it leads to."
+    )
+    for tol, want in ((1.2, 1.0), (0.8, 1.5), (1.0, 1.0)):
+        expect_close(
+            answer(f, slope, 0.0, 4.0, tol), want, "You stop at the wrong point.", slip=slip
+        )
+
+
 @safeguarded_newton.must("bisect when Newton's steps shrink too slowly")
 def _(answer: Any, rng: Generator) -> None:
     c = round(rng.uniform(0.5, 1.5), 3)

@@ -143,6 +143,22 @@ def _rippled(rng: Generator, n: int) -> Line:
     )
 
 
+def _curve(label: str, phi: Scalar, dphi: Scalar) -> Line:
+    return Line(
+        label, lambda x: phi(x[0]), lambda x: np.array([dphi(x[0])]), np.zeros(1), np.ones(1)
+    )
+
+
+def _stairs(*risers: tuple[float, float]) -> Line:
+    """A steady descent, but for a smooth step up at each (place, height)."""
+    places, heights = np.array(risers).T
+    return _curve(
+        "a slope of −1 with " + " and ".join(f"a rise of {up:g} at {at:g}" for at, up in risers),
+        lambda x: heights @ (1 + np.tanh(10 * (x - places))) / 2 - x + max(x - 20, 0) ** 2,
+        lambda x: 5 * heights @ (1 - np.tanh(10 * (x - places)) ** 2) - 1 + 2 * max(x - 20, 0),
+    )
+
+
 def _lines(rng: Generator, count: int = 18) -> Iterator[Line]:
     yield _square()
     yield from (_rippled(rng, 1 + i // 4) for i in range(count))
@@ -678,6 +694,8 @@ def _try_fit(answer: Any, X: np.ndarray, y: np.ndarray, tol: float) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for tol in (2e-2, 1e-3):
         _try_fit(answer, *_sample(rng), tol)
+    X, y = _sample(rng)
+    _try_fit(answer, 5 * X, y, 0.05)  # This loss is steep enough for the searches to backtrack.
 
 
 @fit_tumours.must("stop as soon as the gradient's 2-norm is at most tol")
@@ -986,6 +1004,16 @@ def _(answer: Any, rng: Generator) -> None:
     _try_brackets(answer, rng, backward=True)
 
 
+@wolfe_zoom.must("judge each trial by the slice at 0, and keep the lowest point as lo")
+def _(answer: Any, rng: Generator) -> None:
+    wave = _curve("cos(x + 0.1)", lambda x: np.cos(x + 0.1), lambda x: -np.sin(x + 0.1))
+    for hi in (4.9, 5.3):  # The slope at lo is far steeper than at 0.
+        _try_zoom(answer, wave, 1.4, hi, 1e-4, 0.5)
+    tail = _curve("1/(1 + x)", lambda x: 1 / (1 + x), lambda x: -1 / (1 + x) ** 2)
+    _try_zoom(answer, tail, 1.0, 5.0, 0.4, 0.5)  # Here it is far gentler.
+    _try_zoom(answer, _stairs((5, 4.1)), 4.0, 8.0, 1e-4, 0.5)
+
+
 @wolfe_zoom.must("treat a NaN as a step that is too long")
 def _(answer: Any, rng: Generator) -> None:
     for p in (-90, -round(rng.uniform(30, 500))):
@@ -1070,11 +1098,23 @@ def _(answer: Any, rng: Generator) -> None:
     for line in _lines(rng, 6):
         for alpha0 in (0.01, 1e-6):
             _try_search(answer, line, alpha0, 1e-4, rng.choice([0.05, 0.5]))
+    _try_search(answer, _square(-1e-6), 1.0, 1e-4, 0.5)
+    _try_search(answer, _square(-1), 0.6, 1e-4, 0.05)
+    _try_search(answer, _stairs((0.3, 0.5), (1.5, 3)), 1.0, 1e-4, 0.9)
+    hinge = _curve(
+        "a smooth max(1 − x, 0)",
+        lambda x: np.logaddexp(0, 50 * (1 - x)) / 50,
+        lambda x: (np.tanh(25 * (x - 1)) - 1) / 2,
+    )
+    for alpha0 in (0.95, 0.1):
+        _try_search(answer, hinge, alpha0, 0.6, 0.7)
 
 
 @wolfe_search.must("shorten a step that is too long")
 def _(answer: Any, rng: Generator) -> None:
-    _try_search(answer, _square(-1), 1.75, 1e-4, 0.5)
+    _try_search(answer, _square(-1), 1.75, 1e-4, 0.05)
+    with because(_SCALE_FREE):
+        _try_search(answer, _scaled(_square(-1), 2.0**-30), 1.75, 1e-4, 0.05)
     _try_search(answer, _square(-1), 1.5, 0.4, 0.9)
     for line in _lines(rng, 12):
         _try_search(answer, line, rng.choice([1.0, 30.0, 1e6]), 0.3, 0.4)

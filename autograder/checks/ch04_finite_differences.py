@@ -280,8 +280,8 @@ def _cubes(size: float = 1.0) -> tuple[named, named]:
 
 def _coupled(rng: Generator, n: int) -> tuple[named, named]:
     A = rng.normal(size=(3, n))
-    f = named("Σ sin(Ax)", lambda x: np.sin(A @ x).sum())
-    return f, named("∇f", lambda x: A.T @ np.cos(A @ x))
+    f = named("Σ sin(Ax + 1)", lambda x: np.sin(A @ x + 1).sum())
+    return f, named("∇f", lambda x: A.T @ np.cos(A @ x + 1))
 
 
 @checker.must("return ‖g_h − g‖₂ / ‖g‖₂ for each step, by central differences")
@@ -441,7 +441,7 @@ def _(answer: Any, rng: Generator) -> None:
     sizes = [100, 5000, *rng.integers(1000, 5000, 2).tolist()]
     places = [*((n, int(rng.integers(n))) for n in sizes), (5000, 4999), (5000, 0)]
     for turn, (n, index) in enumerate(places):
-        calls = _expect_index(answer, rng, n, index, 0.0101 * (-1) ** turn)
+        calls = _expect_index(answer, rng, n, index, 0.01 * (-1) ** turn)
         one_by_one = (
             "You test the entries one by one. A single difference can rule out half of those that "
             "are left."

@@ -110,6 +110,7 @@ _NEAR_THE_LINE = (
     (1.0, 0.4, ""),
     (1.0, -0.3, ""),
     (0.5, 0.4, ""),
+    (0.125, 0.4, ""),
     (
         1.0,
         1.3e-4,
@@ -742,6 +743,11 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for n in (3, 3, 6):
         _try_flipping(answer, rng.normal(size=n), _symmetric(rng, rng.uniform(-5, 5, n)), 0.5)
+    with because(
+        "You are right until an eigenvalue is repeated. "
+        "Then only `np.linalg.eigh` promises eigenvectors at right angles."
+    ):
+        _try_flipping(answer, np.array([1.0, 2, 4]), np.ones((3, 3)) - 2 * np.eye(3), 0.5)
 
 
 hessian_shift = CHAPTER.add(

@@ -597,8 +597,8 @@ def _(answer: Any, rng: Generator) -> None:
 
 @polak_ribiere_cg.must("restart when the new direction does not lead downhill")
 def _(answer: Any, rng: Generator) -> None:
-    for reach in (1.9, 2.2):
-        _descend(answer, rng.uniform(1, 2, 3).round(2), reach, 1e-4, 8)
+    for reach, size in ((1.9, 1), (2.2, 1), (1.9, 1e-6)):
+        _descend(answer, size * rng.uniform(1, 2, 3).round(2), reach, 1e-4 * size, 8)
 
 
 @polak_ribiere_cg.must("stop at the first iterate with ‖g‖₂ ≤ tol, or after max_iter steps")

@@ -819,6 +819,7 @@ def _try_exact(answer: Any, g: Any, B: Any, delta: float, slip: str, twins: bool
 def _(answer: Any, rng: Generator) -> None:
     inside = "The Newton step fits here, so λ = 0 and the step stays inside."
     _try_exact(answer, [-4, -4], np.diag([1, 7]), 10.0, inside)
+    _try_exact(answer, [-0.1, -4], np.diag([0.05, 7]), 10.0, inside)
     slip = "Find λ with ‖p(λ)‖ = Δ, accurately. That is not the Newton step cut short."
     for delta in (2.5, 4.01, 4.1):  # The Newton step has length 4.04.
         _try_exact(answer, [-4, -4], np.diag([1, 7]), delta, slip)
@@ -846,6 +847,7 @@ def _(answer: Any, rng: Generator) -> None:
     slip = "This is the hard case: g has no part along q₁. Add enough of q₁ to reach the fence."
     _try_exact(answer, [0, 2], np.diag([-1, 1]), 2.0, slip)
     _try_exact(answer, [0, 0], np.diag([2, -1]), 1.0, slip)
+    _try_exact(answer, [0, 2, 2], np.diag([-1, 1, 1]), 1.9, slip)
     _try_exact(answer, [0, 0.02], np.diag([-0.01, 0.01]), 2.0, slip)
     for values in ([1, 2], [0, 0]):
         _try_exact(
@@ -993,7 +995,12 @@ leading_pattern = CHAPTER.add(
 )
 
 
-def _try_pattern(answer: Any, C: np.ndarray, w0: np.ndarray) -> None:
+def _try_pattern(answer: Any, C: np.ndarray, w0: np.ndarray, share: float) -> None:
+    """The solver goes this share of the exact step."""
+
+    def step(g: Any, B: Any, delta: float) -> np.ndarray:
+        return share * _exact(g, B, delta)
+
     def grad(w: np.ndarray) -> np.ndarray:
         return w @ w * w - C @ w
 
@@ -1005,12 +1012,12 @@ def _try_pattern(answer: Any, C: np.ndarray, w0: np.ndarray) -> None:
             seen.append((g, B, delta))
             if len(seen) == 1:  # A wrong model could keep the loop from ending, so look now.
                 _require_first_model(g, B, delta, grad(w0), hess(w0), w0)
-            return _exact(g, B, delta)
+            return step(g, B, delta)
 
         return named("solve", solve, _BUDGET)
 
     def model(tol: float = 1e-4, seen: Any = None) -> np.ndarray:
-        solve = _exact if seen is None else watched(seen)
+        solve = step if seen is None else watched(seen)
         return _loop(
             lambda w: np.sum((np.outer(w, w) - C) ** 2) / 4, grad, hess, w0, solve, 1.0, tol
         )
@@ -1073,6 +1080,7 @@ _tumours = cache(breast_cancer)
 def _(answer: Any, rng: Generator) -> None:
     X = _tumours().X
     # From a start near 0 the first ratio is only fair, so a wrong factor in f changes the radius.
-    for n, size in ((2, 1.0), (2, 0.02), (2, 0.3), (30, 1.0)):
+    # Short steps shrink the gradient slowly, so that any other tolerance stops at another row.
+    for n, size, share in ((2, 1, 1), (2, 0.02, 1), (4, 0.02, 1), (2, 1, 0.4), (30, 1, 1)):
         C = np.corrcoef(X[rng.permutation(len(X))[:400], :n].T)
-        _try_pattern(answer, C, size * rng.uniform(0.5, 1.5, n).round(2))
+        _try_pattern(answer, C, size * rng.uniform(0.5, 1.5, n).round(2), share)

@@ -175,7 +175,7 @@ if passed(newton_method, fit_by_newton):
 
 # %% [markdown] task="newton_system"
 # Solve $n$ equations $F(x) = 0$. `F(x)` returns a vector and `J(x)` its Jacobian, which you may assume is invertible
-# at every iterate.
+# at every iterate. `F` is finite everywhere.
 #
 # While $\|F(x)\|_2 >$ `tol`, find the Newton step $p$ and move to $x + \alpha p$, where $\alpha$ is the first of
 # $1, \tfrac12, \tfrac14, \dots$ with

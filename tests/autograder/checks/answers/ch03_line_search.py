@@ -54,6 +54,7 @@ def _(f, grad_f, x, p, alpha0=1.0, rho=0.5, c1=1e-4):
 
 
 mutant("fit_tumours", "alpha0 = 2 * alpha", "alpha0 = alpha", says="never grow")
+mutant("fit_tumours", "2 * alpha", "2 * alpha0", says="double the last alpha0")
 mutant("fit_tumours", "w, -g,", "w, g,", says="not downhill")
 mutant("fit_tumours", "> tol", "> tol**0.5", says="squared length")
 mutant("fit_tumours", "return w, steps", "return w", says="2 values")
@@ -101,6 +102,7 @@ def _(lo, hi, phi_lo, phi_hi, dphi_lo):
 mutant("wolfe_zoom", "abs(slope) <=", "-slope <=", says="climbing steeply")
 mutant("wolfe_zoom", "hi, phi_hi = lo, phi_lo", "pass", says="never accept one")
 mutant("wolfe_zoom", "slope * (hi - lo) > 0", "slope > 0", says="never accept one")
+mutant("wolfe_zoom", " and value < phi_lo", "", says="never accept one")
 mutant("wolfe_zoom", "value <= phi0 + c1 * alpha * slope0 and ", "", says="sufficient decrease")
 
 
