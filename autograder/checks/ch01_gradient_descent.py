@@ -617,7 +617,7 @@ def _try_tuning(answer: Any, alpha: float, curvatures: np.ndarray, slip: str) ->
             needed[curvatures.argmax()] ** 2
         ),
         "You take the smallest of the momenta that the curvatures need. "
-        "It must be enough for all of them.": near(needed.min() ** 2) and len(curvatures) > 2,
+        "It must be enough for all of them.": near(needed.min() ** 2),
         "That is the best β for the best α. The best β depends on the α that you are given.": near(
             ((root - 1) / (root + 1)) ** 2
         ),
@@ -641,6 +641,7 @@ def _(answer: Any, rng: Generator) -> None:
         "The best β depends on the α that you are given. When is the least curvature on the floor?"
     )
     _try_tuning(answer, 0.04, np.array([1.0, 25.0]), slip)
+    _try_tuning(answer, 0.04, np.array([25.0, 50.0, 2.0]), slip)
     for n in (2, 3, 6):
         alpha = round(rng.uniform(0.002, 0.02), 3)
         _try_tuning(answer, alpha, rng.uniform(1, 30, n).round(1), slip)

@@ -181,7 +181,7 @@ bisect_root = CHAPTER.add(
 def _try_bisection(answer: Any, case: Case, tol: float, twin: bool = True) -> None:
     def slips(miss: float) -> dict[str, bool]:
         one_way = (
-            "You find the root of −f but not of f, so your choice of half assumes one direction. "
+            "You find the root of −f but not of f, so your code assumes one direction. "
             "f may fall as well as rise."
         )
         return {one_way: twin and passes(_try_bisection, answer.raw, case.negated(), tol, False)}
@@ -362,7 +362,7 @@ def _(answer: Any, rng: Generator) -> None:
 @tsne_width.must("work in any units")
 def _(answer: Any, rng: Generator) -> None:
     distances, target = _planted(rng)
-    _try_width(answer, distances, target, 2.0)
+    _try_width(answer, distances, target, 2.3)
     with because(
         "You find σ until the units of the distances change. Your interval must be wide enough "
         "for 1e-12 and 1e12, and your error small relative to σ: search over log σ."
@@ -487,6 +487,7 @@ def _relax(
 
 
 _WRONG_RELAXATIONS: Mistakes = {
+    "Every step passes your stopping test, however long it is.": {"short": lambda step, tol: True},
     "ω should stretch the whole move from x to g(x). Yours multiplies g(x) alone.": {
         "move": lambda gx, x, omega: omega * gx - x
     },
@@ -516,7 +517,7 @@ def _relaxations() -> dict[str, list[tuple[Any, ...]]]:
     half, swing = named("x/2", lambda x: x / 2, _BUDGET), named("1 − x", lambda x: 1 - x, _BUDGET)
     return {
         "side": [(curve, x, 1.0, 1e-10, 100) for x in (1.0, 3.0)]
-        + [(half, x, 1.0, tol, 100) for x in (8.0, -8.0) for tol in (1.5, 1.0, 1e-13)],
+        + [(half, x, 1.0, tol, 100) for x in (8.0, -8.0) for tol in (1.5, 1.0, 5.0, 1e-13)],
         "omega": [(curve, 1.0, omega, 1e-10, 100) for omega in (1.2, 0.5)]
         + [(half, 8.0, 1.5, 1.75, 50), (half, -8.0, 0.5, 1.25, 50)],
         "limit": [(swing, 0.0, 1.0, 1e-10, 50), (curve, 0.0, 1.0, 1e-10, 3)]
@@ -616,13 +617,14 @@ def _try_order(answer: Any, steps: list[float], tail: list[float]) -> None:
     def model(
         size: Callable[[Any], Any] = lambda xs: np.abs(np.diff(xs)),
         noise: float = 1e-13,
+        cut_by: Callable[[Any], Any] = np.abs,
         keep: int = 0,
         sift: bool = False,
         which: slice = slice(-3, None),
         formula: Callable[..., float] = lambda a, b, c: np.log(c / b) / np.log(b / a),
     ) -> float:
         lengths = size(xs)
-        short = np.append(np.abs(lengths) < noise, True)
+        short = np.append(cut_by(np.diff(xs)) < noise, True)
         kept = lengths[~short[:-1]] if sift else lengths[: short.argmax() + keep]
         return formula(*kept[which]) if len(kept) >= 3 else np.nan
 
@@ -635,6 +637,9 @@ def _try_order(answer: Any, steps: list[float], tail: list[float]) -> None:
             "formula": lambda a, b, c: np.log(c) / np.log(b)
         },
         "You use the steps with their signs. Take their lengths.": {"size": np.diff},
+        "You take any step to the left for a short one. Compare the lengths with 1e-13.": {
+            "cut_by": np.array
+        },
         "You use distances from the last iterate. Use the steps between the iterates.": {
             "size": lambda xs: np.abs(xs - xs[-1])
         },
@@ -659,6 +664,7 @@ def _steps(rng: Generator, order: float, sign: int = 1) -> list[float]:
 @estimate_order.must("apply the formula to the last three steps")
 def _(answer: Any, rng: Generator) -> None:
     _try_order(answer, [0.9, 0.5, 0.2, round(rng.uniform(0.01, 0.05), 3)], [])
+    _try_order(answer, [0.9, 0.5, 0.2, 0.05, -round(rng.uniform(0.002, 0.009), 4)], [])
     for order, sign in ((2, 1), (1.618, 1), (1, 1), (1, -1), (rng.uniform(1.2, 2.5), -1)):
         _try_order(answer, _steps(rng, order, sign), [])
     _try_order(answer, [-0.5, -0.2, -round(rng.uniform(0.01, 0.05), 3)], [])

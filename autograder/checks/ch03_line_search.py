@@ -500,7 +500,9 @@ _WRONG_BACKTRACKS: Mistakes = {
 }
 
 
-def _try_backtracking(answer: Any, line: Line, **given: Any) -> None:
+def _try_backtracking(answer: Any, line: Line, varied: bool = False, **given: Any) -> None:
+    """Only `varied` instances tell the known mistakes from each other, and from unknown ones."""
+
     def model(**changes: Any) -> float:
         return _backtrack(line, **(given | changes))
 
@@ -511,7 +513,7 @@ def _try_backtracking(answer: Any, line: Line, **given: Any) -> None:
             False,
             "Your step is not the first trial that passes.",
             rows={"expected": want, "got": alpha, "f(x + αp), f(x) + c1·α·gᵀp": values},
-            slips=fitting(alpha, model, _WRONG_BACKTRACKS),
+            slips=fitting(alpha, model, _WRONG_BACKTRACKS if varied else {}),
             slip="Compare your test with the Armijo condition, term by term.",
             picture=line.picture(alpha, c1),
         )
@@ -520,7 +522,7 @@ def _try_backtracking(answer: Any, line: Line, **given: Any) -> None:
 @armijo_search.must("return the first of α₀, ρα₀, ρ²α₀, … that gives sufficient decrease")
 def _(answer: Any, rng: Generator) -> None:
     for line, given in _backtracks(rng):
-        _try_backtracking(answer, line, **given)
+        _try_backtracking(answer, line, True, **given)
 
 
 @armijo_search.must("apply the condition exactly as it is written, in any units")
@@ -746,8 +748,10 @@ _WRONG_RULINGS: Mistakes = {
     },
     "You accept a step where the slice is still falling steeply. "
     "The strong condition bounds |φ′(α)|.": {"level": lambda slope, limit: slope <= limit},
-    "You reject every step. φ′(0) is negative, so |φ′(α)| can be at most c2 times its size only "
-    "if you take that size.": {"level": lambda slope, limit: False},
+    "You reject every step, even one that meets both conditions. "
+    "Put numbers into each of your tests, and mind that φ′(0) is negative.": {
+        "level": lambda slope, limit: False
+    },
     "You accept a NaN value of φ. Every comparison with NaN is false, so ask whether φ is low "
     "enough, not whether it is too high.": {"low": lambda value, bound: not value > bound},
     "You accept a NaN slope. Every comparison with NaN is false, so ask whether it is small "
@@ -766,6 +770,7 @@ def _trials() -> dict[str, list[tuple[Line, float, float, float]]]:
     square, x, p = _square(-1), np.ones(1), -np.ones(1)
     no_value = Line("x² (NaN for x < 0)", lambda x: np.sqrt(x[0]) ** 4, square.gradient, x, p)
     no_slope = Line("x² (slope NaN for x < 0)", square.fn, lambda x: 2 * np.sqrt(x) ** 2, x, p)
+    wave = _curve("−3 sin x", lambda x: -3 * np.sin(x), lambda x: -3 * np.cos(x))
     return {
         "decrease": [
             (square, 1.5, 0.4, 0.9),
@@ -773,6 +778,8 @@ def _trials() -> dict[str, list[tuple[Line, float, float, float]]]:
             (square, 1.5, 0.3, 0.9),
             (square, 0.25, 0.25, 0.9),
             (square, 1.5, 0.25, 0.9),
+            (wave, 4.7, 0.25, 0.5),
+            (wave, 4.7, 0.2, 0.5),
         ],
         "slope": [(square, alpha, 0.0625, 0.5) for alpha in (0.25, 1.75, 0.75, 0.5, 1.5)],
         "NaN": [(line, 1.25, 0.125, 0.5) for line in (no_value, no_slope)],

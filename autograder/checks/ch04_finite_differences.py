@@ -259,6 +259,9 @@ def _expect_errors(answer: Any, f: named, grad: named, x: np.ndarray, steps: Any
         "The two points are 2h apart, so divide by 2h.": {
             "slope": lambda h, e: 2 * _central(f.fn, x, h, e)
         },
+        "`/ 2 * h` multiplies by h. Write `/ (2 * h)`.": {
+            "slope": lambda h, e: h * h * _central(f.fn, x, h, e)
+        },
         "You move all the coordinates at once. Move one at a time.": {
             "slope": lambda h, e: _central(f.fn, x, h)
         },
@@ -266,6 +269,8 @@ def _expect_errors(answer: Any, f: named, grad: named, x: np.ndarray, steps: Any
         "`a = x` does not copy an array; `x.copy()` does.": {"slope": lambda h, e: 0.0},
         "Keep the steps in the order given.": {"order": sorted},
     }
+    if min(steps) < 1e-3:  # With so short a step, different mistakes give the same error.
+        mistakes = {}
     slip = "Move one coordinate at a time, always starting from the original x."
     got, headline = answer(f, grad, x, steps), "Your relative errors are wrong."
     expect_model(got, model, headline, mistakes, rtol=1e-6, atol=1e-12, slip=slip)

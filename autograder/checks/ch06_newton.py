@@ -785,7 +785,8 @@ def _try_shift(answer: Any, H: np.ndarray, *given: float) -> None:
         return np.nan
 
     mistakes: Mistakes = {
-        "You start from β. Try τ = 0 first: near a minimum, any shift would spoil the "
+        "You return β where no shift is needed. Try τ = 0 first: "
+        "near a minimum, any shift would spoil the "
         "quadratic rate.": {"first": 1.0},
         "Your shifts come from the default β. Use the beta that was passed in.": {"beta": 1e-3},
         "You add β each time. After β, each shift is twice the last.": {

@@ -288,6 +288,9 @@ def _(answer: Any, rng: Generator) -> None:
     *_, (A, b, x0) = _systems(rng)
     product = _times(A)
     path = iterates(answer(product, b, x0, 1e-6), x0)
+    # Rows that are missing from the path would make the count look too high.
+    solved = np.linalg.norm(b - A @ path[-1]) <= 2e-6 and len(path) > 2
+    require(solved, "Your rows do not lead to the solution.", rows={"got": path})
     require(
         product.calls <= len(path),
         "You multiply by A more often than you need to.",
@@ -555,7 +558,8 @@ def _descend(answer: Any, x0: Array, reach: float, tol: float, max_iter: int) ->
                 - g,
                 "This direction leads uphill. Restart along −g.": bent,
                 "β is negative here. Replace it by 0.": beta * last - g if beta < 0 else None,
-                "That is steepest descent: your β comes out as 0, or you do not add β times the "
+                "That is steepest descent: your β is 0, you restart needlessly, or you do not add "
+                "β times the "
                 "last direction.": -g,
                 "You divide by the new gradient's squared length. Use the old one's.": g
                 @ (g - old)

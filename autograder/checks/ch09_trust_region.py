@@ -279,7 +279,11 @@ _WRONG_RADII: Mistakes = {
     },
     "Your radius grows past delta_max.": {"cap": lambda radius, most: radius},
 }
-_POOR, _FAIR, _GOOD = [0.1, 0.24, -3.0, -np.inf, float("nan")], [0.5, 0.25, 0.75], [1.0, 0.76, 4.0]
+_POOR, _FAIR, _GOOD = (
+    [0.1, 0.24, -3.0, -np.inf, float("nan")],
+    [0.5, 0.26, 0.74, 0.25, 0.75],
+    [1.0, 0.76, 4.0],
+)
 
 
 def _radius_cases(rng: Generator, ratios: list[float]) -> Iterator[tuple[float, ...]]:
@@ -919,6 +923,8 @@ def _try_loop(answer: Any, problem: Any, x0: Any, solve: Any, delta: float, tol:
         "You reject a step that gains a little. Move if, and only if, ρ > 0.01.": {"least": 0.25},
         "You accept a step that gains next to nothing. Move only if ρ > 0.01.": {"least": 0.0},
     }
+    if tol > 1:  # A run of one step cannot tell these mistakes from others.
+        mistakes = {}
     expect_path(
         _run_loop(answer, problem, x0, solve, delta, tol),
         model,

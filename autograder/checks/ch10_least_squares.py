@@ -42,9 +42,15 @@ class Fit:
     x0: Array
 
     def arguments(self) -> tuple[named, named, Array]:
+        def jac(x: Array) -> Array:
+            J = self.jac(x)
+            if not np.isfinite(J).all():  # LAPACK would print a complaint about such a matrix.
+                raise Failure("Your iterates run off to where J is not finite.", rows={"x": x})
+            return J
+
         return (
             named(self.label, self.r, 3000),
-            named("its Jacobian", self.jac, 3000),
+            named("its Jacobian", jac, 3000),
             self.x0.copy(),
         )
 

@@ -129,10 +129,12 @@ def require_stops(
     if not wrong:
         return
     sizes = np.linalg.norm(run(wrong[0]), axis=1)  # Once more, since the last call is shown.
+    # A run that gets nowhere fits some wrong rules too.
+    converges = len(norms) > 2 and norms[-1] < norms[0] / 2
     raise Failure(
         "You stop too late." if (sizes[:-1] <= wrong[0]).any() else "You stop too soon.",
         rows={f"2-norm of the {what}, in your last rows": sizes[-3:], "tol": wrong[0]},
-        cause=_stopping_mistake(runs, norms, what, measures or {}) if len(runs) > 3 else "",
+        cause=_stopping_mistake(runs, norms, what, measures or {}) if converges else "",
         slip=f"Compare the 2-norm of the {what} with tol before every step, the first included.",
     )
 

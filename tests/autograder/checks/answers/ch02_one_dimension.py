@@ -87,7 +87,7 @@ def relax(g, x, omega, tol, max_iter):
 
 
 mutant("estimate_order", "steps[-3:]", "steps[:3]", says="last three")
-mutant("estimate_order", "np.abs(np.diff(xs))", "np.abs(xs - xs[-1])", says="between the iterates")
+mutant("estimate_order", "np.abs(np.diff(xs))", "np.abs(xs - xs[-1])", says="not the order")
 mutant("estimate_order", "if noise.size:", "if False:", says="only rounding error")
 mutant("estimate_order", "first, second, third =", "third, second, first =", says="upside down")
 

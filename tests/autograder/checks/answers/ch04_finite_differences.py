@@ -32,6 +32,7 @@ mutant("grad_check", " / np.linalg.norm(g))", ")", "absolute error")
 mutant("grad_check", "/ np.linalg.norm(g))", "/ np.linalg.norm(g_h))", "not of the estimate")
 mutant("grad_check", "f(x - h * e)) / (2 * h)", "f(x)) / h", "forward differences")
 mutant("grad_check", "/ np.linalg.norm(g))", "/ (np.linalg.norm(g) + 1e-12))", "scaled down")
+mutant("grad_check", "/ (2 * h)", "/ 2 * h", "multiplies by h")
 mutant("grad_check", "in h_vals:", "in sorted(h_vals):", "order given")
 
 
