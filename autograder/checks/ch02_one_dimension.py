@@ -577,6 +577,11 @@ def _(answer: Any, rng: Generator) -> None:
     _try_relaxations(
         answer, _relaxations()["limit"], "What happens after the loop, and after how many steps?"
     )
+    with because(
+        "You take a step of NaN for a short one. Every comparison with NaN is false, so ask "
+        "whether the step is short enough, not whether it is too long."
+    ):
+        _try_relaxations(answer, [(named("x²", np.square, _BUDGET), 2.0, 1.0, 1e-10, 50)], "")
 
 
 CHAPTER.add(
