@@ -29,7 +29,7 @@ def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
     failed, unchecked = [], False
     for number, (exercise, verdict, points) in enumerate(rows, 1):
         # JupyterLab makes a heading's anchor from its words.
-        anchor = quote(f"Exercise {number}. {exercise.title}".replace(" ", "-"))
+        anchor = quote(f"Exercise {number}. {exercise.title}".replace(" ", "-"), safe=",:;?!'+/=")
         score = f"{points:g}"
         status: str = verdict.state if verdict else "not checked"
         if exercise.written:
@@ -50,7 +50,8 @@ def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
         total += f" To fix: {', '.join(failed)}."
     if unchecked:
         total += " Some checks have not been run since the kernel started: run all the cells."
-    return "\n".join([total, "", *table])
+    # "Run all" leaves the reader at the foot of the table.
+    return "\n".join([*table, "", total])
 
 
 def _cells(path: Path) -> list[dict[str, Any]]:

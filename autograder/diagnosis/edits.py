@@ -77,8 +77,10 @@ def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
     elif isinstance(node, ast.Attribute):
         yield from _attribute_edits(node, context)
     if not isinstance(node, ast.Name | ast.Constant | ast.Slice) and not context.is_called(node):
-        for name in context.unused.intersection(context.tree.variables_at(node)):
-            yield make(name), 1.4 + len(walk(node)) / 10, f"variable {name}"
+        for name in context.tree.variables_at(node):
+            if name in context.unused or (len(walk(node)) <= 5 and name not in names_in(node)):
+                cost = 1.4 if name in context.unused else 2.9
+                yield make(name), cost + len(walk(node)) / 10, f"variable {name}"
     if getattr(parent, "test", None) is node or isinstance(parent, ast.BoolOp):
         yield make("not A", A=node), 1.5, "negate"
         if not isinstance(node, ast.Compare | ast.BoolOp | ast.UnaryOp):

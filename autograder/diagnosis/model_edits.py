@@ -51,7 +51,7 @@ def _role(node: ast.AST, tree: Tree) -> tuple[str, str]:
                 return "value", target.id
     if getattr(parent, "test", None) is node:
         return "test", ""
-    if isinstance(parent, ast.Return):
+    if isinstance(parent, ast.Return | ast.Lambda):
         return "result", ""
     if isinstance(parent, ast.Tuple) and isinstance(tree.parents[parent], ast.Return):
         return "result", str(parent.elts.index(node))  # type: ignore[arg-type]
@@ -95,7 +95,7 @@ class Borrowing:
     def _cost(self, node: ast.AST, piece: ast.AST, alike_roles: bool, likeliest: bool) -> float:
         shared, dropped, added = self.likeness.compare(node, piece)
         likeness = 2 * shared / (2 * shared + dropped + added or 1)
-        if likeness < 0.45 and not alike_roles and dropped + added > 2:
+        if likeness < 0.35 and not alike_roles and dropped + added > 2:
             return float("inf")
         distance = (dropped + added or 1) ** 0.75
         cost = 0.7 + 0.42 * distance + 1.0 * (1 - likeness) - 0.6 * alike_roles
