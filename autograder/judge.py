@@ -59,13 +59,18 @@ def examine(answer: Any, exercise: Exercise, seed: int | None = None) -> Report:
     # The student's own earlier function may offer more than the stand-in does.
     if any(used in namespace for used in exercise.uses):
         # A sound answer needs a tenth of the limit, and a wrong earlier one often loops for ever.
-        briefly = replace(exercise, seconds=exercise.seconds / 4)
-        if not broken_properties(answer, briefly, namespace, seed):
+        failing = [each.prop for each in broken[:1] if each.prop]
+        turns = (
+            replace(exercise, seconds=exercise.seconds / 10, properties=failing),
+            replace(exercise, seconds=exercise.seconds / 4),
+        )
+        if not any(broken_properties(answer, turn, namespace, seed) for turn in turns):
             return Report(exercise, [])
 
+    refuted: set[str] = set()
     with standing_in(exercise.uses, namespace):
         for each in broken[:_SURVEYED]:
-            found = survey(answer, exercise, namespace, each, seed)
+            found = survey(answer, exercise, namespace, each, seed, refuted)
             if each is broken[0]:
                 report.pattern = found.pattern
             if found.slip:

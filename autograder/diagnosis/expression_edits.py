@@ -314,7 +314,8 @@ def wrapping_edits(node: ast.expr, context: Context) -> Iterator[Proposal]:
         return
     for text, cost, kinds in (*_WRAPS, *(_TORCH_WRAPS if context.torch else _NUMPY_WRAPS)):
         if kind & kinds:
-            yield make(text, A=node), cost, f"wrap {text}"
+            doubtful = kinds == {"int"} and not kind <= {"int", "float"}
+            yield make(text, A=node), cost + 0.8 * doubtful, f"wrap {text}"
     for name in context.tree.variables_at(node) if kind & _NUMERIC else ():
         kinds = frozenset(context.kinds.get(name, _NUMERIC))
         bonus = (name in context.unused) - 0.6 * (not kinds & {"int", "float"})

@@ -43,10 +43,20 @@ class Survey(NamedTuple):
 
 
 def survey(
-    answer: Any, exercise: Exercise, namespace: dict[str, Any], broken: Broken, seed: int | None
+    answer: Any,
+    exercise: Exercise,
+    namespace: dict[str, Any],
+    broken: Broken,
+    seed: int | None,
+    refuted: set[str],
 ) -> Survey:
-    """The cause of this failure, as far as the property's own instances prove it."""
+    """The cause of this failure, as far as the property's own instances prove it.
+
+    `refuted` holds the slips that failed to explain other properties, and gains this one's.
+    """
     failure = broken.failure
+    failure.slips = {text: fits and text not in refuted for text, fits in failure.slips.items()}
+    refuted.update(text for text, fits in failure.slips.items() if not fits)
     if failure.cause or not _can_be_explained(failure):
         return Survey(failure.cause)
     suspects = [advice for advice, fits in failure.slips.items() if fits]
@@ -70,7 +80,8 @@ def survey(
         if several and all(case.failure.slips[advice] for case in offered):
             proven.append(advice)
         elif several:
-            failure.slips[advice] = False  # Ruled out, so it is not even a thing to check.
+            failure.slips[advice] = False  # so that it is not even a thing to check
+            refuted.add(advice)
     proven = [advice for advice in proven if advice in suspects]
     # A slip that is made on one branch only is still a slip, so this only tells rivals apart.
     if len(proven) > 1:
