@@ -456,6 +456,13 @@ def _try_blend(answer: Any, D: Any, target: Any, tol: float) -> None:
     )
 
 
+@blend_images.must("find a known blend of two tiny images")
+def _(answer: Any, rng: Generator) -> None:
+    for share in (0.3, round(rng.uniform(0.6, 0.9), 2)):
+        D = np.array([[3.0, 0, 1], [0, 2, 1]])
+        _try_blend(answer, D, [share, 1 - share] @ D, 1e-6)
+
+
 @blend_images.must("return feasible weights that meet the tolerance, on real digits")
 def _(answer: Any, rng: Generator) -> None:
     images, averages = _average_digits()

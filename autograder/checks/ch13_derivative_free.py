@@ -836,7 +836,7 @@ def _(answer: Any, rng: Generator) -> None:
 @tune_learning_rate.must("survive a run that diverges")
 def _(answer: Any, rng: Generator) -> None:
     edge = rng.uniform(0.05, 0.5)
-    for best, bad in product((1.0, 3e-4), (90.0, math.nan, math.inf)):
+    for best, bad in product((1.0, 3e-4), (90.0, math.nan, math.inf, -math.inf)):
         label = f"a loss that is least near {min(best, edge):.2g}, and {bad} above {edge:.2g}"
         cause = (
             f"With a finite loss there, your tries are right. So {bad} is not replaced, before "

@@ -742,6 +742,7 @@ def _(answer: Any, rng: Generator) -> None:
     for rho, cause in (
         (np.nan, "Every comparison, such as `rho < 1/4` or `== np.nan`, is false for NaN."),
         (-np.inf, "An infinite loss is a bad step too."),
+        (np.inf, "A loss of −∞ gives ρ = +∞, but it is a bad step too."),
     ):
         case = _ratio_case(rng, rho)
         expect_edge(

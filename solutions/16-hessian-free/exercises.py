@@ -229,7 +229,7 @@ if passed(hvp, gauss_newton_product, cg_direction, predicted_cg_iterations):
 # Write the Levenberg–Marquardt rule. The step `p` has changed the loss from `f_old` to `f_new`. These are
 # plain Python numbers, so NumPy may touch them. You also have the old gradient `g`
 # and the product `Bp`, without damping. Form $\rho$ as in the theory, and return the new damping, a number: $\tfrac23$ of the old if
-# $\rho > \tfrac34$, $\tfrac32$ of it if $\rho < \tfrac14$, and otherwise the same. If `f_new` is NaN or $+\infty$, the step was bad. You may assume
+# $\rho > \tfrac34$, $\tfrac32$ of it if $\rho < \tfrac14$, and otherwise the same. If `f_new` is NaN or infinite, the step was bad. You may assume
 # that the model promised a decrease.
 
 

@@ -106,7 +106,7 @@ def _(train, low, high, budget):
     seen = {i: train(rate(i)) for i in (50, 100, 0)}
     for _ in range(budget - 3):
         worst = max(filter(np.isfinite, seen.values()))
-        y = np.nan_to_num(list(seen.values()), nan=worst, posinf=worst)
+        y = np.nan_to_num(list(seen.values()), nan=worst, posinf=worst, neginf=worst)
         y, rest = (y - y.mean()) / y.std(), np.setdiff1d(range(101), list(seen))
         model = gp_posterior(np.array(list(seen)) / 100, y, rest / 100, 0.15)  # noqa: F821
         i = rest[np.argmax(improvement_score(*model, min(y)))]  # noqa: F821

@@ -131,6 +131,7 @@ def _(product, g, damping, rtol, max_iter):
 
 name = "adapt_damping"
 mutant(name, "p @ Bp / 2", "0", says="gᵀp alone")
+mutant(name, "np.isfinite(rho) and ", "", says="A loss of −∞")
 mutant(name, "rho > 3 / 4", "rho >= 3 / 4", says="At exactly")
 mutant(name, "(f_new - f_old)", "(f_old - f_new)", says="wrong sign")
 mutant(name, "not (np.isfinite(rho) and rho >= 1 / 4)", "rho < 1 / 4", says="false for NaN")
@@ -142,9 +143,9 @@ def _(damping, f_old, f_new, g, p, Bp):
     gain, promise = f_old - f_new, -(p * (g + 0.5 * Bp)).sum()
     return (
         damping / 1.5
-        if gain > 0.75 * promise
+        if np.inf > gain > 0.75 * promise
         else damping
-        if gain >= promise / 4
+        if np.inf > gain >= promise / 4
         else 1.5 * damping
     )
 
