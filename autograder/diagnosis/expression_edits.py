@@ -250,14 +250,15 @@ def constant_edits(node: ast.Constant, context: Context) -> Iterator[Proposal]:
                 yield new, cost, f"constant {value} {other}"
         if isinstance(value, int):
             yield ast.Constant(float(value)), 2.4, "float"
+        is_term = isinstance(getattr(context.tree.parents[node], "op", None), ast.Add | ast.Sub)
         for name in context.tree.variables_at(node):
             kinds = context.kinds.get(name, _NUMERIC)
+            if is_term and kinds & _ARRAYS and not context.torch:
+                yield make("A * np.eye(len(B))", A=node, B=name), 2.2, f"identity {name}"
             if kinds & {"int", "float"}:
                 yield make(name), 1.0 if name in context.unused else 2.5, f"variable {name}"
             if kinds & (_ARRAYS | {"list"}) and isinstance(value, int) and value > 0:
                 yield make("len(A)", A=name), 1.9, f"length {name}"
-                if value == 1 and not context.torch:
-                    yield make("np.eye(len(A))", A=name), 2.6, f"identity {name}"
 
 
 def name_edits(node: ast.Name, context: Context) -> Iterator[Proposal]:
@@ -308,6 +309,8 @@ def swaps(items: list[Any]) -> Iterator[list[Any]]:
 def wrapping_edits(node: ast.expr, context: Context) -> Iterator[Proposal]:
     """Something that was left out around this expression."""
     kind = context.kind(node)
+    is_term = isinstance(getattr(context.tree.parents[node], "op", None), ast.Add | ast.Sub)
+    identity = 1.7 if kind <= {"int", "float"} else 2.9
     if isinstance(node, ast.Constant):
         if kind & _NUMERIC and node.value:
             yield make("-A", A=node), 1.3, "wrap -A"
@@ -322,6 +325,9 @@ def wrapping_edits(node: ast.expr, context: Context) -> Iterator[Proposal]:
         for text, cost in _FACTORS if kinds & _NUMERIC else ():
             if "@" not in text or "matrix" in kinds:
                 yield make(text, A=node, B=name), cost - bonus, f"factor {text} {name}"
+        if kinds & _ARRAYS and is_term and "float" in kind and not context.torch:
+            for size in ("len(B)", "B.shape[-1]") if "matrix" in kinds else ("len(B)",):
+                yield make(f"A * np.eye({size})", A=node, B=name), identity, f"identity {name}"
         if kinds & (_ARRAYS | {"list"}):
             yield make("A / len(B)", A=node, B=name), 3.0, f"factor / len {name}"
             yield make("A * len(B)", A=node, B=name), 3.2, f"factor * len {name}"

@@ -38,6 +38,7 @@ _TRAPS = {
     "keep-result": "This line computes a value and throws it away.",
     "return": "This line computes a value and does not return it.",
     "no-return": "The function ends without a `return`.",
+    "in-turn": "In `a, b = …` the whole right side is worked out first, from the old values.",
     "one-object": "`a = b = …` gives two names to one and the same object.",
     "not-in-place": _ALIASED,
     "wrap A.copy()": _ALIASED,
@@ -79,17 +80,17 @@ def _mark(source: Source, node: ast.AST, whole: bool = True) -> CodeLine:
     return CodeLine(number + source.skipped, raw.decode(), start, end)
 
 
-def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[CodeLine, ...]:
+def _marks(source: Source, steps: tuple[Step, ...]) -> list[CodeLine]:
+    """The lines that the repair changes, or between which it adds a statement."""
     marks = []
     for step in steps:
         marks += [_mark(source, c.node) for c in step.edit.changes if c.how == "replace"]
         marks += [_mark(source, node) for node in step.edit.also]
     for step in steps:
-        for change in step.edit.changes:
-            if change.how != "replace" and step.edit.rule in _ADDING:
-                marks += [_mark(source, n, whole=False) for n in _neighbours(change, step.tree)]
-        if step.edit.rule == "not-in-place":
-            marks += [_mark(source, node) for node in _sharing(step)]
+        if all(change.how != "replace" for change in step.edit.changes) or step.edit.parts:
+            added = [change for change in step.edit.changes if change.how != "replace"]
+            beside = [node for change in added for node in _neighbours(change, step.tree)]
+            marks += [_mark(source, node, whole=False) for node in beside]
     by_line: dict[int, CodeLine] = {}
     for mark in marks:
         if mark.number in by_line and mark.end > mark.start:
@@ -97,10 +98,26 @@ def _marks(source: Source, steps: tuple[Step, ...]) -> tuple[CodeLine, ...]:
             start, end = min(old.start, mark.start), max(old.end, mark.end)
             by_line[mark.number] = CodeLine(mark.number, mark.text, start, end)
         by_line.setdefault(mark.number, mark)
-    return tuple(sorted(list(by_line.values())[:MOST_LINES], key=lambda mark: mark.number))
+    return list(by_line.values())[:MOST_LINES]
 
 
-_ADDING = {"missing", "no-return", "own-copy", "count", "carry", "add", "repeat", "model"}
+def _context(step: Step) -> list[ast.AST]:
+    """Statements in which the same repair could as well be made. They are shown unmarked."""
+    change, tree = step.edit.changes[-1], step.tree
+    if step.edit.rule == "move":
+        return _neighbours(change, tree)[:1]
+    adjusted = change.new and len(step.edit.changes) == 1 and change.node in walk(change.new)
+    name = getattr(change.node, "id", None) if adjusted else None
+    if step.edit.rule == "not-in-place":
+        name = getattr(getattr(change.node, "target", None), "id", None)
+    setting = [
+        tree.statement_of(node)
+        for node in tree.code()
+        if isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Store)
+    ]
+    if step.edit.rule == "not-in-place":
+        return [*_sharing(step), *setting[:1]]
+    return list(setting) if len(setting) == 1 else []
 
 
 def _sharing(step: Step) -> list[ast.AST]:
@@ -135,7 +152,7 @@ def _listed(numbers: list[int]) -> str:
     return f"lines {', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
 
 
-def _sentence(repair: Repair, marks: tuple[CodeLine, ...]) -> str:
+def _sentence(repair: Repair, marks: list[CodeLine]) -> str:
     edit, where = repair.steps[0].edit, _listed([mark.number for mark in marks])
     effect = "every check pass"
     if repair.only:
@@ -204,8 +221,14 @@ def _instructions(source: Source, step: Step) -> list[str]:
 
 
 def describe(repair: Repair, source: Source, crashed: bool) -> Finding:
-    marks = _marks(source, repair.steps)
+    changed = sorted(_marks(source, repair.steps), key=lambda mark: mark.number)
+    shown = {mark.number: mark for mark in changed}
+    for node in (node for step in repair.steps for node in _context(step)):
+        if len(shown) < MOST_LINES:
+            line = _mark(source, node, whole=False)
+            shown.setdefault(line.number, line)
+    marks = tuple(shown[number] for number in sorted(shown))
     traps = (_trap(source, step, crashed) for step in repair.steps)
     change = " ".join(each for step in repair.steps for each in _instructions(source, step))
     trap = next(filter(None, traps), "")
-    return Finding(_sentence(repair, marks), marks, trap, change, not repair.only)
+    return Finding(_sentence(repair, changed), marks, trap, change, not repair.only)

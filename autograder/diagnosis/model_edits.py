@@ -10,12 +10,13 @@ from typing import Any
 
 from autograder.diagnosis.expression_edits import Context
 from autograder.diagnosis.statement_edits import places, put
-from autograder.diagnosis.translation import Translation, assignments
+from autograder.diagnosis.translation import Translation
 from autograder.diagnosis.trees import (
     Change,
     Edit,
     Loop,
     Tree,
+    assignments,
     called_name,
     children,
     map_children,
@@ -64,6 +65,7 @@ class Borrowing:
         self.likeness = translation.likeness
         self._reads = Counter(names_in(self.tree.module))
         self._outside = {*context.namespace, *vars(builtins)}
+        self._own_forms = {self.likeness.form(node) for node in _expressions(self.tree)}
         self._needs: dict[ast.AST, set[str]] = {}
         model = translation.model.tree
         #: By form: the piece, its role in the model, and whether it is the likeliest translation.
@@ -76,6 +78,13 @@ class Borrowing:
             for rank, piece in enumerate(translation.variants(node)):
                 key = self.likeness.form(piece), (kind, name)
                 self.pieces.setdefault(key, (piece, (kind, name), rank == 0))
+        self._wrapping = [
+            (piece, inner)
+            for piece, _, likeliest in self.pieces.values()
+            if likeliest and isinstance(piece, ast.BinOp | ast.Call | ast.Attribute)
+            for inner in children(piece)
+            if isinstance(inner, ast.expr) and inner is not getattr(piece, "func", None)
+        ]
         self.forms = {form for form, _ in self.pieces}
 
     def _can_stand(self, piece: ast.AST, at: ast.AST) -> bool:
@@ -119,6 +128,7 @@ class Borrowing:
                 yield self._replacement(node, piece, cost)
             if isinstance(node, ast.Call):
                 yield from self._keywords(node)
+            if not isinstance(node, ast.Constant):
                 yield from self._surroundings(node)
 
     def _replacement(self, node: ast.AST, piece: ast.AST, cost: float) -> Edit:
@@ -147,15 +157,17 @@ class Borrowing:
             node, piece = inner, new
         return node, piece
 
-    def _surroundings(self, node: ast.Call) -> Iterator[Edit]:
-        """What the model does with the result of the same function, whatever its arguments."""
-        for piece, _, likeliest in self.pieces.values():
-            for inner in children(piece) if likeliest else ():
-                if called_name(inner) == called_name(node) and self._can_stand(piece, node):
-                    new = map_children(
-                        piece, lambda child, old=inner: node if child is old else child
-                    )  # type: ignore[misc]
-                    yield Edit((Change(node, new),), 1.6, "around")
+    def _surroundings(self, node: ast.expr) -> Iterator[Edit]:
+        """The term, factor or function that the model has around something like this."""
+        if self.likeness.form(self.tree.parents[node]) in self.forms:
+            return
+        for piece, inner in self._wrapping:
+            shared, *extra = self.likeness.compare(node, inner)
+            same_call = called_name(node) and called_name(inner) == called_name(node)
+            if (same_call or shared > sum(extra)) and self._can_stand(piece, node):
+                new = map_children(piece, lambda child, old=inner: node if child is old else child)  # type: ignore[misc]
+                lacking = self.likeness.form(piece) not in self._own_forms
+                yield Edit((Change(node, new),), 1.7 if lacking else 2.6, "around")
 
     def _keywords(self, node: ast.Call) -> Iterator[Edit]:
         for piece, _, _ in self.pieces.values():
@@ -173,7 +185,7 @@ class Borrowing:
             if not isinstance(node, ast.stmt) or model.scope_of(node) is None:
                 continue
             size = sum(isinstance(each, ast.stmt) for each in walk(node))
-            takes_over = isinstance(node, Loop) and any(type(n) is ast.Return for n in walk(node))
+            takes_over = isinstance(node, Loop) and size > 2  # It would do the work afresh.
             if size > _LARGEST_BLOCK or takes_over or isinstance(node, ast.FunctionDef):
                 continue
             in_loop = any(isinstance(each, Loop) for each in model.ancestors(node))
@@ -188,9 +200,12 @@ class Borrowing:
         own = [n for n in self.tree.code() if isinstance(n, ast.stmt) and self.tree.scope_of(n)]
         functions = [node for node in self.tree.code() if isinstance(node, ast.FunctionDef)]
         everywhere = [place for function in functions for place in places(self.tree, function)]
-        forms = {self.likeness.form(each) for each in own}
+        forms = {self.likeness.form(each): each for each in own}
         for piece, in_loop, likeliest in self._statements():
-            if self.likeness.form(piece) in forms:
+            if twin := forms.get(self.likeness.form(piece)):
+                if in_loop and not self._is_looped(twin):
+                    inside = (place for place in everywhere if self._is_looped(place.node))
+                    yield from (Edit((put(p, piece),), 1.0, "repeat", (twin,)) for p in inside)
                 continue
             nearest = 0.0
             for node in own:
@@ -211,5 +226,8 @@ class Borrowing:
             for place in everywhere:
                 cuts_short = isinstance(piece, ast.Return) and place.how == "before"
                 if not cuts_short and self._can_stand(piece, place.node):
-                    there = any(isinstance(each, Loop) for each in self.tree.ancestors(place.node))
-                    yield Edit((put(place, piece),), cost + 1.2 * (there != in_loop), "missing")
+                    misplaced = self._is_looped(place.node) != in_loop
+                    yield Edit((put(place, piece),), cost + 1.2 * misplaced, "missing")
+
+    def _is_looped(self, node: ast.AST) -> bool:
+        return any(isinstance(each, Loop) for each in self.tree.ancestors(node))

@@ -31,9 +31,12 @@ from autograder.trial import Broken
 #: Edits up to this cost are tried before any lead is followed, and may count as a partial repair.
 _LIKELY = 3.0
 _MOST_EDITS = 3
+_CREDIBLE = ("model", "missing", "nan", "finite", "not-in-place", "device", "keyword")
 _SHARE_OF_WAITING = 0.4
 #: If the first call takes so many seconds, and fails, replaying it saves nothing.
 _SLOW = 0.05
+#: A property that fails within so many seconds is as good as any to try edits on.
+_QUICK = 0.004
 #: Seconds for finding a smaller repair inside a borrowed piece that works.
 _POLISHING = 0.3
 #: A repair must also hold on instances from this seed, which no edit was fitted to.
@@ -138,11 +141,12 @@ class Round:
             )
             if not run.holds:
                 runs[prop] = run
-                if run.seconds < 0.002 or search.clock() > enough:
+                if run.seconds < _QUICK or search.clock() > enough:
                     break
         if not runs:
             return False
-        self.focus = min(runs, key=lambda prop: runs[prop].seconds)
+        # The first, which is the one that the student sees, unless another is much quicker.
+        self.focus = min(runs, key=lambda prop: max(runs[prop].seconds, _QUICK))
         self.baseline = runs[self.focus]
         sound = search.sound_run(self.focus, self.baseline.calls)
         fuel = max(3 * self.baseline.steps, 5 * sound.steps if sound else 5000) + 400
@@ -363,7 +367,15 @@ class Round:
 
     def _keep_partial(self, edit: Edit, code: CodeType, failing: list[Property]) -> None:
         first = not self.steps and self.search.partial is None
-        if first and edit.cost <= _LIKELY and self._holds(code, self.focus, _SECOND_OPINION):
+        # An edit can cure one property by luck, so where there is a model it must agree with it.
+        sound = self._replay and self._replay.promise(code) is Promise.SOUND
+        credible = self.search.model is None or sound or edit.rule.startswith(_CREDIBLE)
+        if (
+            first
+            and credible
+            and edit.cost <= _LIKELY
+            and self._holds(code, self.focus, _SECOND_OPINION)
+        ):
             cured = tuple(prop for prop in self.failing if prop not in failing)
             self.search.partial = replace(self._repair(edit), only=cured)
 

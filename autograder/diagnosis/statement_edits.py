@@ -12,6 +12,7 @@ from autograder.diagnosis.trees import (
     Edit,
     Loop,
     Tree,
+    assignments,
     called_name,
     is_prose,
     make,
@@ -69,6 +70,21 @@ def statement_edits(node: ast.stmt, context: Context) -> Iterator[Edit]:
     yield Edit((Change(node, None),), 2.4 if _blocks(node)[0] else 1.8, "delete")
     yield from _moved(node, context)
     yield from _regrouped(node, context)
+    if not _blocks(node)[0]:
+        yield from _renamed_throughout(node, context)
+
+
+def _renamed_throughout(node: ast.stmt, context: Context) -> Iterator[Edit]:
+    """The wrong variable, or the wrong index, every time that one statement reads it."""
+    reads = [n for n in walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)]
+    for name in dict.fromkeys(each.id for each in reads):
+        uses, kinds = [each for each in reads if each.id == name], context.kinds.get(name)
+        alike = [v for v in context.tree.variables_at(node) if context.kinds.get(v) == kinds]
+        for other in (
+            [*alike, *(("-1", "0") if kinds == {"int"} else ())] if uses[1:] and kinds else ()
+        ):
+            if other != name:
+                yield Edit(tuple(Change(each, make(other)) for each in uses), 2.3, "throughout")
 
 
 def _rewritten(node: ast.stmt, context: Context) -> Iterator[Proposal]:
@@ -120,6 +136,10 @@ def _regrouped(node: ast.stmt, context: Context) -> Iterator[Edit]:
         first, *others = (ast.Assign([target], node.value) for target in node.targets)
         apart = (Change(node, first), *(Change(node, each, "after") for each in others))
         yield Edit(apart, 0.9, "one-object")
+    if isinstance(node, ast.Assign) and len(pairs := list(assignments(node))) > len(node.targets):
+        first, *others = (ast.Assign([target], value) for target, value in pairs)
+        in_turn = (Change(node, first), *(Change(node, each, "after") for each in others))
+        yield Edit(in_turn, 1.5, "in-turn")
     if isinstance(node, ast.If | ast.With) and not getattr(node, "orelse", None):
         inside = tuple(Change(node, each, "before") for each in node.body)
         yield Edit((Change(node, None), *inside), 2.2, "always")

@@ -13,27 +13,19 @@ from typing import Any
 
 from autograder.diagnosis.likeness import Likeness
 from autograder.diagnosis.source import Source
-from autograder.diagnosis.trees import Tree, names_in, parameters, substituted, unplaced, walk
+from autograder.diagnosis.trees import (
+    Tree,
+    assignments,
+    names_in,
+    parameters,
+    substituted,
+    unplaced,
+    walk,
+)
 from autograder.diagnosis.watch import Watch
 
 #: Scores of likeness: below the first two variables are unrelated, and above the second the same.
 _RELATED, _SURE = 0.45, 0.9
-
-
-def assignments(node: ast.AST) -> Iterator[tuple[ast.expr, ast.expr]]:
-    """What this node sets, and to what. `a, b = 1, 2` is two assignments."""
-    if isinstance(node, ast.NamedExpr):
-        yield node.target, node.value
-    elif isinstance(node, ast.AugAssign):
-        yield node.target, ast.BinOp(node.target, node.op, node.value)
-    elif isinstance(node, ast.Assign):
-        for target in node.targets:
-            both = isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple)
-            parts = [getattr(each, "elts", []) for each in (target, node.value)]
-            if both and len(parts[0]) == len(parts[1]):
-                yield from zip(*parts, strict=True)
-            else:
-                yield target, node.value
 
 
 def _definitions(tree: Tree) -> dict[str, list[ast.AST]]:

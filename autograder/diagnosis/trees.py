@@ -123,6 +123,22 @@ def names_in(node: ast.AST, context: type = ast.Load) -> tuple[str, ...]:
     return tuple(each.id for each in found if isinstance(each.ctx, context))
 
 
+def assignments(node: ast.AST) -> Iterator[tuple[ast.expr, ast.expr]]:
+    """What this node sets, and to what. `a, b = 1, 2` is two assignments."""
+    if isinstance(node, ast.NamedExpr):
+        yield node.target, node.value
+    elif isinstance(node, ast.AugAssign):
+        yield node.target, ast.BinOp(node.target, node.op, node.value)
+    elif isinstance(node, ast.Assign):
+        for target in node.targets:
+            both = isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple)
+            parts = [getattr(each, "elts", []) for each in (target, node.value)]
+            if both and len(parts[0]) == len(parts[1]):
+                yield from zip(*parts, strict=True)
+            else:
+                yield target, node.value
+
+
 def parameters(scope: Scope) -> list[str]:
     given = scope.args
     return [each.arg for each in (*given.posonlyargs, *given.args, *given.kwonlyargs)]

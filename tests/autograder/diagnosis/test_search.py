@@ -41,8 +41,9 @@ def smooth(*replacements, **variables):
 )
 def test_one_slip_is_found_with_no_model_solution(old, new, line, marked):
     lesson = lesson_of(smooth(old, new), SMOOTH)
-    assert lesson.lines == (line,) and "every check pass" in lesson.cause
-    (shown,) = lesson.found.finding.marks
+    assert line in lesson.lines and "every check pass" in lesson.cause
+    (shown,) = (mark for mark in lesson.found.finding.marks if mark.end > mark.start)
+    assert shown.number == line
     assert marked in (None, shown.text[shown.start : shown.end])
     assert "Things to check" not in lesson.text()
 
@@ -78,7 +79,7 @@ def test_an_endless_loop_does_not_hide_its_line():
             return np.array(path)
     """)
     lesson = lesson_of(answer, DESCEND)
-    assert lesson.lines == (5,) and "wrong place" in lesson.cause
+    assert lesson.lines == (4, 5) and "line 5 is in the wrong place" in lesson.cause
 
 
 def in_the_course(source):
