@@ -11,7 +11,7 @@ from typing import Any
 from autograder.answer import Answer
 from autograder.diagnosis.bench import Allowance, Bench
 from autograder.diagnosis.patterns import Sighting, common_pattern
-from autograder.diagnosis.search import Round, Search
+from autograder.diagnosis.rounds import Round, Search
 from autograder.diagnosis.trees import Loop, walk
 from autograder.exercise import Exercise, Property
 from autograder.expect import Mismatch, named

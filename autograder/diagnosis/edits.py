@@ -14,6 +14,7 @@ from autograder.diagnosis.expression_edits import Context, Proposal
 from autograder.diagnosis.likeness import Likeness
 from autograder.diagnosis.statement_edits import missing_statements, statement_edits
 from autograder.diagnosis.trees import Change, Edit, Scope, Tree, make, names_in, parameters, walk
+from autograder.diagnosis.wrapping_edits import wrapping_edits
 
 
 def unused_names(tree: Tree) -> frozenset[str]:
@@ -86,7 +87,7 @@ def _proposals(node: ast.expr, context: Context) -> Iterator[Proposal]:
         if not isinstance(node, ast.Compare | ast.BoolOp | ast.UnaryOp):
             yield from ((make(f"A.{how}()", A=node), 1.2, "reduce") for how in ("any", "all"))
     elif not context.is_called(node) and not isinstance(node, ast.Compare | ast.BoolOp):
-        yield from small.wrapping_edits(node, context)
+        yield from wrapping_edits(node, context)
 
 
 def _near_names(node: ast.Name, context: Context) -> Iterator[Proposal]:

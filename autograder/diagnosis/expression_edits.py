@@ -43,56 +43,8 @@ _COMPARISONS: dict[type, dict[type, float]] = {
 }
 _OPPOSITES: dict[type, type] = {ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt}
 
-_NUMERIC = frozenset({"int", "float", "vector", "matrix"})
-_ARRAYS = frozenset({"vector", "matrix"})
-#: A template, its cost, and the kinds of value around which it makes sense.
-_WRAPS: tuple[tuple[str, float, frozenset[str]], ...] = (
-    ("-A", 1.3, _NUMERIC),
-    ("abs(A)", 1.6, _NUMERIC),
-    ("A + 1", 1.5, frozenset({"int"})),
-    ("A - 1", 1.5, frozenset({"int"})),
-    ("A ** 2", 1.8, _NUMERIC),
-    ("A ** 0.5", 1.8, _NUMERIC),
-    ("A / 2", 2.0, _NUMERIC),
-    ("2 * A", 2.0, _NUMERIC),
-    ("1 / A", 2.0, _NUMERIC),
-    ("1 - A", 2.3, _NUMERIC),
-    ("1 + A", 2.3, _NUMERIC - {"int"}),
-    ("A.T", 1.5, frozenset({"matrix"})),
-    ("A[::-1]", 2.6, _ARRAYS | {"list"}),
-    ("A[-1]", 2.4, _ARRAYS | {"list"}),
-    ("A[0]", 2.6, _ARRAYS | {"list"}),
-    ("A[1:]", 2.8, _ARRAYS | {"list"}),
-    ("A[:-1]", 2.8, _ARRAYS | {"list"}),
-    ("A.sum()", 2.6, _ARRAYS),
-    ("A.max()", 2.8, _ARRAYS),
-    ("A.any()", 2.4, _ARRAYS),
-    ("A.all()", 2.4, _ARRAYS),
-    ("len(A)", 3.0, _ARRAYS | {"list"}),
-    ("A[:, None]", 3.0, frozenset({"vector"})),
-    ("A.flatten()", 3.0, frozenset({"matrix"})),
-)
-_NUMPY_WRAPS = (
-    ("A.copy()", 1.4, _ARRAYS | {"list"}),
-    ("np.array(A, dtype=float)", 1.7, _ARRAYS | {"list"}),
-    ("np.linalg.norm(A)", 2.3, _ARRAYS),
-    ("np.diag(A)", 2.3, _ARRAYS),
-    ("np.exp(A)", 2.8, _NUMERIC),
-    ("np.log(A)", 2.8, _NUMERIC),
-    ("np.maximum(A, 0)", 2.6, _NUMERIC),
-    ("np.linalg.inv(A)", 2.8, frozenset({"matrix"})),
-)
-_TORCH_WRAPS = (
-    ("A.clone()", 1.4, _ARRAYS),
-    ("A.detach()", 1.9, _NUMERIC),
-    ("A.item()", 2.4, frozenset({"float"})),
-    ("A.float()", 2.3, _NUMERIC),
-    ("A.norm()", 2.3, _ARRAYS),
-    ("torch.diag(A)", 2.5, _ARRAYS),
-    ("A.clamp(min=0)", 2.6, _NUMERIC),
-    ("A.clamp(min=1e-30)", 2.8, _NUMERIC),
-)
-_FACTORS = (("A * B", 2.6), ("A / B", 2.6), ("A + B", 3.3), ("A - B", 3.3), ("B @ A", 3.6))
+NUMERIC = frozenset({"int", "float", "vector", "matrix"})
+ARRAYS = frozenset({"vector", "matrix"})
 
 
 @dataclass
@@ -132,7 +84,7 @@ class Context:
             if both <= {"int", "float"}:
                 return both | {"float"} if isinstance(node.op, ast.Div) else both
             return (both | {"float", "vector"}) - {"int"} if "list" not in both else both
-        return _NUMERIC | {"list"}
+        return NUMERIC | {"list"}
 
     def is_called(self, node: ast.AST) -> bool:
         """Whether this is `np.linalg.norm`, or a part of it, in `np.linalg.norm(x)`."""
@@ -252,12 +204,12 @@ def constant_edits(node: ast.Constant, context: Context) -> Iterator[Proposal]:
             yield ast.Constant(float(value)), 2.4, "float"
         is_term = isinstance(getattr(context.tree.parents[node], "op", None), ast.Add | ast.Sub)
         for name in context.tree.variables_at(node):
-            kinds = context.kinds.get(name, _NUMERIC)
-            if is_term and kinds & _ARRAYS and not context.torch:
+            kinds = context.kinds.get(name, NUMERIC)
+            if is_term and kinds & ARRAYS and not context.torch:
                 yield make("A * np.eye(len(B))", A=node, B=name), 2.2, f"identity {name}"
             if kinds & {"int", "float"}:
                 yield make(name), 1.0 if name in context.unused else 2.5, f"variable {name}"
-            if kinds & (_ARRAYS | {"list"}) and isinstance(value, int) and value > 0:
+            if kinds & (ARRAYS | {"list"}) and isinstance(value, int) and value > 0:
                 yield make("len(A)", A=name), 1.9, f"length {name}"
 
 
@@ -271,7 +223,7 @@ def name_edits(node: ast.Name, context: Context) -> Iterator[Proposal]:
         if name != node.id and (same_kind or kind != {"function"}):
             cost = (1.7 if same_kind else 3.2) - 0.7 * (name in context.unused) - 0.3 * is_global
             yield make(name), cost, f"{'name' if same_kind else 'any-name'} {node.id} {name}"
-        if is_global and kind & {"int"} and context.kinds.get(name, set()) & _ARRAYS:
+        if is_global and kind & {"int"} and context.kinds.get(name, set()) & ARRAYS:
             yield make("len(A)", A=name), 1.4, f"length {node.id} {name}"
 
 
@@ -304,30 +256,3 @@ def swaps(items: list[Any]) -> Iterator[list[Any]]:
             swapped = list(items)
             swapped[first], swapped[second] = items[second], items[first]
             yield swapped
-
-
-def wrapping_edits(node: ast.expr, context: Context) -> Iterator[Proposal]:
-    """Something that was left out around this expression."""
-    kind = context.kind(node)
-    is_term = isinstance(getattr(context.tree.parents[node], "op", None), ast.Add | ast.Sub)
-    identity = 1.7 if kind <= {"int", "float"} else 2.9
-    if isinstance(node, ast.Constant):
-        if kind & _NUMERIC and node.value:
-            yield make("-A", A=node), 1.3, "wrap -A"
-        return
-    for text, cost, kinds in (*_WRAPS, *(_TORCH_WRAPS if context.torch else _NUMPY_WRAPS)):
-        if kind & kinds:
-            doubtful = kinds == {"int"} and not kind <= {"int", "float"}
-            yield make(text, A=node), cost + 0.8 * doubtful, f"wrap {text}"
-    for name in context.tree.variables_at(node) if kind & _NUMERIC else ():
-        kinds = frozenset(context.kinds.get(name, _NUMERIC))
-        bonus = (name in context.unused) - 0.6 * (not kinds & {"int", "float"})
-        for text, cost in _FACTORS if kinds & _NUMERIC else ():
-            if "@" not in text or "matrix" in kinds:
-                yield make(text, A=node, B=name), cost - bonus, f"factor {text} {name}"
-        if kinds & _ARRAYS and is_term and "float" in kind and not context.torch:
-            for size in ("len(B)", "B.shape[-1]") if "matrix" in kinds else ("len(B)",):
-                yield make(f"A * np.eye({size})", A=node, B=name), identity, f"identity {name}"
-        if kinds & (_ARRAYS | {"list"}):
-            yield make("A / len(B)", A=node, B=name), 3.0, f"factor / len {name}"
-            yield make("A * len(B)", A=node, B=name), 3.2, f"factor * len {name}"

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ast
+from collections import Counter
 from dataclasses import dataclass
 
-from autograder.diagnosis.search import Repair, Step
+from autograder.diagnosis.rounds import Repair, Step
 from autograder.diagnosis.source import Source
 from autograder.diagnosis.trees import (
     Change,
@@ -161,11 +162,11 @@ def _sentence(repair: Repair, marks: list[CodeLine]) -> str:
             effect = f"{len(repair.only)} more properties hold, though not yet all"
     replaced = [change for change in edit.changes if change.how == "replace"]
     if len(repair.steps) > 1 or edit.parts:
-        return f"There is more than one slip. Small changes at {where} make {effect}."
+        return f"A few small changes together, on {where}, make {effect}."
     if edit.rule == "move":
-        return f"The statement on {where} is in the wrong place. Moving it makes {effect}."
+        return f"Moving the statement on {where} makes {effect}."
     if not replaced:
-        return f"A step is missing near {where}. One more statement makes {effect}."
+        return f"One more statement, near {where}, makes {effect}."
     if len(replaced) > 1 and all(change.new for change in replaced):
         return f"The same small change, made more than once on {where}, makes {effect}."
     if edit.also or (edit.rule == "model" and edit.cost > _SMALL):
@@ -195,8 +196,9 @@ def _trap(source: Source, step: Step, crashed: bool) -> str:
     transposed = any(getattr(node, "attr", "") == "T" for node in walk(change.node))
     if transposed and change.new and "outer" in first_line(change.new):
         return "`.T` does nothing to a flat array, so this product is one number and not a matrix."
-    if crashed and _TRAPS.get(rule) is _ALIASED:
-        return ""  # The exception has its own reason, such as an array of integers.
+    unshared = rule == "not-in-place" and not _sharing(step)
+    if _TRAPS.get(rule) is _ALIASED and (crashed or unshared):
+        return ""  # Working in place has other effects too, such as keeping an array's type.
     return _TRAPS.get(rule, "")
 
 
@@ -229,6 +231,7 @@ def describe(repair: Repair, source: Source, crashed: bool) -> Finding:
             shown.setdefault(line.number, line)
     marks = tuple(shown[number] for number in sorted(shown))
     traps = (_trap(source, step, crashed) for step in repair.steps)
-    change = " ".join(each for step in repair.steps for each in _instructions(source, step))
+    said = Counter(each for step in repair.steps for each in _instructions(source, step))
+    change = " ".join(f"{text[:-1]}, {n} times." if n > 1 else text for text, n in said.items())
     trap = next(filter(None, traps), "")
     return Finding(_sentence(repair, changed), marks, trap, change, not repair.only)

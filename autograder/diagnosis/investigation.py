@@ -12,8 +12,9 @@ from autograder import catalog
 from autograder.diagnosis.comparing import Comparison
 from autograder.diagnosis.edits import unused_names
 from autograder.diagnosis.finding import Finding, describe
+from autograder.diagnosis.rounds import Search
 from autograder.diagnosis.sandbox import sealed
-from autograder.diagnosis.search import Search
+from autograder.diagnosis.search import find_repair
 from autograder.diagnosis.source import Source, model_of, source_of
 from autograder.diagnosis.trees import names_in, parameters, walk
 from autograder.exercise import Chapter, Exercise
@@ -62,7 +63,7 @@ def investigate(
     with sealed():
         model = model_of(chapter, exercise.name)
         search = Search(source, model, exercise, clock, began + _SEARCH * limit)
-        repair = search.run(report.broken)
+        repair = find_repair(search, report.broken)
         found.tried = search.tried
         if repair:
             found.finding = describe(repair, source, any(each.raised for each in report.broken))

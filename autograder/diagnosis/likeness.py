@@ -70,7 +70,7 @@ class Likeness:
 
 def _own_words(node: ast.AST) -> list[str]:
     if isinstance(node, ast.Constant):
-        is_number = type(node.value) in (int, float) and abs(node.value) < 1e300  # type: ignore[arg-type, operator]
+        is_number = type(node.value) in (int, float) and abs(node.value) < 1e300  # type: ignore[arg-type]
         return [format(node.value, "g") if is_number else repr(node.value)]
     if isinstance(node, ast.Compare):
         return [type(each).__name__ for each in node.ops]

@@ -79,7 +79,7 @@ def test_an_endless_loop_does_not_hide_its_line():
             return np.array(path)
     """)
     lesson = lesson_of(answer, DESCEND)
-    assert lesson.lines == (4, 5) and "line 5 is in the wrong place" in lesson.cause
+    assert lesson.lines == (4, 5) and "Moving the statement on line 5" in lesson.cause
 
 
 def in_the_course(source):
@@ -99,7 +99,7 @@ def test_a_missing_statement_is_borrowed_from_the_model_in_the_students_names():
                 rows.append(new)
             return np.array(rows)
     """)
-    assert "A step is missing" in lesson.cause and "`tau = later`" in lesson.found.finding.change
+    assert "One more statement" in lesson.cause and "`tau = later`" in lesson.found.finding.change
 
 
 def test_two_different_slips_are_both_found():
@@ -116,7 +116,7 @@ def test_two_different_slips_are_both_found():
                 rows.append(x)
             return np.array(rows)
     """)
-    assert lesson.lines == (6, 8) and "more than one slip" in lesson.cause
+    assert lesson.lines == (6, 8) and "changes together" in lesson.cause
 
 
 def test_the_transpose_of_a_flat_array_is_named():
