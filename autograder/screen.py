@@ -55,7 +55,8 @@ def as_text(lines: Sequence[str | CodeLine]) -> list[str]:
             continue
         text.append(f"{line.number:>4} │ {line.text}")
         if line.end > line.start:
-            text.append(f"     │ {' ' * line.start}{'^' * (line.end - line.start)}")
+            blank = re.sub(r"[^\t]", " ", line.text[: line.start])
+            text.append(f"     │ {blank}{'^' * (line.end - line.start)}")
     return text
 
 

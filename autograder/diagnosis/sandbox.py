@@ -134,7 +134,10 @@ class Sandbox:
                     self._copy(item)  # so that deepcopy finds the copy, and does not share it
         if self._is_own(type(value)):
             self._copy(type(value))
-        return copy.deepcopy(value, self._copies)
+        try:
+            return copy.deepcopy(value, self._copies)
+        except (TypeError, RuntimeError):  # a lock, a generator, a tensor in the middle of a graph
+            return INERT
 
     def _copy_function(self, function: types.FunctionType) -> types.FunctionType:
         cells = tuple(types.CellType() for _ in function.__closure__ or ())

@@ -120,7 +120,7 @@ class Watch:
         if len(values) >= _VALUES_A_CALL or event == "exception":
             return
         line, self._last_line[frame] = self._last_line.get(frame, 0), frame.f_lineno
-        scope = frame.f_locals
+        scope = dict(frame.f_locals)
         for name in list(scope) if event == "call" else sorted(self._set_by[line] & scope.keys()):
             self.saw_tensors |= is_tensor(scope[name])
             self.kinds[name].add(kind := kind_of(scope[name]))

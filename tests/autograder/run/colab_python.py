@@ -18,7 +18,7 @@ _AS_IN_COLAB = (
     *("anywidget", "ipykernel", "ipython", "jupyter-client", "matplotlib", "nbformat"),
     *("numpy", "pandas", "psutil", "scipy", "threadpoolctl", "tqdm"),
 )
-_PACKAGES = [f"{name}=={COLAB_VERSIONS[name]}" for name in _AS_IN_COLAB] + ["nbclient"]
+_PACKAGES = [f"{name}=={COLAB_VERSIONS[name]}" for name in _AS_IN_COLAB] + ["nbclient", "pytest"]
 _PACKAGES += ["py-landlock", "pyseccomp"] if sys.platform == "linux" else []
 
 
