@@ -3,21 +3,23 @@
 import copy
 import inspect
 from itertools import islice
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from autograder.exercise import Test
 from autograder.expect import Failure, as_tuple, expect_close, require
-from autograder.values import is_tensor
+from autograder.values import is_tensor, plain
 
 _DRAWS = 12
 _MAX_CASES = 200
+_ROUNDING = 1e-6
 _HEADLINE = "Your {what} is not the expected one."
 
 
 def expect_same(got: Any, want: Any, rtol: float, atol: float, what: str = "result") -> None:
-    """Numbers and arrays to a tolerance; text and truth values exactly; containers by item."""
+    """Floats to a tolerance; integers, text and truth values exactly; containers by item."""
     headline, rows = _HEADLINE.format(what=what), {"expected": want, "got": got}
     if isinstance(want, bool | np.bool_):
         is_truth = isinstance(got, bool | np.bool_)
@@ -42,14 +44,34 @@ def expect_same(got: Any, want: Any, rtol: float, atol: float, what: str = "resu
         expect_same(got, want.detach().cpu().numpy(), rtol, atol, what)
     elif isinstance(want, np.ndarray) and not _is_numeric(want):
         expect_same(got, want.tolist(), rtol, atol, what)
+    elif isinstance(want, int) and not _is_numeric(want):  # too large for NumPy
+        require(isinstance(got, Real) and got == want, headline, rows=rows)
     elif not _is_numeric(want):
         raise TypeError(f"A result of type {type(want).__name__} cannot be compared.")
     elif np.iscomplexobj(want) or not np.isfinite(want).all():
         # `expect_close` takes only finite real numbers.
         fits = _is_numeric(got) and np.shape(got) == np.shape(want)
         require(fits and np.allclose(got, want, rtol, atol, equal_nan=True), headline, rows=rows)
+        require(_integers_agree(got, want, atol), headline, rows=rows)
     else:
         expect_close(got, want, headline, what=what, rtol=rtol, atol=atol)
+        require(_integers_agree(got, want, atol), headline, rows=rows)
+
+
+def _integers_agree(got: Any, want: Any, atol: float) -> bool:
+    """Whether each integer in `want` is met. A float may miss it by a rounding error."""
+    if isinstance(want, np.ndarray) and want.dtype.kind not in "iu":
+        return True
+    items, wanted = (np.asarray(plain(each), dtype=object).ravel() for each in (got, want))
+    for item, integer in zip(items, wanted, strict=True):
+        if isinstance(integer, Integral):
+            # As Python's own numbers, which compare exactly at any size.
+            number = item.item() if hasattr(item, "item") else item
+            is_rounded = isinstance(number, float) and not number.is_integer()
+            is_near = is_rounded and abs(number - int(integer)) <= max(atol, _ROUNDING)
+            if number != int(integer) and not is_near:
+                return False
+    return True
 
 
 def _is_numeric(value: Any) -> bool:
