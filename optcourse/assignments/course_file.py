@@ -16,6 +16,7 @@ from typing import Any
 from autograder import catalog
 from autograder.assignment import Assignment, plan
 from autograder.errors import CourseError, unknown
+from optcourse.assignments.mistakes import all_of, dotted_names, extensions_for_nobody
 
 FILE = "course.toml"
 FORMAT = 1
@@ -26,6 +27,11 @@ _KEYS = (
     *("title", "intro", "exercises", "points", "due", "late_percent_per_day", "extensions"),
     *("weight", *_FLAGS),
 )
+_HOMES = {
+    **dict.fromkeys(_KEYS, "under an [assignments.NAME]"),
+    **dict.fromkeys(("format", "title", "roster"), "at the top, above the first [heading]"),
+    "drop_lowest": "under [term]",
+}
 _NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,58}[A-Za-z0-9_])?", re.ASCII)
 _A_DATE = "2027-02-05T23:59:00+01:00"
 
@@ -53,8 +59,10 @@ def read_course(folder: Path = Path()) -> CourseFile | None:
     reader = _Reader(folder.resolve())
     course = reader.course(table)
     if reader.mistakes:
-        count = "a mistake" if len(reader.mistakes) == 1 else f"{len(reader.mistakes)} mistakes"
-        raise CourseError("\n  ".join([f"{path} has {count}:", *reader.mistakes]))
+        # These alone stop only `release`: `grade` also knows students who are not on the roster.
+        for assignment in course.assignments.values():
+            reader.mistakes += extensions_for_nobody(assignment, course.roster)
+        raise all_of(list(dict.fromkeys(reader.mistakes)), path)
     return course
 
 
@@ -116,7 +124,8 @@ class _Reader:
             return {}
         for key in value:
             if keys is not None and key not in keys:
-                self.object_to(place, unknown("key", key, keys))
+                misplaced = f"The key {key} belongs {_HOMES[key]}." if key in _HOMES else ""
+                self.object_to(place, misplaced or unknown("key", key, keys))
         return value
 
     def typed(self, place: str, value: Any, default: Any) -> Any:
@@ -171,12 +180,17 @@ class _Reader:
         if not _NAME.fullmatch(name):
             rule = "at most 60 letters, digits, _, - and ., and begins with a letter or digit"
             self.object_to(place, f"An assignment's name is a folder's too. It has {rule}.")
+        if dotted := dotted_names(name, value, _KEYS):
+            for each in dotted:
+                self.object_to(place, f'Put a name with a dot in quotes: [assignments."{each}"].')
+            value = {k: v for k, v in value.items() if not dotted_names(name, {k: v}, _KEYS)}
         table = self.table(place, value, _KEYS)
         flags = {k: self.typed(f"{place}.{k}", table.get(k, v), v) for k, v in _FLAGS.items()}
         if flags["solutions"] and not flags["checks"]:
             self.object_to(place, "An exam (checks = false) cannot have solutions = true.")
         title = self.typed(f"{place}.title", table.get("title", ""), "")
-        entries, files = self.exercises(place, table) if isinstance(value, dict) else ([], {})
+        is_assignment = isinstance(value, dict) and (value or not dotted)
+        entries, files = self.exercises(place, table) if is_assignment else ([], {})
         outline = {
             "format": plan.FORMAT,
             "title": " ".join(title.split()) or name,

@@ -7,11 +7,12 @@ from pathlib import Path
 import nbformat
 
 from autograder.assignment import Assignment
-from autograder.errors import CourseError, unknown
+from autograder.errors import CourseError
 from autograder.exercise import Chapter
 from optcourse.assignments import references
 from optcourse.assignments.course_file import FILE, CourseFile
 from optcourse.assignments.finding import completed
+from optcourse.assignments.mistakes import all_of, extensions_for_nobody
 from optcourse.build.edition import Edition
 from optcourse.build.exercises import solved_edition
 from optcourse.build.release import release
@@ -64,18 +65,5 @@ def refuse_secret_folder(out: Path, course: CourseFile | None) -> None:
 
 def refuse_extensions_for_nobody(chapter: Chapter, course: CourseFile | None) -> None:
     """Possible only with a roster. Without one, `optcourse grade` asks the hand-ins."""
-    if not (course and course.roster and chapter.extensions):
-        return
-    from autograder.gradebook.lateness import Deadline
-    from autograder.handins.matching import known_as
-    from autograder.handins.roster import read_roster
-    from autograder.handins.sheets import read_sheet
-
-    names = [known_as(person) for person in read_roster(read_sheet(course.roster))]
-    for name, places in Deadline.of(chapter).holders(names).items():
-        where = f"{FILE}: assignments.{chapter.name}.extensions"
-        if not places:
-            error = unknown(f"student in {course.roster.name}", name, set().union(*names))
-            raise CourseError(f"{where}: {str(error).partition(' Known: ')[0]}")
-        if len(places) > 1:
-            raise CourseError(f"{where}: {name!r} fits several students. Use a login.")
+    if course and (mistakes := extensions_for_nobody(chapter, course.roster)):
+        raise all_of(mistakes, FILE)
