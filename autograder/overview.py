@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import json
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -23,7 +24,9 @@ def _as_text(words: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", html.escape(" ".join(words.split()), quote=False))
 
 
-def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
+def points_table(
+    rows: list[tuple[Exercise, Verdict | None, float]], untested: Collection[str] = ()
+) -> str:
     """For each exercise in order: its verdict, if it has been checked, and the points earned."""
     table = ["| | Exercise | Points | Status |", "|--:|:--|--:|:--|"]
     failed, unchecked = [], False
@@ -34,6 +37,8 @@ def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
         status: str = verdict.state if verdict else "not checked"
         if exercise.written:
             score, status = "–", "written: see its rubric"
+        elif exercise.name in untested:
+            score, status = "–", "not tested here: the grader tests it"
         elif verdict is None:
             unchecked = True
         elif verdict.state == "failed":
@@ -44,8 +49,11 @@ def points_table(rows: list[tuple[Exercise, Verdict | None, float]]) -> str:
         table.append(f"| {number} | {title} | {score} / {exercise.points:g} | {status} |")
     earned = sum(points for _, _, points in rows)
     possible, written = (sum(e.points for e, _, _ in rows if e.written == w) for w in (False, True))
-    total = f"**{earned:g} of {possible:g} automatic points**"
+    later = sum(exercise.points for exercise, _, _ in rows if exercise.name in untested)
+    total = f"**{earned:g} of {possible - later:g} automatic points**"
     total += f", and {written:g} more for written answers." if written else "."
+    if later:
+        total += f" The grader tests {later:g} more."
     if failed:
         total += f" To fix: {', '.join(failed)}."
     if unchecked:

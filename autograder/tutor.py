@@ -212,7 +212,8 @@ def summary() -> None:
         )
     verdicts = {name: verdict for name, (_, verdict) in _progress.verdicts.items()}
     exercises = _progress.chapter.exercises
-    say(points_table([(each, verdicts.get(each.name), _points(each)) for each in exercises]))
+    rows = [(each, verdicts.get(each.name), _points(each)) for each in exercises]
+    say(points_table(rows, getattr(_progress.chapter, "untested", ())))
 
 
 def _state(exercise: Exercise) -> str:

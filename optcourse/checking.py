@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from autograder import catalog
+from autograder.assignment import Assignment
 from autograder.errors import CourseError
 from autograder.exercise import Chapter
 from autograder.records import Doubt, File, HandIn, Mark, Outcome, Status
@@ -90,7 +91,13 @@ def _report(path: Path, console: Console) -> bool:
         raise CourseError(outcome.detail)
     console.print(_text(f"{chapter.name}: {chapter.title}", "bold"), _text(f"({path})", "dim"))
     width = max(len(mark.exercise) for mark in outcome.marks)
+    untested = chapter.untested if isinstance(chapter, Assignment) else set()
     for mark in outcome.marks:
+        if mark.exercise in untested:
+            points = f"–/{mark.max_points:g}"
+            note = "not tested here: the grader tests it"
+            console.print(_text(f"  ? {mark.exercise:<{width}} {points:>5}  {note}"))
+            continue
         points = f"{'–' if mark.state == 'written' else f'{mark.points:g}'}/{mark.max_points:g}"
         note = {"not started": "not started", "written": "marked by hand"}.get(mark.state, "")
         if mark.state == "written" and not mark.answer:
@@ -109,12 +116,13 @@ def _report(path: Path, console: Console) -> bool:
         console.print("\nThe grader would fix these, at no cost to you (your file is unchanged):")
         for repair in repairs:
             console.print(Padding(_text(f"- {repair}", "dim"), (0, 0, 0, 2), expand=False))
-    automatic = [mark for mark in outcome.marks if not mark.written]
+    automatic = [m for m in outcome.marks if not m.written and m.exercise not in untested]
     by_hand = sum(mark.max_points for mark in outcome.marks if mark.written)
     total = f"\n{outcome.score:g} of {sum(m.max_points for m in automatic):g} automatic points"
-    console.print(
-        _text(total + (f"; {by_hand:g} more are marked by hand." if by_hand else "."), "bold")
-    )
+    total += f"; {by_hand:g} more are marked by hand." if by_hand else "."
+    if later := sum(mark.max_points for mark in outcome.marks if mark.exercise in untested):
+        total += f" The grader tests {later:g} more."
+    console.print(_text(total, "bold"))
     console.print()
     return all(mark.state == "passed" for mark in automatic)
 

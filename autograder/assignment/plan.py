@@ -101,6 +101,17 @@ class Assignment(Chapter):
         return bool(self.plan.get("checks", True))
 
     @property
+    def untested(self) -> set[str]:
+        """The exercises that only the instructor can test, as a private prediction."""
+        entries = zip(self.exercises, self.plan["exercises"], strict=True)
+        return {
+            exercise.name
+            for exercise, entry in entries
+            if "own" in entry and not entry["own"]["checks"]
+            if not exercise.written and not self.file_of(exercise.name)
+        }
+
+    @property
     def chapters(self) -> tuple[str, ...]:
         owners = catalog.declared()
         names = {name for each in self.exercises for name in (each.name, *each.uses)}

@@ -5,6 +5,7 @@ from typer.testing import CliRunner
 
 from autograder.errors import CourseError
 from optcourse.cli import make_app
+from tests.optcourse.assignments.making import answered, assignment, model_answers, run
 
 
 def optcourse(*words, status=0):
@@ -92,3 +93,28 @@ def test_nothing_is_written_after_a_mistake(folder, old, new, out, says):
     with pytest.raises(CourseError, match=says):
         optcourse("release", "hw3", "--out", out)
     assert everything(folder) == before
+
+
+def test_a_private_prediction_is_shown_as_not_tested_outside_the_total(folder, capsys):
+    guess = '"""Guess\n\nHow many?"""\npoints = 7\ndef guess():\n    return 20\n'
+    made = assignment(folder, ["huber_loss", "guess"], {"guess.py": guess})
+    answers = model_answers(made)
+    notebook = answered(made.student_notebook.read_text(), answers)
+    (folder / "mine.ipynb").write_text(notebook, encoding="utf-8")
+    run(made, answers, play=True)
+    for said in (capsys.readouterr().out, optcourse("check", "mine.ipynb")):
+        assert "not tested here" in said and "3 of 3 automatic points" in said
+        assert "The grader tests 7 more" in said and "have not been run" not in said
+
+
+@pytest.mark.parametrize(("more", "count"), [("", 2), ("weight = -1", 3)])
+def test_every_extension_for_nobody_is_named_with_the_other_mistakes(folder, more, count):
+    (folder / "roster.csv").write_text("name,login\nSample One,ab123\n", encoding="utf-8")
+    (folder / "course.toml").write_text(
+        'roster = "roster.csv"\n[assignments.a]\nexercises = ["huber_loss"]\n'
+        "due = 2027-02-05T23:59:00Z\n"
+        f"extensions = {{ x1 = 2027-02-08T23:59:00Z, x2 = 2027-02-08T23:59:00Z }}\n{more}",
+        encoding="utf-8",
+    )
+    with pytest.raises(CourseError, match=f"(?s){count} mistakes.*'x1'.*'x2'"):
+        optcourse("release", "a", "--out", "out")
