@@ -16,8 +16,10 @@ from collections.abc import Iterable
 from types import CodeType, FrameType
 from typing import Any
 
+from autograder import library_names
 from autograder.exercise import Exercise
 from autograder.expect import named
+from autograder.library_names import RunningName, public_name, running_name
 from autograder.values import snapshot
 
 FORBIDDEN = ("autograder.assignment.working", "shared", "scipy.optimize", "sklearn", "torch.optim")
@@ -122,7 +124,7 @@ class Guard:
         return inside or self.ruling(module) > 0 or _within(module, _OURS) > 0
 
     def _rule_on(self, frame: FrameType) -> int:
-        name = _name(frame)
+        name = running_name(frame)
         if name not in self._rulings:
             self._rulings[name] = self.ruling(name)
         return self._rulings[name]
@@ -160,14 +162,28 @@ class Guard:
         if _is_reference(frame):
             return self._on_reference(frame)
         if not self.delegated and self._rule_on(frame) > 0:
-            caller = frame.f_back
+            entry, caller = frame, frame.f_back
             while caller and caller.f_globals is not self.namespace:
                 if self._rule_on(caller) < 0:
                     return None
-                caller = caller.f_back
-            if caller and self.active:
-                self.delegated = _name(frame)
+                entry, caller = caller, caller.f_back
+            if caller and self.active and not self._is_excused(frame, entry):
+                self.delegated = public_name(frame)
         return None
+
+    def _is_excused(self, frame: FrameType, entry: FrameType) -> bool:
+        """`frame` is forbidden, and `entry` is the call by which the answer got there."""
+        if library_names.is_dispatcher(frame):
+            return True
+        allowed = {name for name in self.allowed if isinstance(name, RunningName)}
+        singled_out = [name for name in self.forbidden if isinstance(name, RunningName)]
+        if not allowed and not singled_out:
+            return False
+        called = library_names.functions_behind(entry)
+        if _within(running_name(frame), singled_out):
+            # Who forbids numpy.sort does not forbid every function that sorts on its way.
+            return library_names.is_installed(entry) and called.isdisjoint(singled_out)
+        return not called.isdisjoint(allowed)
 
     def on_entry(self, frame: FrameType) -> Any:
         """A function of the student's begins."""
@@ -183,7 +199,7 @@ class Guard:
         if caller is None or not self.active:
             return None
         if caller.f_globals is self.namespace and frame.f_code not in self._handed:
-            self.delegated = self.delegated or _name(frame)
+            self.delegated = self.delegated or running_name(frame)
         # Given wrong arguments, a correct version of an earlier exercise can loop for ever.
         return self.on_line if caller.f_code is named.__call__.__code__ else None
 
@@ -209,10 +225,6 @@ class Guard:
         if self._spot == (frame, frame.f_lineno):
             self.passes.append({name: snapshot(value) for name, value in frame.f_locals.items()})
         return len(self.passes) >= _PASSES or self._grace <= 0
-
-
-def _name(frame: FrameType) -> str:
-    return f"{frame.f_globals.get('__name__')}.{frame.f_code.co_qualname}"
 
 
 def _is_reference(frame: FrameType) -> bool:

@@ -18,9 +18,11 @@ from typing import Any
 
 from autograder import catalog
 from autograder.assignment.comparing import matching
+from autograder.assignment.fences import split_prose, without_code
 from autograder.assignment.working import stand_ins
 from autograder.errors import CourseError, unknown
 from autograder.exercise import Exercise, Property, Test
+from autograder.library_names import with_running_names
 
 #: Private files run under this name, so that the guard takes them for part of the checks.
 MODULE = "autograder.private"
@@ -81,6 +83,12 @@ def lent(names: Iterable[str]) -> dict[str, Any]:
     return versions
 
 
+def library_rules(settings: dict[str, Any]) -> dict[str, Any]:
+    """`allow` and `forbid` for the guard, with the libraries as they are on this computer."""
+    allow = with_running_names(settings["allow"], inherited=True)
+    return {"allow": allow, "forbid": with_running_names(settings["forbid"])}
+
+
 @lru_cache(maxsize=64)
 def load(file: str, text: str) -> PrivateExercise:
     """Raises CourseError, with the file's name, for every mistake in it."""
@@ -92,7 +100,7 @@ def load(file: str, text: str) -> PrivateExercise:
 
 
 def _written(name: str, text: str) -> PrivateExercise:
-    opening, *rest = re.split(r"(?m)^## +(.+?)[ #]*$", text)
+    opening, *rest = split_prose(r"(?m)^## +(.+?)[ #]*$", text)
     sections = {"Model answer": "", "Rubric": "", "Hints": ""}
     for heading, body in zip(rest[::2], rest[1::2], strict=True):
         # Nothing under a misspelt heading may reach the students as part of the task.
@@ -100,12 +108,16 @@ def _written(name: str, text: str) -> PrivateExercise:
             raise unknown("section", heading, sections)
         sections[heading.capitalize()] += body.strip()
     points: float = _POINTS
-    if stated := re.search(r"(?mi)^points:[^\S\n]*(.*?)\s*$", opening):
+    if stated := re.search(r"(?mi)^points:[^\S\n]*(.*?)\s*$", without_code(opening)):
         if not re.fullmatch(r"\d+(\.\d+)?", stated[1]):
             raise CourseError(f"Points must be a number, 0 or more, not {stated[1]!r}.")
-        points, opening = ast.literal_eval(stated[1]), opening.replace(stated[0], "", 1)
+        points = ast.literal_eval(stated[1])
+        opening = opening[: stated.start()] + opening[stated.end() :]
     title, task = _title_and_task(opening, "Begin with `# A title`, and the task under it.")
-    if stray := re.search(r"(?mi)^[#*]+\s*(model answer|answer|solution|rubric)\W*$", task):
+    if fenced := re.search(r"(?mi)^## +(model answer|rubric)[ #]*$", task):
+        raise CourseError(f"Students would get `{fenced[0]}`. Close the code fence above it.")
+    secret_heading = r"(?mi)^[#*]+\s*(model answer|answer|solution|rubric)\W*$"
+    if stray := re.search(secret_heading, without_code(task)):
         raise CourseError(f"Students would get `{stray[0].strip()}`. Begin that section with ##.")
     if not sections["Model answer"]:
         raise CourseError("Add a section `## Model answer`. Students do not receive it.")
@@ -115,8 +127,8 @@ def _written(name: str, text: str) -> PrivateExercise:
 
 
 def _items(section: str) -> list[str]:
-    items = re.split(r"(?m)^(?:[-*]|\d+\.) +", section)
-    return [" ".join(item.split()) for item in items if item.strip()]
+    items = filter(None, map(str.strip, split_prose(r"(?m)^(?:[-*]|\d+\.) +", section)))
+    return [" ".join(item.split()) if without_code(item) == item else item for item in items]
 
 
 def _title_and_task(text: str, advice: str) -> tuple[str, str]:
@@ -134,7 +146,7 @@ def _code(name: str, text: str) -> PrivateExercise:
         raise CourseError(f"The model solution must be a function named like the file: {name}.")
     settings = _settings(tree, names)
     details = {key: settings[key] for key in ("kind", "stars", "points", "hints", "seconds")}
-    details |= {"allow": settings["allow"], "forbid": settings["forbid"]}
+    details |= library_rules(settings)
     exercise = Exercise(name, title, uses=lent(settings["uses"]), **details)
     names.update(exercise.uses)
     if "inputs" in names or not inspect.signature(names[name]).parameters:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from autograder.assignment.comparing import expect_same
-from autograder.assignment.private import MODULE, lent
+from autograder.assignment.private import MODULE, lent, library_rules
 from autograder.errors import CourseError
 from autograder.exercise import Exercise, Property, Test
 from autograder.expect import Failure, require
@@ -20,7 +20,7 @@ from autograder.expect import Failure, require
 
 def exercise(name: str, own: dict[str, Any]) -> Exercise:
     """The exercise that the `own` part of a plan's entry describes."""
-    details = {key: own[key] for key in ("title", "kind", "stars", "allow", "forbid", "seconds")}
+    details = {key: own[key] for key in ("title", "kind", "stars", "seconds")} | library_rules(own)
     found = Exercise(name, points=0, hints=(), uses=lent(own["uses"]), **details)
     for claim, packed in own["checks"]:
         found.properties.append(Property(claim, _stored_test(packed, *own["tolerance"])))

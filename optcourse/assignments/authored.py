@@ -14,6 +14,7 @@ from typing import Any
 from autograder.assignment import Assignment, private
 from autograder.assignment.private import PrivateExercise
 from autograder.errors import CourseError
+from autograder.library_names import problem_with
 from optcourse.assignments import packing
 from optcourse.assignments.chapters import Parts, Piece, Section, binds, joined, reads, statements
 
@@ -34,6 +35,7 @@ def public_entry(file: str, text: str, checks: bool) -> dict[str, Any]:
     if not exercise.written:
         try:
             _refuse_files(source)
+            _refuse_idle_rules(settings)
             own |= {"given": _given(source), "stub": _stub(source)}
             helpers = {name for piece in _solution(source) for name in _own_names(piece)}
             secret = [source.names[name] for name in helpers if name in source.names]
@@ -84,6 +86,17 @@ def _refuse_files(source: PrivateExercise) -> None:
                 f"It names the file {text}, which neither the students nor the grader can read. "
                 "Put the data in the exercise's own file, or use shared.datasets."
             )
+
+
+def _refuse_idle_rules(settings: dict[str, Any]) -> None:
+    problems = [
+        f"`{key}`: {problem}"
+        for key in ("allow", "forbid")
+        for name in settings[key]
+        if (problem := problem_with(name, to_watch=key == "forbid"))
+    ]
+    if problems:
+        raise CourseError("\n  ".join(problems))
 
 
 def _given(source: PrivateExercise) -> str:

@@ -279,3 +279,39 @@ def test_trying_an_exercise_out_finds_its_weakness(tmp_path, body, says):
     own(tmp_path, body)
     found = trying.findings(trying.alone("mine", tmp_path))
     assert says in " ".join(sentence for is_good, sentence in found if not is_good)
+
+
+@pytest.mark.parametrize(
+    ("model", "right", "wrong"),
+    [
+        ("2020202", "2020202.0", "2020203"),
+        ("2020202", "np.int32(2020202)", "2020202.4"),
+        ("np.int64(2**60)", "2**60", "np.int64(2**60 + 1)"),
+        ("10**30", "10**30", "10**30 + 1"),
+        ("np.array([[1, 10**8]])", "[[1, 10**8]]", "np.array([[2, 10**8]])"),
+        ("[10**8, 0.5]", "np.array([10**8, 0.5])", "[10**8 + 1, 0.5]"),
+        ("{'n': (10**8, np.inf)}", "{'n': (1e8, np.inf)}", "{'n': (1e8 + 1, np.inf)}"),
+        ("1", "sum([0.1] * 10)", "2"),
+    ],
+)
+def test_no_other_integer_passes_for_an_integer(tmp_path, model, right, wrong):
+    made = own(tmp_path, f"def mine(x):\n    return {model}\n{DRAW}")
+    for result, state in [(right, "passed"), (wrong, "failed")]:
+        found = verdicts(made, f"def mine(x):\n    return {result}")
+        assert [each.state for each in found] == [state, state], found[0].text
+
+
+@pytest.mark.parametrize("fence", ["```", "~~~", "````"])
+def test_fenced_code_in_a_written_exercise_is_left_as_it_is(tmp_path, fence):
+    code = f"{fence}python\n## a comment\n# solution\npoints: int\n- x\n{fence}"
+    text = f"# Why?\n\n{code}\n\n## Model answer\n\nSECRET\n{code}\n\n## Hints\n\n- See\n{code}\n"
+    made = assignment(tmp_path, ["why"], {"why.md": text})
+    assert code in cells(made.student_notebook)["why-task"]
+    assert made.exercises[0].hints == [f"See\n{code}"]
+    assert "SECRET" not in made.student_notebook.read_text()
+
+
+def test_a_fence_left_open_does_not_hand_out_the_rubric(tmp_path):
+    text = "# Why?\n\n```\nx\n\n## Rubric\n\n```\ny\n```\n\n## Model answer\n\nSo.\n"
+    with pytest.raises(CourseError, match="Close the code fence"):
+        assignment(tmp_path, ["why"], {"why.md": text})
