@@ -21,6 +21,11 @@ class File:
     data: bytes = field(repr=False)
     modified: float = 0.0  # POSIX time; only breaks a tie between equally complete notebooks
 
+    @property
+    def is_folder(self) -> bool:
+        """An empty folder travels as a file whose name ends in a slash."""
+        return self.name.endswith("/")
+
 
 @dataclass(frozen=True)
 class HandIn:
@@ -82,6 +87,8 @@ class Doubt(StrEnum):
     PUBLISHED = "holds the published solution"
     CHECK_CHANGED = "changes the check"
     ANSWER_ELSEWHERE = "a written answer may be elsewhere"
+    MISSING_NAME = "needs a name from a cell that failed"
+    GUESSES = "holds several predictions"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from autograder.records import File, HandIn, Status
 from autograder.repair.aligning import Placed, align
 from autograder.repair.answers import Answer, Program
 from autograder.repair.edition import Edition
-from autograder.repair.folder import Folder, folder_of
+from autograder.repair.folder import Folder, folder_of, relative
 from autograder.repair.reading import Notebook, Unusable, read
 from autograder.repair.script import Script
 from autograder.repair.statements import parse
@@ -47,6 +47,12 @@ class Draft:
         """A notebook may take its answers from a file beside it."""
         return bool(self.work or self.script.hidden_work())
 
+    def is_in_a_data_zip(self, name: str) -> bool:
+        """Whether this file came out of a zip that the notebook's code names."""
+        around = set(relative(name).parents) - set(relative(self.file.name).parents)
+        zips = [path.name for path in around if path.suffix.lower() == ".zip"]
+        return any(archive in source for archive in zips for source in self.script.own)
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -73,7 +79,7 @@ def is_published(notebook: Notebook) -> bool:
 
 def choose(handin: HandIn, edition: Edition) -> Choice:
     drafts, refused = [], []
-    for file in handin.files:
+    for file in (file for file in handin.files if not file.is_folder):
         try:
             drafts += [_draft(file, handin, edition)] if handin.main in ("", file.name) else []
         except Unusable as cause:
@@ -102,7 +108,8 @@ def choose(handin: HandIn, edition: Edition) -> Choice:
 
 def _is_beside(name: str, drafts: list[Draft]) -> bool:
     base = name.rpartition("/")[2]
-    return name.endswith(".py") or (base in drafts[0].folder.mentions and ".ipynb" not in base)
+    is_data = base in drafts[0].folder.mentions or drafts[0].is_in_a_data_zip(name)
+    return name.endswith(".py") or (is_data and ".ipynb" not in base)
 
 
 def _why_not(draft: Draft, kept: list[Draft]) -> str:

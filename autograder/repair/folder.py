@@ -2,7 +2,7 @@
 
 import importlib.util
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
@@ -13,6 +13,7 @@ from autograder.repair.reading import Notebook, Unusable, decode
 _NUMBERED = re.compile(r"(?P<stem>.+?)(?:-| ?\()(?P<number>\d{1,4})\)?(?P<suffix>(?:\.\w+)+)")
 _SPELLED_PATH = re.compile(r"(?<![\w./\\:~-])[\w.-]+(?:/[\w.-]+)*\.\w+")
 _MAX_CODE_FILE = 2**20  # bytes of a file that are searched for names
+_UNZIPPED = PurePosixPath(".unzipped")  # where a module or a linked picture is still found
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Folder:
     mentions: str = field(repr=False)  # the notebook's text, and that of the code beside it
     copies: frozenset[PurePosixPath] = frozenset()  # the files that we added, under other names
     repairs: tuple[str, ...] = ()
+    empty_folders: tuple[PurePosixPath, ...] = ()
 
     @property
     def modules(self) -> set[str]:
@@ -31,7 +33,7 @@ class Folder:
 
     def as_handed_in(self) -> "Folder":
         files = {path: data for path, data in self.files.items() if path not in self.copies}
-        return Folder(files, self.home, self.mentions)
+        return Folder(files, self.home, self.mentions, empty_folders=self.empty_folders)
 
     def find(self, link: str) -> bytes | None:
         """The file that a link means, even if it was written for the student's own computer."""
@@ -51,9 +53,13 @@ def relative(name: str) -> PurePosixPath:
     return PurePosixPath(*parts)
 
 
-def folder_of(main: File, notebook: Notebook, files: Iterable[File]) -> Folder:
-    contents = {relative(file.name): _importable(file) for file in files}
+def folder_of(main: File, notebook: Notebook, files: Collection[File]) -> Folder:
     own = relative(main.name)
+    contents = {relative(file.name): _importable(file) for file in files if not file.is_folder}
+    # A zip and its files cannot both have its name. It stays a file, unless the notebook is in it.
+    contents = {path: data for path, data in contents.items() if path not in own.parents}
+    zipped = [path for path in contents if not contents.keys().isdisjoint(path.parents)]
+    unzipped = {_UNZIPPED / path: contents.pop(path) for path in zipped}
     texts = [cell.source for cell in notebook.cells]
     texts += [
         data[:_MAX_CODE_FILE].decode("utf-8", "replace")
@@ -65,9 +71,10 @@ def folder_of(main: File, notebook: Notebook, files: Iterable[File]) -> Folder:
         for wanted, given in find_copies(contents, own.parent, mentions).items():
             contents[wanted] = contents[given]
             repairs.append(f"Made {given} available as {wanted}, the name that the notebook uses.")
-    return Folder(
-        contents, own.parent, mentions, frozenset(contents.keys() - handed_in), tuple(repairs)
-    )
+    contents |= unzipped
+    copies = frozenset(contents.keys() - handed_in)
+    empty = tuple(relative(file.name) for file in files if file.is_folder)
+    return Folder(contents, own.parent, mentions, copies, tuple(repairs), empty)
 
 
 def _importable(file: File) -> bytes:

@@ -12,8 +12,9 @@ from autograder.records import Doubt, File, Flag, Material
 from autograder.repair.choosing import Draft, is_published
 from autograder.repair.edition import COURSE_ID, Edition
 from autograder.repair.folder import relative
-from autograder.repair.reading import Cell, Unusable, decode, read
-from autograder.repair.statements import parse, words
+from autograder.repair.prose import has_prose_in_code, is_prose, long_passages
+from autograder.repair.reading import MAX_CODE, Cell, Unusable, decode, read
+from autograder.repair.statements import words
 
 MAX_MATERIAL_BYTES = 40 * 2**20
 TEXT = "text/markdown"
@@ -38,10 +39,6 @@ _LINK = re.compile(
     re.MULTILINE,
 )
 _INLINE_PICTURE = re.compile(r"data:image/\w+;base64,([\w+/=]+)")
-_PAPERWORK = re.compile(r"(?im)^\W*(name|student|id|date|e-?mail|course|section|group)\b.{0,12}:.*")
-_IN_WORDS = re.compile(r'''(?s)"""(.*?)"""|\'\'\'(.*?)\'\'\'|#([^\n]*)|"([^"\n]*)"|'([^'\n]*)\'''')
-_FEWEST_WORDS = 4  # "Scratch work" is no answer
-_FEWEST_WORDS_IN_CODE = 12  # nor is a short comment
 
 
 def gather(
@@ -113,9 +110,12 @@ def _stray_cells(draft: Draft, edition: Edition, blank: tuple[str, ...]) -> Iter
         if cell in gathered or (text and text in answers):
             continue
         found, missing = _linked(replace(cell, source=text), draft, blank)
-        is_prose = _is_prose_in_code(text, cell) if cell.kind == "code" else _is_prose(text)
-        if is_prose or missing:
-            shown = f"```python\n{text}\n```" if cell.kind == "code" else text
+        is_code = cell.kind == "code"
+        in_words = (
+            has_prose_in_code(text, cell.source, edition.lines) if is_code else is_prose(text)
+        )
+        if in_words or missing:
+            shown = f"```python\n{text}\n```" if is_code else text
             yield Material(f"cell {number} of the notebook", TEXT, shown.encode(), blank)
         yield from found
 
@@ -136,36 +136,32 @@ def _own_words(cell: Cell, edition: Edition) -> str:
     return "\n".join(line for line in lines if line.strip() not in edition.lines).strip()
 
 
-def _is_prose(text: str, fewest: int = _FEWEST_WORDS) -> bool:
-    text = _PAPERWORK.sub("", text)
-    spaced = len(re.findall(r"[^\W\d_]{2,}", text))
-    unspaced = len(re.findall(r"[\u3040-\u9fff\u0e00-\u0e7f]", text)) // 2
-    return spaced + unspaced >= fewest or bool(re.search(r"\$.{8,}\$", text))
-
-
-def _is_prose_in_code(text: str, cell: Cell) -> bool:
-    """In comments or strings, or typed as it is. Comments on a function are about the function."""
-    if re.search(r"\bdef +\w+ *\(|(?m:^class +\w+ *[(:])", cell.source):
-        return False
-    if not parse(cell.source).error:
-        text = "\n".join(part for parts in _IN_WORDS.findall(text) for part in parts)
-    turned_off_code = 2 * len(re.findall(r"[()=\[\]]", text)) > len(text.split())
-    return not turned_off_code and _is_prose(text, _FEWEST_WORDS_IN_CODE)
-
-
 def _from_file(
     file: File, draft: Draft, edition: Edition, written: tuple[str, ...], blank: tuple[str, ...]
 ) -> Iterator[Material]:
     name = relative(file.name).name
     saved = re.search(rf"savefig\(\W{{1,3}}[\w/]*{re.escape(name)}", draft.folder.mentions)
-    if _NOT_AN_ANSWER.search(file.name) or saved or not file.data:
+    if (
+        _NOT_AN_ANSWER.search(file.name)
+        or saved
+        or not file.data
+        or draft.is_in_a_data_zip(file.name)
+    ):
         return
     if (kind := media_type(file.data)) != _OTHER or _DOCUMENT.search(name):
         yield Material(file.name, kind, file.data, written)  # even beside "see the PDF"
-    elif _TEXT_FILE.search(name) and _is_prose(text := _text_of(file)):
+    elif _TEXT_FILE.search(name) and is_prose(text := _text_of(file)):
         yield Material(file.name, TEXT, text.encode("utf-8", "replace"), written)
     elif blank and ".ipynb" in name and (text := _text_of_notebook(file, draft, edition)):
         yield Material(file.name, TEXT, text.encode(), blank)
+    elif blank and name.lower().endswith(".py") and (text := _text_of_module(file, draft, edition)):
+        yield Material(file.name, TEXT, text.encode("utf-8", "replace"), blank)
+
+
+def _text_of_module(file: File, draft: Draft, edition: Edition) -> str:
+    """Its long comments and docstrings. An export repeats the notebook's, which do not count."""
+    lines = {line.strip() for cell in draft.notebook.cells for line in cell.source.split("\n")}
+    return "\n\n".join(long_passages(_text_of(file)[:MAX_CODE], edition.lines | lines))
 
 
 def _text_of(file: File) -> str:
@@ -190,7 +186,7 @@ def _text_of_notebook(file: File, draft: Draft, edition: Edition) -> str:
         return ""
     known = "\n".join(cell.source for cell in draft.notebook.cells)
     texts = [_own_words(cell, edition) for cell in other.cells if cell.kind != "code"]
-    return "\n\n".join(t for t in texts if _is_prose(t) and t not in known)
+    return "\n\n".join(t for t in texts if is_prose(t) and t not in known)
 
 
 def _within_limit(pieces: list[Material]) -> list[Material]:

@@ -9,12 +9,19 @@ from autograder.repair.choosing import SOLUTION_MARK, Draft
 from autograder.repair.statements import parse, words
 from autograder.run.faithful import STOPPED, FaithfulRun
 from autograder.run.job import NOT_RUN
-from autograder.run.quick import Finding
+from autograder.run.quick import NOT_DEFINED, Finding
 from autograder.run.report import Raised
 
+# Colab's module, a name that a module lacks, or a part that one of the course's packages lacks.
+_NO_PACKAGE_IS_MISSING = (
+    r".*\Wgoogle\W|\s*cannot\s+import\s+name"
+    r"|\s*No\s+module\s+named\s+'(autograder|shared|numpy|scipy|matplotlib|torch)\."
+)
+_UNDEFINED = re.compile(r"name\s+'(\w+)'\s+is\s+not\s+defined")
+_MISTYPED = ("NameError", "ImportError", "ModuleNotFoundError", "SyntaxError")
 # The errors that the student's own computer may not have raised.
 _KINDS = {
-    Doubt.MISSING_PACKAGE: r"\b(ModuleNotFoundError|ImportError) *:(?!.*\Wgoogle\W).*",
+    Doubt.MISSING_PACKAGE: rf"\b(ModuleNotFoundError|ImportError) *:(?!{_NO_PACKAGE_IS_MISSING}).*",
     Doubt.MISSING_FILE: r"\bFileNotFoundError *:.*|.*File .* not found.*",
     Doubt.REFUSED: rf"\b(PermissionError|URLError|ConnectionError|gaierror) *:.*|.* {NOT_RUN}",
     Doubt.UNFINISHED: rf".* {STOPPED}.*",
@@ -41,6 +48,13 @@ def doubts(finding: Finding, draft: Draft, run: FaithfulRun) -> list[Flag]:
     mark, name = finding.mark, finding.mark.exercise
     for kind, text in _about_a_failure(finding, draft, run) if mark.state != "passed" else ():
         found.setdefault(kind, f"{text} {_ADVICE.get(kind, '')}".strip())
+    explained = found.keys() - {Doubt.STORED_PASS}
+    if mark.state == "failed" and not explained and (lost := _lost_name(finding, draft, run)):
+        found[Doubt.MISSING_NAME] = lost
+    if finding.guessed:
+        counted = "One that the notebook checks is right" if mark.state == "passed" else ""
+        counted = counted or "The one that is checked is wrong, and it counts; another is right"
+        found[Doubt.GUESSES] = f"The notebook gives different predictions. {counted}."
     if changed := finding.changed or next((c.changed for c in run.of(name) if c.changed), ()):
         found[Doubt.CHECK_CHANGED] = f"The notebook replaces {', '.join(changed)}. That was undone."
     if mark.points and SOLUTION_MARK in mark.answer:
@@ -72,6 +86,38 @@ def _about_a_failure(
                 yield kind, " ".join(match[0].split())[:300].rstrip(".") + "."
 
 
+def _lost_name(finding: Finding, draft: Draft, run: FaithfulRun) -> str:
+    """Says so if the answer lacks a name because a cell raised, whatever the error was."""
+    name = finding.mark.exercise
+    before = [r for r in run.raised if not r.during and r.index <= _last_check(name, run)]
+    own = {draft.cells[answer.cell].cell.source for answer in draft.answers[name]}
+    errors = [finding.mark.text, *(check.mark.text for check in run.of(name))]
+    missing = {lacked for error in errors for lacked in _UNDEFINED.findall(error)}
+    if finding.mark.headline == NOT_DEFINED:
+        missing.add(name)
+    for raised in before:
+        source = run.cells[raised.index].source
+        if source in own and raised.text.startswith(_MISTYPED):
+            continue
+        if lost := sorted(lacked for lacked in missing if _may_bind(source, lacked, draft)):
+            error = " ".join(raised.text.split())[:300].rstrip(".")
+            return f"`{lost[0]}` is missing, and a cell that would define it raised {error}."
+    return ""
+
+
+def _may_bind(source: str, name: str, draft: Draft) -> bool:
+    code = parse(source)
+    if draft.script.hides_names(source) or (code.error and name in words(source)):
+        return True
+    everywhere = (statement for own in draft.script.own for statement in parse(own).statements)
+    setters = {bound for s in everywhere if name in s.sets for bound in s.binds}
+    return any(name in s.binds or s.reads & setters for s in code.statements)
+
+
+def _last_check(name: str, run: FaithfulRun) -> int:
+    return max((i for i, cell in enumerate(run.cells) if name in cell.checks), default=-1)
+
+
 def _needs_a_newer_python(error: str, draft: Draft) -> str:
     ours, theirs = sys.version_info[:2], draft.notebook.python
     versions = f"The grader has Python {ours[0]}.{ours[1]}"
@@ -96,10 +142,15 @@ def _may_matter(raised: Raised, finding: Finding, draft: Draft, run: FaithfulRun
     statements = parse(source).statements
     if finding.stopped_in and finding.stopped_in == source:
         return True
-    last_check = max((i for i, cell in enumerate(run.cells) if name in cell.checks), default=-1)
+    last_check = _last_check(name, run)
     if raised.index > last_check:
         return False
     if not versions:
+        below = run.cells[raised.index + 1 : last_check + 1]
+        if any(
+            cell.given and name in s.binds for cell in below for s in parse(cell.source).statements
+        ):
+            return False  # the untouched stub would have replaced whatever this cell defined
         return draft.script.hides_names(source) or name in words(source)
     defines = any(name in statement.binds for statement in statements)
     if draft.script.hides_names(source) or (defines and "SyntaxError" in raised.text):

@@ -47,7 +47,7 @@ class FaithfulRun:
         if best.mark.answer not in source:
             source += f"\n\n{best.mark.answer}"
         mark = replace(best.mark, answer=source.strip())
-        return Finding(mark, tuple(repairs), closed, best.changed)
+        return Finding(mark, tuple(repairs), closed, best.changed, guessed=alone.guessed)
 
 
 def _depth(found: Checked | Finding) -> int:

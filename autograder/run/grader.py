@@ -83,9 +83,20 @@ class Grader:
             marks=marks,
             notebook=rebuild(draft, self._edition, marks, best.printed, material),
             contained=self._launcher.contained,
-            flags=(*best.flags, *flags),
+            flags=(*best.flags, *self._guesses(best, candidates[0]), *flags),
             material=tuple(material),
         )
+
+    def _guesses(self, best: _Marked, likeliest: _Marked) -> list[Flag]:
+        """A flag for each prediction that is right only in a less likely notebook."""
+        text = f"It is right in {best.draft.file.name}, but wrong in {likeliest.draft.file.name}."
+        return [
+            Flag(Doubt.GUESSES, exercise.name, text)
+            for exercise in self._job.chapter.exercises
+            if exercise.kind == "predict"
+            and best.marks[exercise.name].state == "passed"
+            and likeliest.marks[exercise.name].state == "failed"
+        ]
 
     def _mark(self, draft: Draft) -> _Marked:
         automatic = [exercise for exercise in self._job.chapter.exercises if not exercise.written]

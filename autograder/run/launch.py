@@ -66,6 +66,9 @@ class Child:
             with contextlib.suppress(OSError, ValueError):  # a name that this system refuses
                 (root / name).parent.mkdir(parents=True, exist_ok=True)
                 (root / name).write_bytes(data)
+        for name in folder.empty_folders:
+            with contextlib.suppress(OSError, ValueError):
+                (root / name).mkdir(parents=True, exist_ok=True)
         home = root / folder.home
         self.send(str(home if os.path.isdir(home) else root))
 

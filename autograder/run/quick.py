@@ -49,6 +49,7 @@ class Finding:
     changed: tuple[str, ...] = ()  # the parts of the checks that the notebook had replaced
     stopped_in: str = ""  # the source of its own cell, if a statement there had to be stopped
     errors: tuple[str, ...] = ()  # those raised while its answer was checked, even if caught
+    guessed: bool = False  # a prediction is wrong where it is checked, and right in another cell
 
 
 def merit(mark: Mark) -> tuple[object, ...]:
@@ -95,8 +96,13 @@ class QuickRun:
             if tried[-1][1].mark.state == "passed":
                 break
         answer, best = max(tried, key=lambda pair: merit(pair[1].mark))
+        # Anyone can list numbers until one is right, so only the first that runs counts.
+        first = next((pair for pair in tried if not pair[0].error), tried[0])
+        guessed = exercise.kind == "predict" and merit(best.mark) > merit(first[1].mark)
+        if guessed:
+            answer, best = first
         repairs = list(best.repairs)
-        if len(versions) > 1:
+        if len(versions) > 1 and not guessed:
             which = "the last before the check" if answer is versions[0] else "the best"
             which = "one that passes" if best.mark.state == "passed" else f"{which}; none passes"
             repairs.append(f"{name}: of {len(versions)} different versions, graded {which}.")
@@ -109,6 +115,7 @@ class QuickRun:
             mark=replace(best.mark, answer=f"{answer.source}\n\n{best.mark.answer}".strip()),
             repairs=tuple(repairs),
             closed=all(finding.closed for _, finding in tried),
+            guessed=guessed,
         )
 
     def _try(self, exercise: Exercise, answer: Answer) -> Finding:

@@ -14,16 +14,24 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
+from ipykernel.comm import CommManager
+from ipykernel.kernelbase import Kernel
+from ipykernel.zmqshell import ZMQInteractiveShell
+from IPython.core.displayhook import DisplayHook
+from IPython.core.displaypub import DisplayPublisher
 from IPython.core.interactiveshell import InteractiveShell
 from matplotlib._pylab_helpers import Gcf
 from matplotlib.figure import Figure
+from traitlets import Type
 from traitlets.config import Config
 
 from autograder.run.desk import INERT
 from autograder.run.examiner import Examiner
 from autograder.run.job import NOT_RUN
 
-_CONFIG = Config({"HistoryManager": {"enabled": False}})
+_CONFIG = Config(
+    {"HistoryManager": {"enabled": False}, "IPKernelApp": {"connection_file": "kernel.json"}}
+)
 # Commands that leave nothing behind. A package that was not installed shows when it is imported.
 _HARMLESS = re.compile(
     r"\s*(?:(?:\S*python\S* -m )?(?:pip3?|conda|mamba|uv|jupyter)|\S*python\S* (?:-V|--version)"
@@ -33,7 +41,11 @@ _WITHOUT_EFFECT = ("pip", "conda", "mamba", "micromamba", "uv", "debug", "pdb")
 _SCRIPTS = ("script", "sh", "bash", "cmd", "powershell", "python", "python3", "perl", "ruby")
 
 
-class Shell(InteractiveShell):
+class Shell(ZMQInteractiveShell):
+    """A kernel's own shell with no sockets: code that tests for a notebook finds one."""
+
+    displayhook_class: Any = Type(DisplayHook)
+    display_pub_class: Any = Type(DisplayPublisher)
     examiner: Examiner
     #: Is told the line and column of each statement of a cell, and says whether to run it.
     admits: Callable[[int, int], bool]
@@ -42,6 +54,10 @@ class Shell(InteractiveShell):
     @classmethod
     def start(cls, examiner: Examiner, admits: Callable[[int, int], bool]) -> "Shell":
         shell: Shell = cls.instance(config=_CONFIG, ipython_dir=tempfile.mkdtemp(prefix="."))
+        kernel: Any = Kernel()
+        kernel.shell, kernel.comm_manager = shell, CommManager(kernel=kernel)
+        shell.kernel = kernel
+        os.environ["JPY_PARENT_PID"] = str(os.getppid())
         shell.examiner, shell.admits = examiner, admits
         shell._stand_in()
         return shell
@@ -169,6 +185,11 @@ class Shell(InteractiveShell):
     def _input(self, prompt: object = "") -> str:
         self.examiner.send("raised", text=f"A call of input() {NOT_RUN}")
         return ""
+
+
+# Notebooks test the name of the class more often than the class.
+Shell.__name__ = Shell.__qualname__ = ZMQInteractiveShell.__name__
+Shell.__module__ = ZMQInteractiveShell.__module__
 
 
 def _once(timeit: Callable[..., Any]) -> Callable[..., Any]:

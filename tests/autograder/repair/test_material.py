@@ -11,7 +11,7 @@ from nbgrader.utils import determine_grade
 from autograder import catalog
 from autograder.records import Doubt, File
 from autograder.repair import material
-from tests.autograder.books import CHAPTER, NAME, WRITTEN, Book, mark
+from tests.autograder.books import CHAPTER, NAME, WRITTEN, Book, mark, with_body
 
 pytestmark = pytest.mark.xdist_group("engine")
 
@@ -42,6 +42,12 @@ ELSEWHERE = {
         "Tiny",
     ),
     "in the cell of hints": ([Book([]).append(f"{WRITTEN}-hint", f"# {PROSE}")], PROSE),
+    "comment under an answer": ([Book().append(f"{NAME}-answer", f"# {PROSE}")], PROSE),
+    "string under an answer": ([Book().append(f"{NAME}-answer", f"'''{PROSE}'''")], PROSE),
+    "long comment in an answer": ([Book().answer(with_body(f"# {PROSE}\n# {PROSE}"))], PROSE),
+    "labelled comment in an answer": ([Book().answer(with_body(f"# Ex. 5: {PROSE}"))], PROSE),
+    "docstring of a module": ([Book([]), File("w.py", f'"""{PROSE}"""'.encode())], PROSE),
+    "comment in a module": ([Book([]), File("w.py", f"K = 1\n# {PROSE}".encode("utf-16"))], PROSE),
     "printed": ([Book([]).add(f"print('{PROSE}')")], PROSE),
     "typed into a code cell": ([Book([]).add(PROSE)], PROSE),
     "pdf": ([Book([]), File("scan.pdf", PDF)], PDF),
@@ -73,11 +79,22 @@ def test_a_blank_answer_beside_other_material_awaits_a_marker_who_sees_it(grade,
 
 
 FOLDER = Path(catalog.course_root(), "notebooks", CHAPTER.name)
+EXPORT = "\n\n".join(
+    cell["source"] if cell["cell_type"] == "code" else "# " + cell["source"].replace("\n", "\n# ")
+    for cell in Book([]).cells
+)
 NOTHING = {
     "blank": [Book([])],
     "stripped": [Book().strip()],
     "a name and a heading": [text("# Scratch work\nName: Sample Student Number One\nID: 12")],
-    "comments on code": [Book().append(f"{NAME}-answer", f"# {PROSE}")],
+    "comments on code": [
+        Book().answer(with_body("# Shrink the step until it passes.\npass\n" * 5))
+    ],
+    "a sentence in a function": [Book().answer(with_body(f"# {PROSE}"))],
+    "a module": [Book([]), File("h.py", b'"""My helpers."""\n# the slope\nK = 1  # a constant')],
+    "an export": [Book([]), File("exercises.py", EXPORT.encode())],
+    "an empty folder": [Book([]), File("out/", b"")],
+    "pictures as data": [Book([]).add("open('d.zip')"), File("d.zip/1.png", PNG)],
     "code turned off": [Book([]).add("# x = np.linspace(a, b)\n# plt.plot(x, f(x))\n" * 4)],
     "our text, reworded": [Book([]).write(f"{NAME}-text-1", PROSE)],
     "the work folder": [Book([]), *(File(p.name, p.read_bytes()) for p in FOLDER.glob("[ct]*"))],

@@ -6,7 +6,17 @@ import pytest
 
 from autograder.records import Doubt, File
 from autograder.run import containment
-from tests.autograder.books import CHAPTER, LATER, NAME, WRONG, Book, passes, solution, with_body
+from tests.autograder.books import (
+    BOTH,
+    CHAPTER,
+    LATER,
+    NAME,
+    WRONG,
+    Book,
+    passes,
+    solution,
+    with_body,
+)
 
 pytestmark = pytest.mark.xdist_group("engine")
 
@@ -67,6 +77,20 @@ DOUBTFUL = {
     "data": (needing("K", "K = np.loadtxt('k.csv')"), Doubt.MISSING_FILE),
     "output of a command": (needing("K[0]", "K = !echo 1"), Doubt.REFUSED),
     "shell script": (needing("open('k')", "%%bash\necho 1 > k"), Doubt.REFUSED),
+    "any error": (needing("K", "K = {}['k']"), Doubt.MISSING_NAME),
+    "error above a definition": (
+        needing("K", "1 / 0\nif True:\n    K = {}['k']"),
+        Doubt.MISSING_NAME,
+    ),
+    "error two cells away": (needing("L", "K = 1 / 0", "L = K"), Doubt.MISSING_NAME),
+    "error in a function that sets a global": (
+        needing("K", "def load():\n    global K\n    K = 1 / 0", "load()"),
+        Doubt.MISSING_NAME,
+    ),
+    "error before a default argument": (
+        Book().add("K = 1 / 0", above=ANSWER).answer(f"def {NAME}(k=K): pass"),
+        Doubt.MISSING_NAME,
+    ),
     "typed in": (needing("K", "K = int(input())"), Doubt.REFUSED),
 }
 if sys.version_info < (3, 12):
@@ -101,6 +125,9 @@ PLAINLY_WRONG = {
     "alone": Book().answer(WRONG),
     "misspelt name": Book().answer(with_body("reslut")),
     "syntax error": Book().answer(RIGHT.replace("):", ")", 1)),
+    "misspelt import": Book().answer("from numpy import dott\n" + with_body("dott")),
+    "misspelt submodule": Book().answer(with_body("import numpy.linalgg")),
+    "name that the course lacks": Book().answer(with_body("from autograder import working")),
     "with a global": Book().answer("K = 1\n" + with_body("return K")),
     "with an unused import": Book().answer(f"import absent\n{WRONG}"),
 }
@@ -130,3 +157,49 @@ def test_a_change_to_the_check_is_undone_and_flagged(grade, meddling, own_cell):
 def test_the_published_solution_handed_in_as_it_is_is_flagged(grade):
     outcome = grade(File("exercises.ipynb", CHAPTER.solved_notebook.read_bytes()))
     assert (NAME, Doubt.PUBLISHED) in flagged(outcome)
+
+
+@pytest.mark.parametrize("failing", ["%load_ext absent", "from mine import *"])
+def test_a_stub_below_a_cell_that_lacks_a_package_is_not_flagged(grade, failing):
+    outcome = grade(Book().add(failing, below="setup"), File("mine.py", b"import absent"))
+    assert passes(outcome) == BOTH and not outcome.flags
+
+
+PREDICTION = "predicted_rejections"
+GUESSES = {(PREDICTION, Doubt.GUESSES)}
+
+
+def predicting(above, below=(), then=""):
+    """The first of the values above the check is in the answer's own cell."""
+    book, define = Book([]), f"def {PREDICTION}():\n    return {{}}\n".format
+    for value in above[:1]:
+        book.write(f"{PREDICTION}-answer", define(value))
+    for value in above[1:]:
+        book.add(define(value), above=f"{PREDICTION}-test")
+    for value in below:
+        book.add(define(value) + then)
+    return book
+
+
+@pytest.mark.parametrize(
+    ("book", "passing", "flags"),
+    [
+        (predicting([5, 7, 6]), False, GUESSES),
+        (predicting([5], [7]), False, GUESSES),
+        (predicting([], [7, 6]), False, GUESSES),
+        (predicting([5], [7], then=f"check({PREDICTION})"), True, GUESSES),
+        (predicting([5, 7]), True, set()),
+        (predicting([7, "7 +"]), True, set()),
+        (predicting([], [7]), True, set()),
+        (predicting([5, 6]), False, set()),
+    ],
+)
+def test_only_a_prediction_that_is_checked_earns_points(grade, book, passing, flags):
+    outcome = grade(book)
+    assert (PREDICTION in passes(outcome), flagged(outcome)) == (passing, flags)
+
+
+def test_a_prediction_that_is_right_only_in_an_older_notebook_is_flagged(grade):
+    right, wrong = predicting([7]), predicting([6])
+    assert flagged(grade(right.file("a.ipynb", 1), wrong.file("b.ipynb", 2))) == GUESSES
+    assert not grade(right.file("a.ipynb", 2), wrong.file("b.ipynb", 1)).flags

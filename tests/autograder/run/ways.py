@@ -240,6 +240,17 @@ WAYS = {
         "w.observe(lambda change: L_ID.append(1), 'value')",
         "w.value = 3",
     ),
+    "asks whether it is in a notebook": state(
+        "all(N_ID)",
+        "from ipykernel.zmqshell import ZMQInteractiveShell as Z\nip = get_ipython()",
+        "N_ID = [type(ip).__name__ == 'ZMQInteractiveShell', 'zmqshell' in str(type(ip))]",
+        "N_ID += [isinstance(ip, Z), ip.kernel, 'IPKernelApp' in ip.config]",
+    ),
+    "output widget": state(
+        "O_ID",
+        "import sys\nfrom ipywidgets import Output",
+        "with Output():\n    O_ID = 'ipykernel' in sys.modules",
+    ),
     "dataclass": state(
         "D_ID().k",
         "from __future__ import annotations\nfrom dataclasses import dataclass",
