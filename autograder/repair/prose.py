@@ -46,7 +46,7 @@ def long_passages(source: str, known: Container[str]) -> list[str]:
         is_inside = source[source.rfind("\n", 0, match.start()) + 1] in " \t"
         on_the_code = is_inside and not _NAMES_AN_EXERCISE.search(text)
         fewest = _FEWEST_WORDS_IN_A_FUNCTION if on_the_code else _FEWEST_WORDS_IN_CODE
-        if _is_prose_not_code(text, fewest):
+        if _is_prose_not_code(text, fewest) and not _DEFINITION.search(text):
             passages.append(text)
     return passages
 
