@@ -70,6 +70,12 @@ def _(answer: Any, rng: Generator) -> None:
             "That is the step. Return the point that it leads to.": -alpha * g,
         }
         expect_close(answer(x, g, alpha), x - alpha * g, "That is not the next point.", slips=slips)
+    slip = "The formula holds for numbers of any size. Nothing is clipped, rounded or skipped."
+    for size in (1e9, 1e-12):
+        x, g = size * np.array([3.0, 1.0]), size * np.array([2.0, -4.0])
+        expect_close(
+            answer(x, g, 2.5), x - 2.5 * g, "That is not the next point.", atol=0, slip=slip
+        )
 
 
 classify_stationary = CHAPTER.add(
@@ -137,7 +143,7 @@ _CLEAR = [
 _FLAT = [[0], [1, 0], [0, -1], [0, 0], [1, 0, 1], [1, 0, -1]]
 _BORDERLINE = [
     np.diag([big, small]) for big in (1, -1e3) for small in (4e-9, -4e-9, 1.5e-8, -1.5e-8)
-]
+] + [np.diag([first, second]) for first in (2e-8, -2e-8) for second in (3e-8, -3e-8)]
 _HIDDEN_SADDLES = [np.array([[1.0, 2], [2, 1]]), np.array([[0.0, 3], [3, 0]])]
 
 
@@ -340,6 +346,8 @@ def _(answer: Any, rng: Generator) -> None:
             _try_descent(answer, gradient, x0, 0.1, 1e-9, max_iter)
     for tol, max_iter in ((0.3, 3), (0.6, 2), (3.0, 0)):
         _try_descent(answer, square, one, 0.25, tol, max_iter)
+    _try_descent(answer, square, one, 0.25, 0.0, 60)
+    _try_descent(answer, square, one, 1e-20, 1e-6, 3)  # Steps too short to change x still count.
 
 
 @descend_until.must("stop when the gradient is NaN or infinite")
@@ -447,6 +455,11 @@ def _(answer: Any, rng: Generator) -> None:
             y = (rng.uniform(20, 40) - rng.uniform(1, 2) * np.arange(8) + rng.random(8)).round(2)
             np.savetxt(file, np.c_[t, y], "%.8g", ",", header="t,y", comments="", encoding="utf-8")
             _try_fit(answer, file, ("t", "y"), t, y)
+        # In no order, with repeats, of both signs, and with small heights.
+        t = rng.permutation([-6.0, -5, -5, -5, -3, -2, 0, 1])
+        y = (rng.uniform(0.02, 0.03) * t - 0.2 + rng.uniform(0, 0.02, 8)).round(4)
+        np.savetxt(file, np.c_[t, y], "%.8g", ",", header="t,y", comments="", encoding="utf-8")
+        _try_fit(answer, file, ("t", "y"), t, y)
 
 
 @fit_line_to_csv.must("fit the penguins")
@@ -518,6 +531,17 @@ def _try_bowls(answer: Any, rng: Generator, looks_ahead: bool) -> None:
     from_integers(attempt, [3, -2])
     attempt(np.array([3e-12, -2e-12]))
     attempt(np.array([3.0, -2.0]), steps=0)
+    attempt(np.array([3e12, -2e12]))
+    x0 = np.array([3.0, -2.0])
+    # With α = 1/2 the first step lands where the gradient is zero, and the ball must roll on.
+    for alpha, beta in ((0.125, 0.0), (0.125, 0.999), (0.5, 0.5)):
+        _try_momentum(answer, square, x0, alpha, beta, 4, beta * looks_ahead)
+    identity = named("the gradient of x²/2, which returns x itself", lambda x: x, 3000)
+    with because(
+        "You go wrong when grad_f returns the very array that it was given. Do not change a "
+        "gradient in place, or keep it while you change x in place."
+    ):
+        _try_momentum(answer, identity, x0, 0.25, 0.75, 3, 0.75 * looks_ahead)
 
 
 heavy_ball_path = CHAPTER.add(
@@ -654,6 +678,9 @@ def _(answer: Any, rng: Generator) -> None:
     for n in (1, 2, 5):
         curvatures = np.append(rng.uniform(26, 37), rng.uniform(5, 20, n)).round(1)
         _try_tuning(answer, 0.1, rng.permutation(curvatures), slip)
+    # Plain descent is stable on both. In the second, it is slowest where less momentum is needed.
+    _try_tuning(answer, 0.1, np.array([18.0, 9.0]), slip)
+    _try_tuning(answer, 0.1, np.array([19.0, 2.5]), "Which curvature needs the most momentum?")
     _try_tuning(
         answer, 0.1, np.array([10.0]), "Here one plain step lands on the minimum. Can your β be 0?"
     )

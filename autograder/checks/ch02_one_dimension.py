@@ -201,6 +201,10 @@ def _try_bisection(answer: Any, case: Case, tol: float, twin: bool = True) -> No
 def _(answer: Any, rng: Generator) -> None:
     for case in _crossings(rng):
         _try_bisection(answer, case, 10.0 ** -rng.integers(2, 11))
+    line = _line(1.3, 1)
+    _try_bisection(answer, replace(line, a=-2.0, b=2.0), 1e-6)
+    _try_bisection(answer, replace(line, a=-1e6, b=3e6), 1e-12)
+    _try_bisection(answer, line, 5.0)  # The bracket is narrow enough already.
 
 
 @bisect_root.must("raise ValueError when the ends have the same sign")
@@ -242,6 +246,13 @@ def _(answer: Any, rng: Generator) -> None:
         ):
             _try_bisection(answer, _line(root, 1), 1e-6)
             _try_bisection(answer, _line(root, -1), 1e-6)
+    try:
+        got = as_number(answer(named("x(x − 4)", lambda x: x * (x - 4), _BUDGET), 0.0, 4.0, 1e-6))
+    except ValueError as error:
+        slip = "Zero is neither positive nor negative."
+        raise Failure("You refuse a bracket with a root at each end.", slip=slip) from error
+    rows = {"roots": (0.0, 4.0), "got": got}
+    require(min(abs(got), abs(got - 4)) <= 1.001e-6, "That is neither root.", rows=rows)
 
 
 @bisect_root.must("work when the values of f are tiny")
@@ -273,6 +284,12 @@ class _NoBracket(ValueError):
 
 
 def _bisect(f: Scalar, a: float, b: float, tol: float) -> float:
+    require(
+        np.isfinite([a, b]).all(),
+        "An end of the interval that you give to bisect_root is not a finite number.",
+        rows={"a, b": (a, b)},
+        slip="Do you take the logarithm of 0?",
+    )
     fa, fb = f(a), f(b)
     sign = np.sign(fa)
     if sign * np.sign(fb) > 0:
@@ -319,9 +336,14 @@ def _planted(rng: Generator) -> tuple[np.ndarray, float]:
     X = _tumours()
     distances = np.sort(np.linalg.norm(X - X[rng.integers(120)], axis=1))[1:]
     distances /= rng.uniform(0.25, 0.6) * distances[20]
-    shares = np.exp(-0.5 * distances**2) + 1e-300
+    return rng.permutation(distances), _unit_perplexity(distances)
+
+
+def _unit_perplexity(distances: np.ndarray) -> float:
+    """The perplexity at σ = 1."""
+    shares = np.exp((distances.min() ** 2 - distances**2) / 2) + 1e-300
     shares /= shares.sum()
-    return distances, float(np.exp(-shares @ np.log(shares)))
+    return float(np.exp(-shares @ np.log(shares)))
 
 
 def _try_width(answer: Any, distances: np.ndarray, target: float, sigma: float) -> None:
@@ -357,6 +379,10 @@ def _try_width(answer: Any, distances: np.ndarray, target: float, sigma: float) 
 def _(answer: Any, rng: Generator) -> None:
     for _ in range(4):
         _try_width(answer, *_planted(rng), rng.uniform(1.5, 3))
+    # Ties and a twin point; then σ above every distance; then σ far below every distance.
+    for listed in ([2, 0, 1, 3, 1], [0.3, 0.1, 0.6], [30.05, 30, 30.1, 30.02]):
+        distances = np.array(listed) * rng.uniform(0.8, 1.2)
+        _try_width(answer, distances, _unit_perplexity(distances), rng.uniform(1.5, 3))
 
 
 @tsne_width.must("work in any units")
@@ -432,6 +458,11 @@ def _try_golden(answer: Any, case: Case, tol: float) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for case in _valleys(rng):
         _try_golden(answer, case, 10.0 ** -rng.integers(2, 8))
+    # With the minimiser at an end, one of these tolerances leaves the last interval no slack.
+    for tol in (0.01, 0.0115, 0.013, 0.0145):
+        _try_golden(answer, Case("x", lambda x: x, -1.0, 1.0, -1.0), tol)
+        _try_golden(answer, Case("−x", lambda x: -x, -1.0, 1.0, 1.0), tol)
+    _try_golden(answer, Case("|x − 1e-9|", lambda x: abs(x - 1e-9), 0.0, 3e-9, 1e-9), 1e-13)
     _try_golden(answer, Case("|x − 1|", lambda x: abs(x - 1), 0.0, 3.0, 1.0), 1e-7)
     with because(
         "You find the minimiser until F is scaled down. Only which of two values is lower may "
@@ -515,11 +546,14 @@ def _relaxations() -> dict[str, list[tuple[Any, ...]]]:
     """Arguments, by what they test. Halving is exact, so a step can equal tol."""
     curve = named("2 − exp(−x)", lambda x: 2 - np.exp(-x), _BUDGET)
     half, swing = named("x/2", lambda x: x / 2, _BUDGET), named("1 − x", lambda x: 1 - x, _BUDGET)
+    steep = named("3x − 2", lambda x: 3 * x - 2, _BUDGET)
     return {
         "side": [(curve, x, 1.0, 1e-10, 100) for x in (1.0, 3.0)]
-        + [(half, x, 1.0, tol, 100) for x in (8.0, -8.0) for tol in (1.5, 1.0, 5.0, 1e-13)],
+        + [(half, x, 1.0, tol, 100) for x in (8.0, -8.0) for tol in (1.5, 1.0, 5.0, 1e-13)]
+        + [(half, 2.0**50, 1.0, 1.5, 100)],
         "omega": [(curve, 1.0, omega, 1e-10, 100) for omega in (1.2, 0.5)]
-        + [(half, 8.0, 1.5, 1.75, 50), (half, -8.0, 0.5, 1.25, 50)],
+        + [(half, 8.0, 1.5, 1.75, 50), (half, -8.0, 0.5, 1.25, 50)]
+        + [(steep, 9.0, -0.25, 0.1, 50)],
         "limit": [(swing, 0.0, 1.0, 1e-10, 50), (curve, 0.0, 1.0, 1e-10, 3)]
         + [(half, -8.0, 1.0, 1.5, limit) for limit in (2, 3)],
     }
@@ -673,6 +707,10 @@ def _(answer: Any, rng: Generator) -> None:
     for order, sign in ((2, 1), (1.618, 1), (1, 1), (1, -1), (rng.uniform(1.2, 2.5), -1)):
         _try_order(answer, _steps(rng, order, sign), [])
     _try_order(answer, [-0.5, -0.2, -round(rng.uniform(0.01, 0.05), 3)], [])
+    _try_order(answer, [-0.9, 0.6, -0.3, 0.11], [])  # The iterates change sign.
+    for last in (0.15, 0.3):  # The steps hardly shrink, or grow.
+        _try_order(answer, [0.9, 0.5, 0.2, last], [])
+    _try_order(answer, [0.9, 1e-11, 1e-12, 3e-13], [])
 
 
 @estimate_order.must("discard the steps that are only rounding error")

@@ -266,13 +266,17 @@ def _require_decrease(
 
 
 def _require_wolfe(
-    line: Line, run: Callable[[Any, float, float], Any], answer: Any, c1: float, c2: float
+    line: Line, run: Callable[[Any, Line, float, float], Any], answer: Any, c1: float, c2: float
 ) -> float:
-    """`run(function, c1, c2)` makes the call."""
-    alpha = _step(run(answer, c1, c2))
+    """`run(function, line, c1, c2)` makes the call."""
+    alpha = _step(run(answer, line, c1, c2))
 
-    def unmoved(*constants: float) -> bool:
-        return passes(lambda: expect_close(run(answer.raw, *constants), alpha, ""))
+    def unmoved(*constants: float, on: Line = line) -> bool:
+        return passes(lambda: expect_close(run(answer.raw, on, *constants), alpha, ""))
+
+    def steeper_climbs(x: np.ndarray) -> np.ndarray:
+        gradient = line.gradient(x)
+        return 1e6 * gradient if gradient @ line.p > 0 else gradient
 
     def slips() -> dict[str, bool]:
         ignored = (
@@ -288,9 +292,11 @@ def _require_wolfe(
     by_default = abs(slope) <= -0.9 * line.dphi(0)
     known = {
         "You accept steps where the slice is climbing steeply. "
-        "The strong condition bounds |φ′(α)|, not φ′(α).": slope > 0,
+        "The strong condition bounds |φ′(α)|, not φ′(α).": slope > 0
+        and unmoved(c1, c2, on=replace(line, gradient=steeper_climbs)),
         "Your step suits the default c2, and not the c2 that you were given.": by_default
-        and unmoved(c1, c2 / 2),
+        and unmoved(c1, c2 / 2)
+        and unmoved(c1, 0.9),
     }
     if not by_default:
         known[
@@ -342,6 +348,8 @@ def _(answer: Any, rng: Generator) -> None:
             }
             headline = "Your phi gives the wrong height."
             expect_close(phi(alpha), line.phi(alpha), headline, slips=slips, rows={"α": alpha})
+    slip = "The slice goes on behind x too: use α as it is given."
+    expect_close(phi(-0.5), line.phi(-0.5), "Your phi is wrong at α = −0.5.", slip=slip)
 
 
 @make_slice.must("give a dphi that is the derivative of phi")
@@ -360,6 +368,18 @@ def _(answer: Any, rng: Generator) -> None:
             what="slope",
             slips=slips,
             rows={"α": alpha},
+        )
+    # Two slices are in use at once. The second leads uphill, along a very long p.
+    first, second = _rippled(rng, 2), _rippled(rng, 2)
+    second.p *= -1e5
+    slopes = [_slice_of(answer, line)[1] for line in (first, second)]
+    for line, dphi, alpha in zip((first, second), slopes, (-0.3, 2e-6), strict=True):
+        expect_close(
+            dphi(alpha),
+            line.dphi(alpha),
+            "With two slices in use, one of them gives the wrong slope.",
+            on=f"x = {line.x}, p = {line.p} and α = {alpha}",
+            slip="Each slice keeps its own x and p, exactly as given. Use the chain rule.",
         )
 
 
@@ -405,6 +425,12 @@ def _(answer: Any, rng: Generator) -> None:
         "or added constant belongs in the formula."
     ):
         attempt(A, b, x, 1e-9 * p)
+    expect_close(
+        answer(1e-12 * A, 1e-12 * b, x, p),
+        (b - A @ x) @ p / (p @ A @ p),
+        "Your step changes when f is scaled down.",
+        slip="A small gradient is not zero. No threshold belongs in the formula.",
+    )
 
 
 predicted_rejections = CHAPTER.add(
@@ -548,6 +574,7 @@ def _(answer: Any, rng: Generator) -> None:
         with because(_NAN_IS_FALSE):
             _try_backtracking(answer, _barrier(p))
         _try_backtracking(answer, _barrier(p, np.inf))
+        _try_backtracking(answer, _barrier(p), alpha0=2.0, rho=0.3)
 
 
 @armijo_search.must("keep going for as long as it takes")
@@ -642,7 +669,7 @@ def _descend(
 
     w, steps = np.zeros(X.shape[1]), list[float]()
     sizes = [size(g := gradient(w))]
-    while sizes[-1] > tol and len(steps) < 300:
+    while sizes[-1] > tol and len(steps) < 1000:
         steps.append(_armijo(f, gradient, w, -g, start(steps) if steps else first))
         w = w - steps[-1] * g
         sizes.append(size(g := gradient(w)))
@@ -698,6 +725,7 @@ def _(answer: Any, rng: Generator) -> None:
         _try_fit(answer, *_sample(rng), tol)
     X, y = _sample(rng)
     _try_fit(answer, 5 * X, y, 0.05)  # This loss is steep enough for the searches to backtrack.
+    _try_fit(answer, X / 50, y, 1e-4)  # And this one is flat enough for steps of over 100.
 
 
 @fit_tumours.must("stop as soon as the gradient's 2-norm is at most tol")
@@ -883,6 +911,10 @@ def _try_parabola(answer: Any, lo: float, hi: float, lowest: float, size: float 
         "Your trial is not safeguarded. Clip the fraction t to [0.1, 0.9].": {
             "ends": (-np.inf, np.inf)
         },
+        "When hi < lo you always return the point nine tenths of the way. If you clip the step "
+        "length, its two bounds change places then: clip the fraction t instead.": {
+            "ends": (0.9, 0.9) if hi < lo else (0.1, 0.9)
+        },
     }
     slip = "Find t = −d/(2c), clip it to [0.1, 0.9], and only then turn it into a step length."
     got = answer(lo, hi, size, size + rise, slope)
@@ -897,13 +929,15 @@ def _try_parabolas(answer: Any, rng: Generator, fractions: Iterable[float]) -> N
 
 @interpolate_step.must("find the lowest point of the parabola, whichever end is the larger")
 def _(answer: Any, rng: Generator) -> None:
-    _try_parabolas(answer, rng, [0.25, *rng.uniform(0.15, 0.85, 7).round(2)])
+    _try_parabolas(answer, rng, [0.25, 0.3, 0.7, 0.6, *rng.uniform(0.15, 0.85, 4).round(2)])
     _try_parabola(answer, 0.0, 2.0, 0.25)
     with because(
         "You are right until the heights are scaled down. Any positive curvature gives a lowest "
         "point, so no threshold or added constant belongs in the formula."
     ):
-        _try_parabola(answer, 0.0, 2.0, 0.25, size=1e-10)
+        _try_parabola(answer, 0.0, 2.0, 0.25, size=1e-20)
+    _try_parabola(answer, 0.0, 2.0, 0.25, size=1e20)
+    _try_parabola(answer, 0.0, 2e-13, 0.25)
 
 
 @interpolate_step.must("keep a tenth of the bracket away from each end")
@@ -963,11 +997,11 @@ _LOST = (
 def _try_zoom(answer: Any, line: Line, lo: float, hi: float, c1: float, c2: float) -> None:
     tried: list[float] = []
 
-    def height(alpha: float) -> float:
-        tried.append(alpha)
-        return line.phi(alpha)
+    def run(function: Any, line: Line, c1: float, c2: float) -> Any:
+        def height(alpha: float) -> float:
+            tried.append(alpha)
+            return line.phi(alpha)
 
-    def run(function: Any, c1: float, c2: float) -> Any:
         phi, dphi = line.slices()
         return function(named(phi.label, height, 1000), dphi, lo, hi, c1, c2)
 
@@ -1002,6 +1036,7 @@ def _(answer: Any, rng: Generator) -> None:
     _try_zoom(answer, _square(-1), 0.0, 3.0, 0.1, 0.2)
     _try_zoom(answer, _square(-1), 0.0, 17.0, 0.1, 0.2)
     _try_brackets(answer, rng, backward=False)
+    _try_zoom(answer, _square(-1e7), 0.0, 1.0, 0.1, 0.2)
     with because(_SCALE_FREE):
         _try_zoom(answer, _scaled(_square(-1), 2.0**-34), 0.0, 17.0, 0.1, 0.2)
 
@@ -1009,6 +1044,10 @@ def _(answer: Any, rng: Generator) -> None:
 @wolfe_zoom.must("find a strong Wolfe step when hi < lo")
 def _(answer: Any, rng: Generator) -> None:
     _try_brackets(answer, rng, backward=True)
+    # A hump fills the half of the bracket that is next to hi.
+    _try_zoom(
+        answer, _curve("−sin x", lambda x: -np.sin(x), lambda x: -np.cos(x)), 8.4, 3.5, 1e-4, 0.1
+    )
 
 
 @wolfe_zoom.must("judge each trial by the slice at 0, and keep the lowest point as lo")
@@ -1068,7 +1107,7 @@ wolfe_search = CHAPTER.add(
 
 
 def _try_search(answer: Any, line: Line, alpha0: float, c1: float, c2: float) -> float:
-    def run(function: Any, c1: float, c2: float) -> Any:
+    def run(function: Any, line: Line, c1: float, c2: float) -> Any:
         return function(*line.arguments(), alpha0=alpha0, c1=c1, c2=c2)
 
     return _require_wolfe(line, run, answer, c1, c2)
@@ -1121,8 +1160,12 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     _try_search(answer, _square(-1), 1.75, 1e-4, 0.05)
     with because(_SCALE_FREE):
-        _try_search(answer, _scaled(_square(-1), 2.0**-30), 1.75, 1e-4, 0.05)
+        _try_search(answer, _scaled(_square(-1), 2.0**-60), 1.75, 1e-4, 0.05)
     _try_search(answer, _square(-1), 1.5, 0.4, 0.9)
+    # Past the bottom but low enough, on a slice whose bottom no parabola finds at once.
+    lopsided = _curve("exp(x) − 4x", lambda x: np.exp(x) - 4 * x, lambda x: np.exp(x) - 4)
+    for alpha0 in (2.0, 1.8):
+        _try_search(answer, lopsided, alpha0, 1e-4, 0.005)
     for line in _lines(rng, 12):
         _try_search(answer, line, rng.choice([1.0, 30.0, 1e6]), 0.3, 0.4)
 

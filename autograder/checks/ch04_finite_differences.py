@@ -67,6 +67,8 @@ rules = CHAPTER.add(
 def _estimates(answer: Any, index: int, rng: Generator) -> Iterator[tuple[Any, Any, float, float]]:
     cases = [(named("x⁵", lambda x: x**5), 1.0, 0.5)]
     cases += [(_wave(rng), rng.uniform(-1, 2), rng.uniform(0.05, 0.4)) for _ in range(6)]
+    if index == 3:  # Only the complex step still works with so short a step.
+        cases.append((_wave(rng), 0.5, 1e-20))
     for f, x, h in cases:
         got = as_tuple(answer(f, x, h), "forward", "central", "Richardson", "complex step")
         yield got[index], f.fn, x, h
@@ -148,7 +150,15 @@ def _expect_huber(answer: Any, r: float, headline: str = "Your loss has the wron
 
 @huber.must("equal √(1 + r²) − 1 for ordinary and large r")
 def _(answer: Any, rng: Generator) -> None:
-    for r in [0.75, -0.75, 0.0, 1e100, *10 ** rng.uniform(0, 100, 5)]:
+    for r in [
+        0.75,
+        -0.75,
+        0.0,
+        1e100,
+        -1e100,
+        *10 ** rng.uniform(0, 100, 5),
+        *(-3.0) ** np.arange(30),
+    ]:
         _expect_huber(answer, float(r))
 
 
@@ -294,11 +304,13 @@ def _(answer: Any, rng: Generator) -> None:
     _expect_errors(answer, *_cubes(), np.array([1.0, 2.0]), np.array([0.5, 0.1]))
     for n in (1, 3, 6):
         _expect_errors(answer, *_coupled(rng, n), rng.normal(0, 3, n), rng.uniform(0.01, 0.5, 4))
+    _expect_errors(answer, *_cubes(), np.array([1.0, 0.0]), np.array([1, 3, 1]))
     with because(
         "You are right until f is scaled down. A relative error has no units: divide by ‖g‖ "
         "itself, with no floor and nothing added."
     ):
         _expect_errors(answer, *_cubes(1e-12), np.array([1.0, 2.0]), np.array([0.5, 0.1]))
+    _expect_errors(answer, *_cubes(), np.array([1e-12, 2e-12]), np.array([5e-13, 1e-13]))
 
 
 @checker.must("measure a wrong gradient by the same formula")
@@ -375,6 +387,11 @@ def _(answer: Any, rng: Generator) -> None:
             + penalty / m,
         }
         expect_close(got, data + penalty, "Your gradient is wrong with a penalty.", slips=slips)
+    X, y = np.array([[1.0], [-2.0], [0.015], [3.0]]), np.array([1, 1, 0, 0])
+    w, A = np.array([0.5, 900.0]), np.c_[np.ones(4), X]
+    want = A.T @ (_sigmoid(A @ w) - y) / 4
+    slip = "The given `sigmoid` works for scores of any size, and nothing needs to be clipped."
+    expect_close(answer(w, X, y, 0.0), want, "Your gradient is wrong for large scores.", slip=slip)
 
 
 locate = CHAPTER.add(
@@ -395,10 +412,17 @@ locate = CHAPTER.add(
 )
 
 
-def _expect_index(answer: Any, rng: Generator, n: int, index: int, error: float) -> int:
-    """Plants one bug, and returns the number of calls that it took to find."""
+def _expect_index(
+    answer: Any, rng: Generator, n: int, index: int, error: float, height: float = 0.0
+) -> int:
+    """Plants one bug, and returns the number of calls that it took to find.
+
+    `height` is added to f, which makes the rounding error of a difference larger.
+    """
     x, a = rng.uniform(-1, 1, n), rng.uniform(0.5, 1.5, n)
-    f = named(f"a function of {n} variables", lambda x: a @ np.sin(x) + x @ (x / 2 + 2), 20_000)
+    f = named(
+        f"a function of {n} variables", lambda x: a @ np.sin(x) + x @ (x / 2 + 2) + height, 20_000
+    )
 
     def gradient(error: float) -> named:
         g = a * np.cos(x) + x + 2
@@ -446,7 +470,7 @@ def _(answer: Any, rng: Generator) -> None:
     sizes = [100, 5000, *rng.integers(1000, 5000, 2).tolist()]
     places = [*((n, int(rng.integers(n))) for n in sizes), (5000, 4999), (5000, 0)]
     for turn, (n, index) in enumerate(places):
-        calls = _expect_index(answer, rng, n, index, 0.01 * (-1) ** turn)
+        calls = _expect_index(answer, rng, n, index, 0.01 * (-1) ** turn, 4e6 * (n == 5000))
         one_by_one = (
             "You test the entries one by one. A single difference can rule out half of those that "
             "are left."
@@ -492,10 +516,28 @@ def _through_lambert(answer: Any, w: np.ndarray, weights: np.ndarray) -> tuple[A
     return x.detach().numpy(), x.grad, f"{on}, with grad_w = {weights}"
 
 
+def _use_lambert_twice(answer: Any) -> None:
+    """Both forward passes come before either backward pass, and those share one grad_w."""
+    import torch
+
+    w = np.array([[0.5, 1.0], [2.0, 3.0]])
+    u, v = (torch.tensor(row * np.exp(row), requires_grad=True) for row in w)
+    (2 * (answer.apply(u) + answer.apply(v))).sum().backward()
+    for x, want in zip((u, v), 2 * np.exp(-w) / (1 + w), strict=True):
+        expect_close(
+            x.grad,
+            want,
+            "Your gradient is wrong when W is used twice.",
+            on="2·(W(u) + W(v))",
+            slip="Keep what `backward` needs on `ctx`, and do not change grad_w in place.",
+        )
+
+
 @lambert.must("return W(x), and send back grad_w times dW/dx")
 def _(answer: Any, rng: Generator) -> None:
-    for shape in [(1,), (4,), (2, 3)]:
-        w, weights = rng.uniform(0.1, 4, shape), rng.uniform(2, 5, shape).round(1)
+    for shape, largest in [((1,), 4), ((4,), 4), ((2, 3), 4), ((4,), 300)]:
+        w, weights = rng.uniform(largest / 40, largest, shape), rng.uniform(2, 5, shape).round(1)
+        weights.flat[1::2] *= -1
         x, got, on = _through_lambert(answer, w, weights)
         slope = np.exp(-w) / (1 + w)
         slips = {
@@ -504,7 +546,10 @@ def _(answer: Any, rng: Generator) -> None:
             "The formula needs w, the output, and you used x.": weights * np.exp(-x) / (1 + x),
             "Differentiating w·eʷ takes the product rule.": weights * np.exp(-w),
         }
-        expect_close(got, weights * slope, "Your backward pass is wrong.", slips=slips, on=on)
+        expect_close(
+            got, weights * slope, "Your backward pass is wrong.", atol=0, slips=slips, on=on
+        )
+    _use_lambert_twice(answer)
 
 
 @lambert.must("have the right derivative at x = 0")
@@ -526,7 +571,8 @@ def _(answer: Any, rng: Generator) -> None:
         "form of it that divides by neither, and needs no small number added."
     ):
         attempt(np.array([0.0, 1.0]))
-        attempt(np.array([1e-12, 1.0]))
+        for small in (1e-12, 5e-7, 5e-4):
+            attempt(np.array([small, 1.0]))
 
 
 errors = CHAPTER.add(
@@ -552,10 +598,12 @@ def _tumours() -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([np.ones(len(data.y)), *columns]), data.y
 
 
-def _fitted(rng: Generator) -> tuple[np.ndarray, ...]:
+def _fitted(rng: Generator, centred: bool = False) -> tuple[np.ndarray, ...]:
     """Features, labels, the best weights and the Hessian there, for 500 of the tumours."""
     rows = rng.permutation(569)[:500]
     A, y = (part[rows] for part in _tumours())
+    if centred:  # The Hessian then has entries of both signs.
+        A[:, 1:] -= A[:, 1:].mean(axis=0)
     w = np.zeros(4)
     for _ in range(12):
         p = _sigmoid(A @ w)
@@ -607,6 +655,7 @@ def _expect_error_bars(answer: Any, fit: tuple[np.ndarray, ...], units: Any = 1.
 @errors.must("give the standard errors to 4 digits, in at most 2n + 1 calls")
 def _(answer: Any, rng: Generator) -> None:
     _expect_error_bars(answer, _fitted(rng))
+    _expect_error_bars(answer, _fitted(rng, centred=True))
 
 
 @errors.must("keep those digits in any units")
@@ -614,10 +663,15 @@ def _(answer: Any, rng: Generator) -> None:
     fit = _fitted(rng)
     _expect_error_bars(answer, fit)
     with because(
-        "You are right until the units have changed, so something in your code has a fixed size. "
-        "Make each step proportional to its own weight, with no floor."
+        "You are right until the units have changed, so something in your code has a fixed size: "
+        "a step, a floor, or a cut-off such as that of `pinv`. "
+        "Each step should be proportional to its own weight, with no floor."
     ):
-        for units in (np.array([1, 1e6, 1, 1]), np.array([1, 1, 1e-9, 1e-7])):
+        for units in (
+            np.array([1, 1e6, 1, 1]),
+            np.array([1, 1e12, 1, 1]),
+            np.array([1, 1, 1e-9, 1e-7]),
+        ):
             _expect_error_bars(answer, fit, units)
 
 
@@ -699,6 +753,9 @@ def _expect_tuned(answer: Any, f: named, x: float, *given: float) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for dtype in (np.float64, np.float32, np.float16) * 3:
         _expect_tuned(answer, _wave(rng, dtype), round(rng.uniform(0.3, 2), 2))
+    # At 0 rounding sets in late, after more than 20 halvings. These estimates also change sign.
+    _expect_tuned(answer, named("x³ − 0.625x", lambda x: x**3 - 0.625 * x, 400), 0.0, 1.0)
+    _expect_tuned(answer, named("sin 1024x", lambda x: np.sin(1024 * x), 400), 0.0, 2.0**-12)
 
 
 @tuning.must("start from the h0 that it is given")

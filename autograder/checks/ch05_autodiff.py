@@ -1,7 +1,6 @@
 """Checks for chapter 5."""
 
 import numbers
-import operator
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -33,16 +32,26 @@ _QUOTIENT = "a/b has the local derivatives 1/b and −a/b²."
 _CONSTANT = "A plain number is a constant: lift it, and its derivative plays no part."
 _REFLECTED = "In a reflected method `self` is the operand on the right. The order matters."
 _ANY_QUOTIENT = "Zero is a fine numerator, and a tiny denominator needs nothing added."
-_EDGE_QUOTIENTS = np.array([[0.0, 2.0], [3e-9, 2e-9]])
+_ANY_FACTOR = "Zero is a fine factor, so the rule must not divide by one."
+_ANY_EXPONENT = "The rule is the same for a large operand."
 _OPERATIONS: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "a + b": (lambda a, b: a + b, "Both local derivatives of a sum are 1."),
     "a * b": (lambda a, b: a * b, "a·b has the local derivatives b and a, in that order."),
     "a - b": (lambda a, b: a - b, "a − b has the local derivatives 1 and −1."),
     "a / b": (lambda a, b: a / b, _QUOTIENT),
     "a * a": (lambda a, b: a * a, "Both operands are the same number, and both count."),
+    "a / a": (lambda a, b: a / a, "Both operands are the same number, and both count."),
     "np.sin(a)": (lambda a, b: np.sin(a), "The chain rule: cos of the operand's value."),
     "np.exp(a)": (lambda a, b: np.exp(a), "The chain rule: exp of the operand's value."),
 }
+#: Operations on unusual operands, each with the rule that it tests.
+_EDGES = [
+    ("a / b", np.array([0.0, 2.0]), _ANY_QUOTIENT),
+    ("a / b", np.array([3e-9, 2e-9]), _ANY_QUOTIENT),
+    ("a * b", np.array([0.0, 2.0]), _ANY_FACTOR),
+    ("a * b", np.array([3.0, 0.0]), _ANY_FACTOR),
+    ("np.exp(a)", np.array([200.0, 2.0]), _ANY_EXPONENT),
+]
 _MIXED: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "a + 2": (lambda a, b: a + 2, _CONSTANT),
     "a - 2": (lambda a, b: a - 2, _CONSTANT),
@@ -50,6 +59,7 @@ _MIXED: dict[str, tuple[Callable[[Any, Any], Any], str]] = {
     "a / 4": (lambda a, b: a / 4, _CONSTANT),
     "2 + 3 * a": (lambda a, b: 2 + 3 * a, _CONSTANT),
     "1 - a": (lambda a, b: 1 - a, _REFLECTED),
+    "-2.5 - a": (lambda a, b: -2.5 - a, _REFLECTED),
     "2 / a": (lambda a, b: 2 / a, _REFLECTED),
 }
 _STEPS: list[Callable[[Any, Any], Any]] = [
@@ -140,7 +150,10 @@ class _Recorded(_Operators):
         tape.append(list(parents))
 
     def _new(self, value: float, *pairs: tuple[Any, float]) -> Any:
-        return _Recorded(self.tape, value, [(a.index, c) for a, c in pairs if hasattr(a, "tape")])
+        return _Recorded(self.tape, value, [(self.lift(a).index, c) for a, c in pairs])
+
+    def lift(self, other: Any) -> Any:
+        return other if hasattr(other, "tape") else _Recorded(self.tape, other)
 
 
 def _sweep(tape: _Tape, output: int) -> list[float]:
@@ -260,8 +273,10 @@ def _expect_dual(cls: Any, label: str, f: Any, x: np.ndarray, d: np.ndarray, rul
     want = _exact(lambda z: f(*z), x) @ d
     if label.startswith("np.") and alike(y.tangent, want / d[0]):
         rule = "The chain rule also multiplies by the operand's tangent."
-    elif label == "a * b":
+    elif label == "a * b" and x.all():
         rule = _PRODUCT
+    elif rule == _REFLECTED:
+        rule = "It is the local derivative for the operand on the right, times its tangent."
     cause = rule and f"Your `{label}` has the right value and the wrong tangent. {rule}"
     expect_close(y.tangent, want, "The tangent is wrong.", on=on, cause=cause)
 
@@ -276,8 +291,8 @@ def _(answer: Any, rng: Generator) -> None:
     for x in _pairs(rng):
         for label, (f, rule) in _OPERATIONS.items():
             _expect_dual(answer, label, f, x, np.array([5.0, 7.0]), rule)
-    for x in _EDGE_QUOTIENTS:
-        _expect_dual(answer, "a / b", operator.truediv, x, np.array([5.0, 7.0]), _ANY_QUOTIENT)
+    for label, x, rule in _EDGES:
+        _expect_dual(answer, label, _OPERATIONS[label][0], x, np.array([5.0, 7.0]), rule)
 
 
 @duals.must("accept a plain number on either side")
@@ -345,6 +360,8 @@ def _(answer: Any, rng: Generator) -> None:
     _expect_jacobian(answer, "(x₁x₂, x₁ + 5x₂)", lambda x: [x[0] * x[1], x[0] + 5 * x[1]], x)
     for m, n in [(3, 2), (1, 4), (4, 1)]:
         _expect_jacobian(answer, "a random program", _program(rng, m), rng.normal(size=n))
+    for x in (np.full(2, 1e-6 / 3), np.array([0.0, 2.0])):
+        _expect_jacobian(answer, "(x₁x₂, x₂)", lambda x: [x[0] * x[1], x[1]], x)
 
 
 @columns.must("give a row of zeros for a result that is a plain number")
@@ -356,6 +373,7 @@ def _(answer: Any, rng: Generator) -> None:
     ):
         _expect_jacobian(answer, "(x₁x₂, 7.0)", lambda x: [x[0] * x[1], 7.0], x)
         _expect_jacobian(answer, "(7, x₁x₂)", lambda x: [7, x[0] * x[1]], x)
+        _expect_jacobian(answer, "(x₁x₂, np.sqrt(2))", lambda x: [x[0] * x[1], np.sqrt(2)], x)
 
 
 exprel = CHAPTER.add(
@@ -471,13 +489,16 @@ def _expect_adjoints(answer: Any, tape: _Tape, output: int) -> None:
 def _(answer: Any, rng: Generator) -> None:
     _expect_adjoints(answer, [[], [(0, 2.0)], [(1, 3.0)]], 2)
     _expect_adjoints(answer, [[], [(0, 0.5)], [(1, rng.normal())], [(2, 1.5)]], 3)
-    _expect_adjoints(answer, [[], [(0, 1e12)], [(1, -1e-12)]], 2)
+    for size in (1e20, 1e-20):
+        _expect_adjoints(answer, [[], [(0, size)], [(1, -1 / size)]], 2)
 
 
 @sweep.must("add up the shares of an entry that is used more than once, for any output")
 def _(answer: Any, rng: Generator) -> None:
     _expect_adjoints(answer, [[], [], [(0, 2.0), (1, 3.0)], [(2, 1.0), (0, 1.0)]], 3)
     _expect_adjoints(answer, [[], [(0, 3.0), (0, 3.0)]], 1)
+    # A constant in the middle of the tape, and an entry with three parents.
+    _expect_adjoints(answer, [[], [(0, 2.0)], [], [(1, 3.0), (2, 5.0), (0, -1.0)]], 3)
     for size, output in [(5, 3), (3, 0), (12, 11), (20, 15)]:
         pairs = [
             [(int(j), round(rng.normal(), 1)) for j in rng.integers(i, size=2)]
@@ -540,7 +561,8 @@ def _expect_recording(cls: Any, label: str, f: Any, x: np.ndarray, rule: str) ->
             as_number(pair[1], "local derivative")
     want, got = _exact(lambda z: f(*z), x), _sweep(tape, y.index)[:2]
     headline = "Sweeping your tape gives the wrong gradient."
-    cause = rule and f"Your `{label}` has the right value, but records the wrong pairs. {rule}"
+    fault = f"Your `{label}` has the right value, but records the wrong pairs"
+    cause = rule and f"{fault}: look at each index and each local derivative. {rule}"
     expect_close(got, want, headline, rows={"your tape": tape}, cause=cause, on=on)
 
 
@@ -549,8 +571,8 @@ def _(answer: Any, rng: Generator) -> None:
     for x in _pairs(rng):
         for label, (f, rule) in _OPERATIONS.items():
             _expect_recording(answer, label, f, x, rule)
-    for x in _EDGE_QUOTIENTS:
-        _expect_recording(answer, "a / b", operator.truediv, x, _ANY_QUOTIENT)
+    for label, x, rule in _EDGES:
+        _expect_recording(answer, label, _OPERATIONS[label][0], x, rule)
 
 
 @recorded.must("accept plain numbers, and record whole programs")
@@ -608,8 +630,9 @@ def _expect_sweep(answer: Any, rng: Generator, X: np.ndarray, Y: np.ndarray, p: 
 
 @network.must("give the adjoints of W, b and V on a small network")
 def _(answer: Any, rng: Generator) -> None:
-    for m, n, p, q in [(5, 3, 2, 4), (3, 3, 3, 3), (1, 2, 1, 1)]:
+    for m, n, p, q in [(5, 3, 2, 4), (7, 2, 3, 2), (2, 5, 4, 3), (3, 3, 3, 3), (1, 2, 1, 1)]:
         _expect_sweep(answer, rng, rng.normal(size=(m, n)), rng.normal(size=(m, q)), p)
+    _expect_sweep(answer, rng, rng.normal(size=(4, 2)), rng.normal(0, 1e3, (4, 3)), 2)
 
 
 @network.must("give them on a batch of real digits")
@@ -674,6 +697,8 @@ def _(answer: Any, rng: Generator) -> None:
         _expect_gradient(
             answer, "a random program", lambda x, run=run: run(x)[0], rng.normal(size=n)
         )
+    # Equal inputs, a small gradient, a constant on the tape, and an input that is not used.
+    _expect_gradient(answer, "2x₁x₃", lambda x: 2 * x[0] * x[2], np.full(3, 1e-6 / 3))
 
 
 @whole.must("sweep from the number that f returned")

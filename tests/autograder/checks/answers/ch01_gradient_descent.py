@@ -116,3 +116,33 @@ def _(alpha, curvatures):
     b = 1 + betas - alpha * curvatures
     root = np.emath.sqrt(b * b - 4 * betas)
     return np.maximum(abs(b + root), abs(b - root)).max(axis=1).argmin() / 1000
+
+
+# Right on the easy case, and wrong in one regime that the task covers.
+mutant("gradient_step", "alpha * g", "min(alpha, 1) * g", "not the next point")
+mutant("gradient_step", "alpha * g", "alpha * np.clip(g, -100, 100)", "not the next point")
+mutant(
+    "classify_stationary", "if up.all():", "if up.all() and curvatures.prod() > 1e-8:", "threshold"
+)
+mutant("descend_until", "<= tol:", "<= (tol or 1e-8):", "number of rows")
+mutant("fit_line_to_csv", "b * t.mean()", "b * abs(t.mean())", "intercept")
+mutant("fit_line_to_csv", "1e-12 * abs(y).max()", "1e-3", "not the best one")
+mutant("heavy_ball_path", "beta * v", "(beta or 0.9) * v", "astray")
+mutant(
+    "heavy_ball_path",
+    "v = beta * v - alpha * grad_f(x)",
+    "g = grad_f(x); g *= alpha; v = beta * v - g",
+    "in place",
+)
+mutant(
+    "nesterov_path",
+    "v = beta * v - alpha * grad_f(x + ",
+    "v = min(beta, 0.9) * v - alpha * grad_f(x + ",
+    "astray",
+)
+mutant(
+    "tune_momentum",
+    "needed.max()",
+    "needed[abs(1 - alpha * curvatures).argmax()]",
+    "converges faster",
+)

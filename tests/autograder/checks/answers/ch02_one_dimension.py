@@ -121,3 +121,18 @@ def _(f, fprime, a, b, tol):
         if last <= tol:
             break
     return x
+
+
+# Right on the easy case, and wrong in one regime that the task covers.
+mutant("bisect_root", "b - a > 2 * tol", "abs(abs(b) - abs(a)) > 2 * tol", "not the root")
+mutant(
+    "tsne_width",
+    "perplexity(distances, np",
+    "perplexity(np.unique(distances), np",
+    "does not give the target",
+)
+mutant("tsne_width", "-30, 30, 1e-7", "-30, np.log(distances.max()), 1e-7", "no bracket")
+mutant("golden_section", "return (a + b) / 2", "return c", "not within tol")
+mutant("relaxed_iteration", "omega * (g(x) - x)", "abs(omega) * (g(x) - x)", "give up")
+mutant("estimate_order", "np.diff(xs)", "np.diff(np.abs(xs))", "not the order")
+mutant("estimate_order", "steps[-3:]", "np.sort(steps)[2::-1]", "not the order")

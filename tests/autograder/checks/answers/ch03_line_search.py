@@ -134,3 +134,27 @@ def _(f, grad_f, x, p, alpha0=1.0, c1=1e-4, c2=0.9):
         else:
             return a
         a = 3 * a if long == math.inf else (short + long) / 2
+
+
+# Right on the easy case, and wrong in one regime that the task covers.
+mutant("make_slice", "return f(x + alpha * p)", "return f(x + abs(alpha) * p)", "phi is wrong")
+mutant(
+    "exact_quadratic_step",
+    "return -(g @ p)",
+    "return 0.0 if np.allclose(g, 0) else -(g @ p)",
+    "scaled down",
+)
+mutant(
+    "armijo_search",
+    "alpha *= rho",
+    "alpha *= rho if np.isfinite(f(x + alpha * p)) else 0.5",
+    "first trial",
+)
+mutant("fit_tumours", "alpha0 = 2 * alpha", "alpha0 = min(2 * alpha, 100)", "not the rule's")
+mutant(
+    "interpolate_step",
+    "return lo + t * (hi - lo)",
+    "return np.clip(lo + t * (hi - lo), 0.9 * lo + 0.1 * hi, 0.1 * lo + 0.9 * hi)",
+    "change places",
+)
+mutant("wolfe_search", "alpha, lo, c1, c2)", "alpha, lo)", "curvature condition")

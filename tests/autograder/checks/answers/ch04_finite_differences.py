@@ -139,3 +139,27 @@ def with_a_list(f, x, h0=0.25):
         h = h0 * 0.5 ** len(D)
         D.append(0.5 * (f(x + h) - f(x - h)) / h)
     return D[-2], 2 * h
+
+
+# Right on the easy case, and wrong in one regime that the task covers.
+mutant(
+    "four_rules",
+    "f(x + 1j * h).imag / h",
+    "f(x + 1j * max(h, 1e-12)).imag / h",
+    "complex step is wrong",
+)
+mutant(
+    "pseudo_huber", "return r * r /", "return abs(r) if abs(r) > 1e8 else r * r /", "wrong value"
+)
+mutant("grad_check", "np.array(errors)", "np.minimum(errors, 1)", "errors are wrong")
+mutant(
+    "mended_logistic_grad",
+    "g[0] = residual.mean()",
+    "g[0] = ((residual + y).clip(1e-4) - y).mean()",
+    "large scores",
+)
+mutant("locate_bug", "> 1e-3", "> 1e-6", "wrong entry")
+mutant("LambertW", "return grad_w *", "return grad_w.abs() *", "backward pass is wrong")
+mutant("LambertW", "grad_w * torch.exp(-w)", "grad_w.mul_(torch.exp(-w))", "used twice")
+mutant("weight_errors", "inv(H)", "inv(abs(H))", "standard errors are wrong")
+mutant("self_tuning_slope", ">= gap:", ">= gap or h < 1e-8:", "wrong step")

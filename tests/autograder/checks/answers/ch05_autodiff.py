@@ -162,3 +162,27 @@ def by_slicing(f, x):
     tape = []
     y = f([Recorded(tape, a) for a in x.tolist()])  # noqa: F821
     return backward_sweep(y.tape, y.index)[: len(x)]  # noqa: F821
+
+
+# Right on the easy case, and wrong in one regime that the task covers.
+mutant(
+    "DualNumber",
+    "lift(other) - self",
+    "DualNumber(1 - self.value, -self.tangent)",
+    "value is wrong",
+)
+mutant("forward_jacobian", "in np.eye(len(x))", "in 1.0 * (x[:, None] == x)", "Jacobian is wrong")
+mutant("backward_sweep", "in tape[i]:", "in tape[i][:2]:", "adjoints are wrong")
+mutant(
+    "Recorded",
+    "[(self.index, 1 / b), (other.index, -a / b**2)]",
+    "{self.index: 1 / b, other.index: -a / b**2}.items()",
+    "both count",
+)
+mutant("backpropagate", "return X.T @ Z_bar", "return np.clip(X.T @ Z_bar, -5, 5)", "adjoint of W")
+mutant(
+    "tape_gradient",
+    "adjoint[v.index] for v in inputs",
+    "bar for bar, pairs in zip(adjoint, tape) if not pairs",
+    "too long",
+)
