@@ -1,7 +1,7 @@
 """Checks for chapter 6."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -18,6 +18,7 @@ from autograder.checks.causes import (
     outcomes,
 )
 from autograder.checks.runs import ONE_ARRAY, expect_path, from_integers, iterates, require_stops
+from autograder.checks.unlisted import no_listed_slip
 from autograder.exercise import Chapter
 from autograder.expect import (
     ENDLESS,
@@ -61,6 +62,16 @@ def _cone(x0: Any) -> Problem:
         lambda x: x / np.hypot(1, x),
         lambda x: np.diag(np.hypot(1, x) ** -3),
         x0,
+    )
+
+
+def _scaled(problem: Problem, size: float) -> Problem:
+    return _problem(
+        f"{size:g}·{problem.name}",
+        lambda x: size * problem.f(x),
+        lambda x: size * problem.grad(x),
+        lambda x: size * problem.hess(x),
+        problem.x0,
     )
 
 
@@ -130,6 +141,7 @@ _NEAR_THE_LINE = (
         "Your test is right for α = 1 and too strict after a halving. "
         "The decrease that it asks for must shrink with α.",
     ),
+    (0.5, 0.8e-4, ""),
 )
 
 
@@ -318,7 +330,7 @@ def _try_newton(
             "Your shifts come from the default β. Give hessian_shift the beta passed in.": {
                 "beta": 1e-3
             },
-            "You keep the shift from x0. Find it afresh at each point.": {"tau_at": x0},
+            "You carry an earlier shift over. Find it afresh at each point.": {"tau_at": x0},
             "`H + tau` adds τ to every entry. It belongs on the diagonal alone.": {
                 "pattern": lambda n: np.ones((n, n))
             },
@@ -399,10 +411,16 @@ model_minimum = CHAPTER.add(
 )
 
 
+def _models(rng: Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for n, size in ((2, 1), (1, 1), (3, 1), (6, 1), (2, 1e-14)):
+        yield size * rng.uniform(1, 5, n).round(1), size * _symmetric(rng, rng.uniform(2, 9, n))
+    yield np.array([-2.0, 3]), np.diag([4, 1e-9])
+    yield np.zeros(2), np.diag([4.0, 1])
+
+
 @model_minimum.must("return the Newton step and the model's decrease")
 def _(answer: Any, rng: Generator) -> None:
-    for n, size in ((2, 1), (1, 1), (3, 1), (6, 1), (2, 1e-12)):
-        g, H = size * rng.uniform(1, 5, n).round(1), size * _symmetric(rng, rng.uniform(2, 9, n))
+    for g, H in _models(rng):
         p, decrease = as_tuple(answer(g, H), "p", "decrease")
         step, fall = _minimum(g, H)
         slips = {
@@ -410,7 +428,7 @@ def _(answer: Any, rng: Generator) -> None:
             "You multiply by H. The step solves Hp = −g.": -H @ g,
             "`g / H` divides entry by entry. Use `np.linalg.solve`.": -g / H,
         }
-        expect_close(p, step, "That is not the Newton step.", what="step", slips=slips)
+        expect_close(p, step, "That is not the Newton step.", what="step", atol=0, slips=slips)
         slips = {
             "That is the tangent's promise. The curvature takes half of it back.": 2 * fall,
             "A decrease is positive: m(0) − m(p).": -fall,
@@ -486,6 +504,8 @@ def _(answer: Any, rng: Generator) -> None:
         _try_newton(answer, _cone(x0))
     _try_newton(answer, rosenbrock, tol=1e-8)
     _try_near_the_line(answer)
+    _try_newton(answer, _cone([-2000.0]), tol=0.5)  # The first α is below 10⁻⁶.
+    _try_newton(answer, _scaled(_cone([2.0, 0.5]), 1e-12), tol=1e-18)
 
 
 @newton_method.must("stop as soon as the gradient's 2-norm is within tol")
@@ -586,6 +606,7 @@ def _(answer: Any, rng: Generator) -> None:
     for count, width, penalty, tol in (
         (40, 2, 0.1, 1e-3),
         (60, 3, 0.02, 0.05),
+        (150, 2, 1e-5, 1e-3),
         (569, 30, 1e-3, 1e-6),
     ):
         rows = rng.permutation(len(y))[:count]
@@ -676,6 +697,18 @@ def _(answer: Any, rng: Generator) -> None:
             lambda x, A=A: A / (1 + (A @ x) ** 2)[:, None],
             rng.uniform(1.5, 2.1, n).round(1),
         )
+    # From the first two starts, the largest entry and the sum of the sizes judge the full step
+    # differently from the 2-norm. From the next two, α is tiny at first and then jumps.
+    for start, size in (([1.5, 1], 1), ([2, -0.3], 1), ([10], 1), ([-1e4], 1), ([2, 1], 1e-12)):
+        with no_listed_slip():
+            _try_system(
+                answer,
+                f"{size:g}·arctan(x)",
+                lambda x, size=size: size * np.arctan(x),
+                lambda x, size=size: np.diag(size / (1 + x**2)),
+                np.array(start, dtype=float),
+                1e-3 * size,
+            )
 
 
 @newton_system.must("stop as soon as the 2-norm of F is within tol")
@@ -716,7 +749,7 @@ def _try_flipping(answer: Any, g: np.ndarray, H: np.ndarray, floor: float) -> No
     mistakes: Mistakes = {
         "A negative eigenvalue becomes the floor, not its own size. "
         "Flip it before you apply the floor.": {"fix": lambda values: np.maximum(values, floor)},
-        "You flip the eigenvalues but never apply the floor. Each should become max(|λ|, floor).": {
+        "You leave an eigenvalue below the floor in size. Each should become max(|λ|, floor).": {
             "fix": abs
         },
         "You have Q and Qᵀ the wrong way round. "
@@ -735,6 +768,8 @@ def _(answer: Any, rng: Generator) -> None:
         ([-3.0, -0.01, 3.0], 0.1),
         ([-2.0, 0.05], 0.2),
         ([0.0, 1e-11], 1e-12),
+        ([3.0, 0.01], 0.5),
+        ([-0.01, -3.0], 0.5),
     ):
         _try_flipping(answer, np.ones(len(values)), np.diag(values), floor)
 
@@ -822,7 +857,9 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     _try_shift(answer, np.diag([1.0, -5]), 1.0)
     _try_shift(answer, np.array([[1.0, 6], [6, 1]]), 0.75)
-    _try_shift(answer, np.zeros((2, 2)), 0.5)
+    _try_shift(answer, np.zeros((3, 3)), 1.5)
+    # Two negative eigenvalues, although the diagonal and the determinant are positive.
+    _try_shift(answer, 3 - 2 * np.eye(3), 0.75)
     for n in (2, 3, 6):
         least = -(10 ** rng.uniform(-1, 4))
         _try_shift(
@@ -868,6 +905,7 @@ shifted_newton = CHAPTER.add(
 def _(answer: Any, rng: Generator) -> None:
     _try_newton(answer, quadratic([2, 20], x0=[2, 1]), beta=0.3)
     _try_newton(answer, _cone(rng.uniform(1.5, 4, 2)), beta=0.3)
+    _try_newton(answer, _scaled(_cone([2.0, 0.5]), 1e-12), tol=1e-18, beta=0.3)
 
 
 @shifted_newton.must("go downhill from Himmelblau's hilltop and saddles")
@@ -875,6 +913,15 @@ def _(answer: Any, rng: Generator) -> None:
     for centre in ([0, 0], [0.1, 2.9], [-3, -0.1], [3.4, 0.1]):
         x0 = centre + rng.uniform(-0.3, 0.3, 2)
         _try_newton(answer, replace(himmelblau, x0=x0), beta=round(rng.uniform(0.5, 3), 2))
+    # The diagonal of this Hessian is positive everywhere, even where it is indefinite.
+    coupled = _problem(
+        "Σ (x⁴/4 + x²/2) + 2x₁x₂",
+        lambda x: (x**4 / 4 + x**2 / 2).sum() + 2 * x[0] * x[1],
+        lambda x: x**3 + x + 2 * x[::-1],
+        lambda x: np.diag(3 * x**2 - 1) + 2,
+        [0.3, 0.1],
+    )
+    _try_newton(answer, coupled, tol=1e-4, beta=0.7)
 
 
 @shifted_newton.must("search, and stop, as newton_method does")

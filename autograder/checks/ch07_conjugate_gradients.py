@@ -161,7 +161,7 @@ def _require_directions(answer: Any, A: Array, b: Array, x0: Array, M: named | N
     given = [M] if M else []
     try:
         times = named(f"v ↦ Av for A = {show(A)}", product, 60)
-        path = iterates(answer(times, *given, b, x0, 1e-7 * np.linalg.norm(b)), x0)
+        path = iterates(answer(times, *given, b, x0, 1e-7 * (np.linalg.norm(b) or 1)), x0)
     except Failure as failure:
         if len(seen) >= 3 and not failure.cause and not failure.slips:
             directions = [v for i, v in enumerate(seen) if i and not close(v, seen[i - 1], atol=0)]
@@ -191,7 +191,7 @@ def _require_cg_stops(answer: Any, *M: named) -> None:
     if M:
         wanted = "The tolerance is for the residual r, whatever the scale of M."
         measures = {
-            f"You compare the length of z with tol. {wanted}": lambda r: np.linalg.norm(
+            f"Your stopping test depends on the length of z. {wanted}": lambda r: np.linalg.norm(
                 M[0].fn(r), axis=1
             ),
             f"You compare √(rᵀz) with tol. {wanted}": lambda r: np.sqrt(
@@ -199,6 +199,19 @@ def _require_cg_stops(answer: Any, *M: named) -> None:
             ),
         }
     require_stops(residuals, 1e-8, "residual", measures)
+
+
+def _require_long_run(answer: Any, rng: Generator, *M: named) -> None:
+    """Rounding makes this system take more than 2n steps."""
+    A, b, x0 = np.diag(np.geomspace(1, 1e6, 24)), rng.uniform(1, 2, 24), np.zeros(24)
+    path = iterates(answer(_times(A), *M, b, x0, 1e-4), x0)
+    size = np.linalg.norm(b - A @ path[-1])
+    cause = (
+        "You stop too soon when CG needs more than n steps, as rounding makes it do here. "
+        "Only the residual may end the loop."
+    )
+    rows = {"steps": len(path) - 1, "‖r‖₂ at your last row": size, "tol": 1e-4}
+    require(size <= 1.001e-4, "You stop too soon.", rows=rows, cause=cause)
 
 
 def _unit(v: Array) -> Array:
@@ -265,6 +278,7 @@ conjugate_gradients = CHAPTER.add(
 def _(answer: Any, rng: Generator) -> None:
     for A, b, x0 in _systems(rng):
         _require_directions(answer, A, b, x0)
+    _require_directions(answer, A, 0 * b, np.arange(len(b)) - 2.0)
 
     from_integers(partial(_require_directions, answer, A, b), [1] * len(b))
 
@@ -272,15 +286,7 @@ def _(answer: Any, rng: Generator) -> None:
 @conjugate_gradients.must("stop at the first iterate with ‖r‖₂ ≤ tol, however long that takes")
 def _(answer: Any, rng: Generator) -> None:
     _require_cg_stops(answer)
-    A, b, x0 = np.diag(np.geomspace(1, 1e5, 16)), rng.uniform(1, 2, 16), np.zeros(16)
-    path = iterates(answer(_times(A), b, x0, 1e-4), x0)
-    size = np.linalg.norm(b - A @ path[-1])
-    cause = (
-        "You stop too soon when CG needs more than n steps, as rounding makes it do here. "
-        "Only the residual may end the loop."
-    )
-    rows = {"steps": len(path) - 1, "‖r‖₂ at your last row": size, "tol": 1e-4}
-    require(size <= 1.001e-4, "You stop too soon.", rows=rows, cause=cause)
+    _require_long_run(answer, rng)
 
 
 @conjugate_gradients.must("use one product an iteration")
@@ -351,12 +357,19 @@ def _dividing(diagonal: Array) -> named:
 def _(answer: Any, rng: Generator) -> None:
     for A, b, x0 in list(_systems(rng))[1:]:
         _require_directions(answer, A, b, x0, _dividing(A.diagonal() + np.arange(len(A))))
+    # This M is not diagonal, and the first β is above 1.
+    inverse = np.array([[2.0, -1, 0], [-1, 2, -1], [0, -1, 2]])
+    M = named(f"r ↦ {show(inverse)} r", inverse.dot)
+    for size in (1, 1e-9):
+        b = size * np.array([10.0, 1, 1])
+        _require_directions(answer, np.diag([1.0, 10, 100]), b, np.zeros(3), M)
 
 
 @preconditioned_cg.must("stop at the first iterate with ‖r‖₂ ≤ tol")
 def _(answer: Any, rng: Generator) -> None:
     for scale in (1e3, 1e-3):
         _require_cg_stops(answer, _dividing(scale * np.array([1.0, 3, 2, 5])))
+    _require_long_run(answer, rng, _dividing(np.linspace(1, 2, 24)))
 
 
 ridge_by_cg = CHAPTER.add(
@@ -447,6 +460,25 @@ def _(answer: Any, rng: Generator) -> None:
     )
 
 
+@ridge_by_cg.must("work for any targets, and with more columns than rows")
+def _(answer: Any, rng: Generator) -> None:
+    X = np.array([[0.3, -2, 0.1, 1], [-0.2, 1, 0.4, 3], [0.1, 2, -0.3, -1]])
+    y, penalty, start = np.array([2.5, -0.4, 1.2]), 0.05, np.zeros(4)
+    A, b = X.T @ X + penalty * np.eye(4), X.T @ y
+
+    def run(tol: float) -> Array:
+        return iterates(answer(X, y, penalty, tol), start, given=False)
+
+    expect_close(
+        run(1e-6)[:3],
+        _pcg(A.dot, lambda r: r / A.diagonal(), b, start, 1e-6)[:3],
+        "Your first rows are not those of Jacobi-preconditioned CG.",
+        what="path",
+        slip="Use X, y and the penalty just as they are given. Each column of X has a weight.",
+    )
+    require_stops(lambda tol: b - run(tol) @ A, 1e-6, "residual")
+
+
 incomplete_factor = CHAPTER.add(
     "incomplete_factor",
     "Incomplete Cholesky",
@@ -507,7 +539,10 @@ def _(answer: Any, rng: Generator) -> None:
     with because(
         "You are right until A is scaled down. Only an entry that is exactly 0 counts as zero."
     ):
-        _try_factor(answer, arrow * 1e-9)
+        _try_factor(answer, arrow * 1e-14)
+    # Entry (4, 3) is not zero in A, but passes through zero as the columns are eliminated.
+    root = np.array([[1.0, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 0], [1, 1, -1, 1]])
+    _try_factor(answer, root @ root.T)
     for n in (5, 9):
         links = np.tril(rng.uniform(-2, 2, (n, n)).round(1) * (rng.random((n, n)) < 0.5), -1)
         links = links + links.T
@@ -528,14 +563,16 @@ polak_ribiere_cg = CHAPTER.add(
 )
 
 
-def _descend(answer: Any, x0: Array, reach: float, tol: float, max_iter: int) -> Array:
+def _descend(
+    answer: Any, x0: Array, reach: float, tol: float, max_iter: int, depth: float = 1.0
+) -> Array:
     """Run on a quartic bowl, checking each direction as the answer hands it to the search."""
     d = np.array([1.0, 2, 5])
     asked: list[tuple[Array, Array]] = []
     visited = [x0]
 
     def gradient(x: Array) -> Array:
-        return d * x + 0.25 * x**3
+        return depth * (d * x + 0.25 * x**3)
 
     def search(x: Any, p: Any) -> float:
         x, p = as_array(x, (3,), "x"), as_array(p, (3,), "direction")
@@ -579,7 +616,7 @@ def _descend(answer: Any, x0: Array, reach: float, tol: float, max_iter: int) ->
             slip="p = −g + βp, with β = gᵀ(g − g₋)/g₋ᵀg₋.",
         )
         asked.append((g, p))
-        alpha = -reach * (g @ p) / (p @ ((d + 0.75 * x**2) * p))
+        alpha = -reach * (g @ p) / (depth * p @ ((d + 0.75 * x**2) * p))
         visited.append(x + alpha * p)
         return alpha
 
@@ -597,12 +634,24 @@ def _(answer: Any, rng: Generator) -> None:
     for reach in (1.2, 1.0, 0.5):
         _descend(answer, rng.uniform(1, 2, 3).round(2), reach, 1e-4, 8)
     from_integers(lambda x0: _descend(answer, x0, 1.2, 1e-4, 3), [2, 1, 1])
+    # A shallow bowl needs step lengths above 1.
+    _descend(answer, np.array([-2.0, 1, -1]), 1.2, 1e-6, 4, depth=0.01)
 
 
 @polak_ribiere_cg.must("restart when the new direction does not lead downhill")
 def _(answer: Any, rng: Generator) -> None:
     for reach, size in ((1.9, 1), (2.2, 1), (1.9, 1e-6)):
         _descend(answer, size * rng.uniform(1, 2, 3).round(2), reach, 1e-4 * size, 8)
+    # After the first step here, the new direction has gᵀp = 0 exactly.
+    A, x0 = np.array([[1.5, -0.5], [-0.5, 1]]), np.zeros(2)
+    gradient = named("∇f of a quadratic", lambda x: A @ x + [1, 0], 200)
+    expect_close(
+        answer(gradient, named("a search that gives 1", lambda x, p: 1.0, 200), x0, 1e-6, 2),
+        [[0, 0], [-1, 0], [-0.5, -0.5]],
+        "Your rows are wrong where a direction has gᵀp = 0.",
+        what="path",
+        slip="A level direction does not lead downhill. Restart unless gᵀp < 0.",
+    )
 
 
 @polak_ribiere_cg.must("stop at the first iterate with ‖g‖₂ ≤ tol, or after max_iter steps")

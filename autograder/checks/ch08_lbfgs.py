@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from autograder.checks.causes import Mistakes, because, expect_model, expect_prediction, imitated
 from autograder.checks.runs import ONE_ARRAY, from_integers, iterates, require_limit, require_stops
+from autograder.checks.unlisted import no_listed_slip
 from autograder.exercise import Chapter
 from autograder.expect import (
     Failure,
@@ -142,8 +143,7 @@ sherman_morrison = CHAPTER.add(
 )
 
 
-@sherman_morrison.must("return the inverse of B + uvᵀ, whether or not B is symmetric")
-def _(answer: Any, rng: Generator) -> None:
+def _changes(rng: Generator) -> Iterator[tuple[Array, Array, Array]]:
     for n, skew in [(2, 0), (3, 0), (2, 1), (3, 1), (6, 1), (1, 0)]:
         twist = skew * np.triu(rng.uniform(0.5, 2, (n, n)).round(1), 1)
         H = _definite(rng, n) + twist - twist.T
@@ -151,6 +151,17 @@ def _(answer: Any, rng: Generator) -> None:
         v = v if v @ H @ u > 0 else -v
         if n == 6:
             v *= -3 / (v @ H @ u)  # The denominator may be negative.
+        yield H, u, v
+    H, u = np.diag([1.0, 2]), np.ones(2)
+    yield H, u, np.array([2.0, -1])  # vᵀHu = 0
+    yield H, u, np.array([-1.0, 1])  # vᵀu = 0
+    yield H, u, np.array([1, 2.0**-15 - 1])  # The denominator is nearly 0.
+    yield H, 1e-10 * u, np.array([3e10, -1e10])
+
+
+@sherman_morrison.must("return the inverse of B + uvᵀ, whether or not B is symmetric")
+def _(answer: Any, rng: Generator) -> None:
+    for H, u, v in _changes(rng):
         scale = 1 + v @ H @ u
         slips = {
             "You add the correction. It is subtracted from H.": H + np.outer(H @ u, v @ H) / scale,
@@ -159,7 +170,9 @@ def _(answer: Any, rng: Generator) -> None:
             ),
             "Your numerator is a number. Use `np.outer`.": H - (H @ u) @ (v @ H) / scale,
             "Your denominator lacks its 1: it is 1 + vᵀHu.": H
-            - np.outer(H @ u, v @ H) / (scale - 1),
+            - np.outer(H @ u, v @ H) / (scale - 1)
+            if scale != 1
+            else None,
         }
         expect_close(
             answer(H, u, v),
@@ -187,6 +200,15 @@ def _updates(rng: Generator) -> Iterator[tuple[Array, Array, Array]]:
     for n in (2, 3, 8, 1):
         (s,), (y,) = _pairs(rng, n, 1)
         yield _definite(rng, n), s, y
+
+
+def _tempting_updates() -> Iterator[tuple[Array, Array, Array]]:
+    """Pairs at which libraries rescale H, or skip or damp the update."""
+    s, y = np.array([1.0, -2]), np.array([3.0, -1])
+    yield np.eye(2), s, y
+    yield np.diag([2.0, 1]), s, y / 100
+    yield np.diag([2.0, 1]), s, np.array([2, 0.99])
+    yield np.diag([2e-10, 1e-10]), 1e-10 * s, y
 
 
 def _update_mistakes(H: Array, s: Array, y: Array) -> dict[str, Array]:
@@ -249,13 +271,14 @@ def _(answer: Any, rng: Generator) -> None:
 
 @bfgs_update.must("be the BFGS update, and no other")
 def _(answer: Any, rng: Generator) -> None:
-    for H, s, y in _updates(rng):
+    for H, s, y in (*_updates(rng), *_tempting_updates()):
         expect_close(
             answer(H, s, y),
             _bfgs(H, s, y),
             "Your matrix is not the BFGS update.",
             what="matrix",
             rtol=1e-6,
+            atol=0,
             slips=_update_mistakes(H, s, y),
             slip="Is it symmetric? H has a factor on each side.",
         )
@@ -326,15 +349,16 @@ _WRONG_MEMORIES: Mistakes = {
     },
     "You never forget a pair. Keep only the last m entries.": {"keep": lambda pairs, m: pairs},
 }
-#: (pairs held, m, bend) for a new pair with y = bend·s.
-_GOOD_PAIRS = [(0, 3, 2), (1, 3, 3), (2, 3, 2.0**-70)]
-_BAD_PAIRS = [(1, 3, -2), (1, 3, 0), (3, 3, -1)]
+#: (pairs held, m, bend) for a new pair with y = bend·s, entry by entry.
+_GOOD_PAIRS = [(0, 3, 2), (1, 3, 3), (2, 3, 2.0**-70), (1, 3, (30, -1))]
+_BAD_PAIRS = [(1, 3, -2), (1, 3, 0), (3, 3, -1), (1, 3, (1, -30))]
 _FULL = [(m, m, 2) for m in (1, 2, 4)]
 
 
-def _offer(rng: Generator, held: int, m: int, bend: float) -> tuple[Any, ...]:
+def _offer(rng: Generator, held: int, m: int, bend: Any) -> tuple[Any, ...]:
     x, g, s = rng.integers(1, 6, (3, 2)) * 1.0
-    if 0 < bend < 1e-6:
+    bend = np.array(bend)
+    if 0 < bend.max() < 1e-6:
         g = np.zeros(2)  # Beside any other g, so small a change would be lost.
     return *_pairs(rng, 2, held), x, x + s, g, g + bend * s, m
 
@@ -355,6 +379,13 @@ def _try_memory(answer: Any, rng: Generator, offers: list[Any], headline: str, s
 def _(answer: Any, rng: Generator) -> None:
     slip = "Both s and y are the new value minus the old, and any yᵀs > 0 is good enough."
     _try_memory(answer, rng, _GOOD_PAIRS, "The new pair is not stored as it should be.", slip)
+    x, g = np.ones(2), np.zeros(2)
+    # A very short step, and one that is nearly at right angles to y.
+    for s, y in (([2.0**-30, 0], [1.0, 0]), ([1.0, -1], [1, 1 - 2.0**-12])):
+        got = as_tuple(answer([], [], x, x + s, g, g + y, 3), "s_list", "y_list")
+        if not (alike(got[0], [s], atol=0) and alike(got[1], [y], atol=0)):
+            rows = {"yᵀs": np.dot(y, s), "expected": ([s], [y]), "got": got}
+            raise Failure("The new pair is not stored as it should be.", rows=rows, slip=slip)
 
 
 @remember_pair.must("leave out a pair that does not have yᵀs > 0")
@@ -436,8 +467,14 @@ def _(answer: Any, rng: Generator) -> None:
 
 @lbfgs_direction.must("apply several pairs in the right order")
 def _(answer: Any, rng: Generator) -> None:
-    for n, count, m in [(2, 2, 2), (3, 3, 4), (9, 6, 10)]:
+    for n, count, m in [(2, 2, 2), (3, 3, 4), (9, 6, 10), (2, 4, 4), (9, 12, 12)]:
         _try_direction(answer, rng.uniform(1, 3, n).round(1), *_pairs(rng, n, count), m)
+    g, (s, y) = rng.normal(size=3), _pairs(rng, 3, 2)
+    for curvature in (1e-6, 1e6):
+        with no_listed_slip():
+            _try_direction(answer, g, s, [curvature * change for change in y], 2)
+    # Near a minimum, the gradient and the newest pair are tiny.
+    _try_direction(answer, 1e-8 * g, [s[0], 1e-8 * s[1]], [y[0], 1e-8 * y[1]], 2)
 
 
 @lbfgs_direction.must("use only the newest m pairs")
@@ -635,26 +672,31 @@ _digits = cache(digits)
 @digit_penalty_path.must("solve each problem, starting from the solution before it")
 def _(answer: Any, rng: Generator) -> None:
     data = _digits()
-    chosen = rng.permutation(len(data.y))[:60]
+    # There are ten classes, even if some do not occur.
+    chosen = rng.permutation(np.flatnonzero(data.y < 9))[:60]
     X, labels = data.X[chosen, 18:46] / 16, data.y[chosen]
     weak = round(rng.uniform(0.02, 0.08), 3)
-    penalties, tol = [0.5, weak, weak], 1e-3
+    # In no order, with a repeat, and a rise so slight that a warm start needs no step.
+    penalties, tol = [0.5, weak, weak, weak + 1e-9, 0.2], 1e-3
     solutions, steps = as_tuple(answer(X, labels, penalties, tol), "solutions", "steps")
-    solutions = as_array(solutions, (3, 280), "array of solutions")
-    steps = as_array(steps, (3,), "list of steps")
+    solutions = as_array(solutions, (5, 280), "array of solutions")
+    steps = as_array(steps, (5,), "list of steps")
 
     def slope(w: Array, penalty: float) -> float:
         odds = np.exp(X @ w.reshape(-1, 10))
         misfit = odds / odds.sum(axis=1, keepdims=True) - np.eye(10)[labels]
         return float(np.linalg.norm((X.T @ misfit).ravel() / len(X) + penalty * w))
 
+    in_another_order = all(
+        any(slope(w, penalty) <= 1.01 * tol for w in solutions) for penalty in penalties
+    )
     for penalty, w in zip(penalties, solutions, strict=True):
         slips = {
             "You solve for the first penalty every time. Make a new loss for each.": slope(w, 0.5)
             <= 1.01 * tol,
-            "Your rows are in the wrong order. Take the penalties in the order given.": penalty
-            != weak
-            and slope(w, weak) <= 1.01 * tol,
+            "Your rows are in the wrong order. Take the penalties in the order given.": (
+                in_another_order
+            ),
         }
         require(
             slope(w, penalty) <= 1.01 * tol,
@@ -663,16 +705,22 @@ def _(answer: Any, rng: Generator) -> None:
             slips=slips,
             slip="Make a new loss for each penalty, pass on `tol=tol`, and take the last row.",
         )
+    # Counts that are running totals would repeat too, but would not match a fit on its own.
+    cold = steps[2] == steps[1] > 1 and alike(answer.raw(X, labels, [weak], tol)[1], steps[1:2])
     slips = {
         "A repeated penalty costs you as many steps as before. "
-        "Start each fit from the solution before it, and not from zero.": steps[2] == steps[1] > 1,
+        "Start each fit from the solution before it, and not from zero.": cold,
         "You count rows. The steps of a fit are one fewer than the rows of its path.": steps[2]
         == 1,
     }
     require(
-        steps[2] == 0 and steps[:2].min() > 0,
+        not steps[2:4].any() and steps[[0, 1, 4]].min() > 0,
         "Your counts are not those of warm starts.",
-        rows={"penalties": penalties, "steps": steps, "expected": "0 for the repeat only"},
+        rows={
+            "penalties": penalties,
+            "steps": steps,
+            "expected": "0 for the third and fourth only",
+        },
         slips=slips,
         slip="Start each fit from the solution before it, and count one step for each row after "
         "the first.",

@@ -191,6 +191,10 @@ def _(answer: Any, rng: Generator) -> None:
         g, B = himmelblau.grad(x), himmelblau.hess(x)
         p = _cauchy(g, B, 0.5)
         _try_ratio(answer, named("Himmelblau", himmelblau.f), x, p, g, B)
+    # Here f is negative. The first step beats the model, and the second starts uphill.
+    hill = named("−x⁴", lambda x: -(x[0] ** 4))
+    for step in (0.5, -2.5):
+        _try_ratio(answer, hill, np.ones(1), np.array([step]), np.array([-4.0]), -12 * np.eye(1))
     with because(_SCALE_FREE):
         _try_ratio(
             answer,
@@ -280,16 +284,16 @@ _WRONG_RADII: Mistakes = {
     "Your radius grows past delta_max.": {"cap": lambda radius, most: radius},
 }
 _POOR, _FAIR, _GOOD = (
-    [0.1, 0.24, -3.0, -np.inf, float("nan")],
+    [0.1, 0.2499, 0.0, -3.0, -np.inf, float("nan")],
     [0.5, 0.26, 0.74, 0.25, 0.75],
-    [1.0, 0.76, 4.0],
+    [1.0, 0.7501, 4.0, np.inf],
 )
 
 
 def _radius_cases(rng: Generator, ratios: list[float]) -> Iterator[tuple[float, ...]]:
     for rho in ratios:
         delta = round(rng.uniform(1, 9), 1)
-        for length in (delta, 0.7 * delta, 0.2 * delta):
+        for length in (delta, rng.integers(55, 95) / 100 * delta, 0.2 * delta):
             yield delta, rho, length
             yield delta, rho, length, 1.2 * delta
 
@@ -445,14 +449,15 @@ def _try_cauchy(answer: Any, g: Any, B: Any, delta: float) -> None:
 
 @cauchy_point.must("stop at the lowest point along −g, or at the fence if that comes first")
 def _(answer: Any, rng: Generator) -> None:
-    for delta in (2.5, 1.0):
+    for delta in (2.5, 1.0, 1.39, 1.44):  # The lowest point is at a distance of 1.41.
         _try_cauchy(answer, [-4, -4], np.diag([1, 7]), delta)
+    _try_cauchy(answer, [2, -2], np.diag([1, 7]), 2.5)
     for n in (1, 2, 3, 6):
         g, B = _rotated(rng, rng.normal(size=n), rng.uniform(0.5, 5, n))
         for delta in (0.05, 20.0):
             _try_cauchy(answer, g, B, delta)
     with because(_SCALE_FREE):
-        _try_cauchy(answer, 1e-9 * g, B, 20.0)
+        _try_cauchy(answer, 1e-14 * g, B, 20.0)
         _try_cauchy(answer, 1e-9 * g, 1e-9 * B, 20.0)
 
 
@@ -520,8 +525,10 @@ def _(answer: Any, rng: Generator) -> None:
         delta = float(_norm(p)) * rng.uniform(1.1, 3)
         attempt(p, -d, delta)
         attempt(p, d, delta)
+    attempt(np.array([3, 3.9999]), np.array([-1.0, -2]), 5.0)  # from just inside, and inward
     with because(_SCALE_FREE):
         attempt(p, 1e-9 * d, delta)
+        attempt(1e-9 * p, d, 1e-9 * delta)
 
 
 dogleg_point = CHAPTER.add(
@@ -571,6 +578,8 @@ def _try_legs(answer: Any, rng: Generator, radii: Callable[[Any, Any], Any], sli
     """`radii` is given the lengths of p_U and of the Newton step."""
     models = [(np.array([-4.0, -4]), np.diag([1.0, 7]))]
     models += [_rotated(rng, rng.uniform(1, 3, n), np.geomspace(0.3, 9, n)) for n in (2, 3, 6)]
+    g, B = models[0]
+    models += [(1e-10 * g, B), (1e-10 * g, 1e-10 * B)]
     for g, B in models:
         for delta in radii(_norm(g) ** 3 / (g @ B @ g), _norm(np.linalg.solve(B, g))):
             _try_dogleg(answer, g, B, float(f"{delta:.3g}"), slip)
@@ -740,6 +749,13 @@ def _(answer: Any, rng: Generator) -> None:
         _try_cg(answer, g, B, 1e6, slip, float(rtol))
     with because(_SCALE_FREE):
         _try_cg(answer, 1e-9 * g, B, 1e6, slip, float(rtol))
+    # Rounding makes CG take more than n steps here.
+    g, values = rng.uniform(1, 2, 12), np.geomspace(1, 1e5, 12)
+    product = named("v ↦ Bv", lambda v: values * v, _BUDGET)
+    step = as_array(answer(g, product, 1e6, 1e-6), g.shape, "step")
+    left = _norm(g + values * step) / _norm(g)
+    slip = "Rounding can make CG need more than n steps. Only the three tests may end the loop."
+    require(left <= 1.01e-6, "You stop too soon.", rows={"‖r‖/‖g‖": left, "rtol": 1e-6}, slip=slip)
 
 
 exact_trust_step = CHAPTER.add(
@@ -852,6 +868,7 @@ def _(answer: Any, rng: Generator) -> None:
     _try_exact(answer, [0, 2], np.diag([-1, 1]), 2.0, slip)
     _try_exact(answer, [0, 0], np.diag([2, -1]), 1.0, slip)
     _try_exact(answer, [0, 2, 2], np.diag([-1, 1, 1]), 1.9, slip)
+    _try_exact(answer, [1, 0, 0.5], np.diag([2, -3, -1]), 3.0, slip)
     _try_exact(answer, [0, 0.02], np.diag([-0.01, 0.01]), 2.0, slip)
     for values in ([1, 2], [0, 0]):
         _try_exact(
@@ -948,6 +965,7 @@ def _(answer: Any, rng: Generator) -> None:
     )
     valley = ("Rosenbrock", rosenbrock.f, rosenbrock.grad, rosenbrock.hess)
     _try_loop(answer, valley, rosenbrock.x0, _dogleg, 1.0, 1e-4)
+    _try_loop(answer, _BOWL, [-3e4, 4e4], _cauchy, 5.0, 1e-6)  # The radius has no upper limit.
 
 
 @trust_region_method.must("accept a poor gain, but reject a negligible one and a NaN")
@@ -962,6 +980,9 @@ def _(answer: Any, rng: Generator) -> None:
         _try_loop(answer, flat, [1.0], _cauchy, 1.976, 1.99)
     with because("You accept a step whose ρ is a little below 0.01. Move only if ρ > 0.01."):
         _try_loop(answer, flat, [1.0], _cauchy, 1.984, 1.99)
+    # The first step gains five times what the model promises.
+    wave = ("cos x, with B = 0", lambda x: np.cos(x[0]), lambda x: -np.sin(x), flat[3])
+    _try_loop(answer, wave, [0.1], _cauchy, 1.0, 0.05)
     barrier = (
         "x − log x",
         lambda x: (x - np.log(x))[0],
@@ -1090,3 +1111,4 @@ def _(answer: Any, rng: Generator) -> None:
     for n, size, share in ((2, 1, 1), (2, 0.02, 1), (4, 0.02, 1), (2, 1, 0.4), (30, 1, 1)):
         C = np.corrcoef(X[rng.permutation(len(X))[:400], :n].T)
         _try_pattern(answer, C, size * rng.uniform(0.5, 1.5, n).round(2), share)
+    _try_pattern(answer, np.array([[1, -0.6], [-0.6, 1]]), np.array([-1.5, 0.4]), 1)

@@ -54,6 +54,10 @@ class Fit:
             self.x0.copy(),
         )
 
+    def scaled(self, size: float) -> "Fit":
+        label = f"{size:g}·{self.label}"
+        return Fit(label, lambda x: size * self.r(x), lambda x: size * self.jac(x), self.x0)
+
     def slope(self, x: Array) -> float:
         return float(np.linalg.norm(self.jac(x).T @ self.r(x)))
 
@@ -123,15 +127,24 @@ peak_jacobian = CHAPTER.add(
 )
 
 
+def _peaks(rng: Generator) -> Iterator[tuple[Array, Array]]:
+    for m in (2, 4, 1, 3, 20):
+        yield rng.uniform([2, -1, 1.2], [4, 1, 2]).round(1), rng.uniform(-3, 3, m).round(2)
+    # A fit may pass through any sign of a and w. One of these times is the centre itself.
+    t = np.array([2.0, 0.5, -1, 2])
+    for x in ([-2, 0.5, 1.5], [2, 0.5, -1.5]):
+        yield np.array(x), t
+    yield np.array([2, 4e-8, 1.5e-7]), 1e-7 * t
+
+
 @peak_jacobian.must("give the derivative of each residual in each parameter")
 def _(answer: Any, rng: Generator) -> None:
-    for m in (2, 4, 1, 3, 20):
-        x, t = rng.uniform([2, -1, 1.2], [4, 1, 2]).round(1), rng.uniform(-3, 3, m).round(2)
+    for x, t in _peaks(rng):
         a, mu, w = (x + 1e-30j * np.eye(3)).T
         want = (a * np.exp(-((t[:, None] - mu) ** 2) / (2 * w**2))).imag / 1e-30
         value = answer(x, t)
         got = real_array(value)
-        if got is None or got.shape != (m, 3):
+        if got is None or got.shape != (len(t), 3):
             expect_close(value, want, "Your Jacobian is wrong.", what="Jacobian")
             continue
         for j, name in enumerate(["height", "centre", "width"]):
@@ -223,6 +236,7 @@ def _fits(rng: Generator) -> Iterator[Fit]:
     yield _linear(np.array([[1.0], [1.0]]), np.array([1.0, 3.0]), "(x − 1, x − 3)")
     yield _VALLEY
     yield from (_decay(rng, 1.3) for _ in range(6))
+    yield _linear(np.array([[1.0], [1.0]]), np.array([-1e3, -3e3]), "(x + 1000, x + 3000)")
 
 
 def _try_gauss_newton(answer: Any, fit: Fit) -> None:
@@ -345,6 +359,16 @@ def _(answer: Any, rng: Generator) -> None:
             ),
         }
         expect_close(answer(J, r, damping, d), want, "That is not the damped step.", slips=slips)
+    J, r, d = np.array([[1.0, -2], [3, 1], [-1, 2]]), np.array([2.0, -1, 3]), np.array([2, 0.5])
+    for size, damping, scales in ((1, 1e9, d), (1e-10, 4.0, 1e-10 * d), (1e-10, 4e-20, d)):
+        expect_close(
+            answer(size * J, r, damping, scales),
+            _damped(size * J, r, damping, scales),
+            "That is not the damped step.",
+            rtol=1e-6,
+            atol=0,
+            slip="Any positive λ and d are allowed, however large or small. Use them as given.",
+        )
 
 
 @damped_step.must("stay accurate when J is ill conditioned")
@@ -421,6 +445,11 @@ def _(answer: Any, rng: Generator) -> None:
     for J in (line, *(rng.uniform(0.1, 2, shape).round(2) for shape in [(7, 2), (12, 3), (5, 1)])):
         noise = 0.2 * rng.standard_normal(len(J))
         _try_errors(answer, J, noise - J @ np.linalg.pinv(J) @ noise)
+    # The columns point in opposite ways, and only one direction of noise is left.
+    J, r = np.array([[1.0, -1], [1, -2], [1, -3]]), np.array([0.1, -0.2, 0.1])
+    _try_errors(answer, J, r)
+    _try_errors(answer, 1e-8 * J, 1e-8 * r)
+    _try_errors(answer, J, 0 * r)
 
 
 fit_keeling = CHAPTER.add(
@@ -619,6 +648,16 @@ def _(answer: Any, rng: Generator) -> None:
         _try_marquardt(answer, _VALLEY, 0.01, trials)
     for _ in range(6):
         _try_marquardt(answer, _decay(rng, 8), 1e-3, 200)
+    for size in (1e-8, 1e8):  # λ has the units of f, so no fixed limit suits it.
+        _try_marquardt(answer, _VALLEY.scaled(size), 0.01 * size**2, 8, 1e-3 * size**2)
+    # The first trials land where f is exactly what it was.
+    level = Fit(
+        "log x (log 8 for x ≤ 0)",
+        lambda x: np.log(np.where(x > 0, x, 8.0)),
+        lambda x: np.where(x > 0, 1 / x, 0)[:, None],
+        np.array([8.0]),
+    )
+    _try_marquardt(answer, level, 1e-3, 8)
 
 
 @levenberg_marquardt.must("reject a trial whose residuals are NaN")
@@ -636,6 +675,7 @@ def _(answer: Any, rng: Generator) -> None:
         "comparison with NaN is false: ask whether f fell, not whether it rose."
     ):
         _try_marquardt(answer, replace(twin, label="log x", r=np.log), 1e-4, 200)
+    _try_marquardt(answer, replace(twin, label="log x", r=np.log), 1e-4, 6)
 
 
 @levenberg_marquardt.must("stop when the gradient is small, and call jac once at each point")

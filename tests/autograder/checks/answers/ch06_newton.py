@@ -140,3 +140,37 @@ def _(f, grad_f, hess_f, x0, tol, beta=1e-3):
         return hess_f(x) + np.diag([hessian_shift(hess_f(x), beta)] * len(x))  # noqa: F821
 
     return damped(f, grad_f, mended, x0, tol)
+
+
+# Right on easy instances, and wrong at some sign, size, order or tie.
+mutant(
+    "model_minimum",
+    "np.linalg.solve(H, -g)",
+    "-np.linalg.pinv(H, 1e-6) @ g",
+    says="not the Newton step",
+)
+mutant("newton_method", "1e-4 * alpha *", "1e-4 * alpha**2 *", says="wrong length")
+mutant(
+    "newton_method", "alpha * (g @ p):", "alpha * (g @ p) and alpha > 1e-5:", says="wrong length"
+)
+mutant("fit_by_newton", "penalty * np.eye", "max(penalty, 1e-3) * np.eye", says="not Newton's")
+mutant("newton_system", "* size**2:", "* size**2 and alpha > 1e-3:", says="wrong length")
+mutant("newton_system", "solve(J(x),", "solve(J(x) + 1e-8 * np.eye(len(x)),", says="Your step")
+mutant(
+    "flipped_step",
+    "abs(values), floor)",
+    "abs(values), floor * (values[0] <= 0))",
+    says="not the flipped step",
+)
+mutant(
+    "hessian_shift",
+    "tau = 0.0",
+    "tau = 0.0\n    if np.linalg.det(H) > 0:\n        return tau",
+    says="not the first shift",
+)
+mutant(
+    "shifted_newton",
+    "hessian_shift(H, beta)",
+    "hessian_shift(H, beta) * (H.diagonal().min() <= 0)",
+    says="right direction",
+)

@@ -91,3 +91,19 @@ def _(grad_f, search, x0, tol, max_iter):
         d = r + beta * d if beta > 0 and r @ (r + beta * d) > 0 else r
         xs.append(xs[-1] + search(xs[-1], d) * d)
     return xs
+
+
+# Right on easy instances, and wrong at some sign, size, order or tie.
+mutant("conjugate_gradients", "> tol:", "> tol and len(path) <= 2 * len(b):", says="stop too soon")
+mutant("preconditioned_cg", "> tol:", "> tol and len(path) <= len(b):", says="stop too soon")
+mutant(
+    "preconditioned_cg",
+    "precondition(r_new)",
+    "r_new * precondition(np.ones(len(b)))",
+    says="A step",
+)
+mutant("ridge_by_cg", "X.T @ y", "X.T @ np.sign(y)", says="first rows")
+mutant("ridge_by_cg", "r / diagonal", "r / np.maximum(diagonal, 1)", says="first rows")
+mutant("incomplete_factor", "A[i, j] != 0", "abs(A[i, j]) > 1e-10", says="scaled down")
+mutant("polak_ribiere_cg", "not g @ p < 0", "g @ p > 0", says="gᵀp = 0")
+mutant("polak_ribiere_cg", "search(x, p) * p", "min(1, search(x, p)) * p", says="wrong point")

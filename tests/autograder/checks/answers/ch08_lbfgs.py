@@ -136,3 +136,21 @@ def _(X, labels, penalties, tol):
 
         paths.append(lbfgs_method(f, g, paths[-1][-1], 10, tol))  # noqa: F821
     return [path[-1] for path in paths[1:]], np.array([len(path[1:]) for path in paths[1:]])
+
+
+# Right on easy instances, and wrong at some sign, size, order or tie.
+mutant("sherman_morrison", "(1 + v @ H @ u)", "(1 + v @ H @ u + 1e-8)", says="not the inverse")
+mutant(
+    "bfgs_update",
+    "    cross =",
+    "    if y @ s < 0.2 * s @ np.linalg.solve(H, s):\n        return H\n    cross =",
+    says="Your matrix",
+)
+mutant("remember_pair", "y @ s > 0:", "(y * s > 0).all():", says="not stored")
+mutant("remember_pair", "y @ s > 0:", "(y * s > 0).any():", says="bad pair")
+mutant("lbfgs_direction", "[-m:]", "[-min(m, len(g)) :]", says="not −Hg")
+mutant("lbfgs_direction", "(s @ y) / (y @ y)", "min(1, (s @ y) / (y @ y))", says="not −Hg")
+mutant(
+    "digit_penalty_path", "in penalties", "in sorted(penalties, reverse=True)", says="wrong order"
+)
+mutant("digit_penalty_path", "10 * X.shape[1]", "len(set(labels)) * X.shape[1]", says="shape")

@@ -157,3 +157,33 @@ def _(C, w0, solve):
         solve,
         tol=1e-4,
     )
+
+
+# Right on easy instances, and wrong at some sign, size, order or tie.
+mutant(
+    "reduction_ratio",
+    "(f(x) - new) / predicted",
+    "min(1, (f(x) - new) / predicted)",
+    says="not the ratio",
+)
+mutant(
+    "trust_region_update",
+    "not rho >= 0.25",
+    "not np.isfinite(rho) or rho < 0.25",
+    says="not the next radius",
+)
+mutant("cauchy_point", "size == 0", "g.sum() == 0", says="not the right step")
+mutant("reach_fence", "p @ p - delta**2", "min(p @ p - delta**2, -1e-8)", says="scaled down")
+mutant("dogleg_point", "(g @ B @ g)", "(g @ B @ g + 1e-12)", says="not the right step")
+mutant(
+    "steihaug_step",
+    "while np.linalg.norm(r) > rtol * np.linalg.norm(g):",
+    "for _ in g:\n        if np.linalg.norm(r) <= rtol * np.linalg.norm(g):\n            break",
+    says="stop too soon",
+)
+mutant("exact_trust_step", "Q[:, 0]", "Q[:, (values < 0).sum() - 1]", says="lowers the model more")
+mutant(
+    "trust_region_method", "np.linalg.norm(p))", "np.linalg.norm(p), 1000)", says="iterates part"
+)
+mutant("trust_region_method", "rho > 0.01", "0.01 < rho < 2", says="iterates part")
+mutant("leading_pattern", "hess_f, w0", "hess_f, abs(w0)", says="gradient at w0")

@@ -112,3 +112,32 @@ def _(r, jac, x0, damping=1.0, tol=1e-6, max_trials=200):
             rows, J, damping = [*rows, x], jac(x), damping / 12
         damping *= 4
     return np.vstack(rows)
+
+
+# Right on easy instances, and wrong at some sign, size, order or tie.
+mutant(
+    "peak_jacobian",
+    "a, mu, w = x",
+    "a, mu, w = abs(x[0]), x[1], abs(x[2])",
+    says="column for the centre",
+)
+mutant(
+    "gauss_newton",
+    "np.linalg.lstsq(J, -residuals)[0]",
+    "np.linalg.lstsq(J, -residuals)[0].clip(-100, 100)",
+    says="not the Gauss–Newton",
+)
+mutant("damped_step", "np.diag(d)", "np.diag(np.maximum(d, 1e-8))", says="not the damped step")
+mutant(
+    "standard_errors",
+    "inv(J.T @ J)",
+    "inv(J.T @ J + 1e-10 * np.eye(n))",
+    says="not the standard errors",
+)
+mutant("levenberg_marquardt", "new @ new <", "new @ new <=", says="does not lower f")
+mutant(
+    "levenberg_marquardt",
+    "damping /= 3",
+    "damping = max(damping / 3, 1e-7)",
+    says="not the method's",
+)
