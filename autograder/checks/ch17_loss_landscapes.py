@@ -68,7 +68,8 @@ def _on_a_gpu(exercise: Exercise, call: Callable[[Any, Tensor, Tensor], object])
 
 def _bowl(H: Tensor, v: Tensor) -> tuple[list[Tensor], named]:
     """½wᵀHw from w = v, with w held in two tensors."""
-    params = [v[:1].clone().requires_grad_(), v[1:, None].clone().requires_grad_()]
+    pieces = (v[0], v[1:].view(2, 2)) if len(v) == 5 else (v[:1], v[1:, None])
+    params = [piece.clone().requires_grad_() for piece in pieces]
     return params, named("½wᵀHw", lambda: flatten(params) @ H @ flatten(params) / 2, 1000)
 
 
@@ -128,6 +129,8 @@ def _(answer: Any, rng: Generator) -> None:
     H, v = _matrix(rng, [-1, 0, 2, 3, 5]), _vector(rng, 5)
     for steps in (1, 5):
         _check_power(answer, H, v, steps)
+    _check_power(answer, _diag(-3, 1), _vector(rng, 2), 3)
+    _check_power(answer, _diag(1, 0.9999), -_vector(rng, 2), 30)  # It only seems to have settled.
     expect_scale_free(_eigenpair(answer, 1e-7 * H, v, 2)[1], _power(H, v, 2))
 
 
@@ -213,7 +216,7 @@ def _lanczos(product: Any, v: Tensor, steps: int) -> Tensor:
 @also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
     larger = _matrix(rng, np.linspace(-2, 5, 12))
-    for H, steps in (_diag(1, 2, 4), 1), (_diag(1, 2, 4), 2), (larger, 5):
+    for H, steps in (_diag(1, 2, 4), 1), (_diag(1, 2, 4), 2), (larger, 5), (-larger, 3):
         v, product = _vector(rng, len(H)), _product(H)
         got, ritz = answer(product, v, steps), lanczos(H, steps, start=v)
         T = as_array(got, (None, None), "T")
@@ -237,6 +240,7 @@ def _(answer: Any, rng: Generator) -> None:
             if product.calls > steps
             else "",
         )
+    expect_scale_free(answer(_product(H), 1e-7 * v, steps), want)
 
 
 @lanczos_matrix.must("stop when the products yield no new direction")
@@ -271,6 +275,10 @@ def _(answer: Any, rng: Generator) -> None:
     cause = "Your limit on b is not the task's."
     run(_diag(100, 100.003), ones[:2], [100, 100.003], cause)
     run(_diag(100, 100.0014), ones[:2], [100.0007], cause)
+    # From e₁, T is a corner of H. The third b is small beside its own ‖Hq‖, and beside no a.
+    above = torch.tensor([1, 1000, 1e-3], dtype=torch.float64).diag(1)
+    H = _diag(1, 0, 0, 0) + above + above.T
+    run(H, torch.eye(4).double()[0], np.linalg.eigvalsh(H[:3, :3].numpy()).tolist(), cause)
 
 
 @lanczos_matrix.must("find no ghosts")
@@ -316,7 +324,7 @@ def _probe(answer: Any, H: Tensor, probes: int) -> tuple[Any, Any, np.ndarray]:
         seen.append(z.detach().numpy().copy())
         return H @ z
 
-    got = answer(named("product", product, 1000), torch.full_like(H[0], 0.25), probes)
+    got = answer(named("product", product, 1000), torch.full_like(H[0], 0.9), probes)
     estimate, error = as_tuple(got, "estimate", "standard_error")
     counts = {"probes": probes, "products": len(seen)}
     require(len(seen) == probes, "You do not use one product a probe.", rows=counts)
@@ -348,12 +356,22 @@ def _(answer: Any, rng: Generator) -> None:
         "of its own in each entry.",
     )
     require(abs(Z.mean()) < 0.17, "Your signs are not fair.", rows={"their mean": Z.mean()})
+    require(
+        len(np.unique(Z * Z[:, :1], axis=0)) == 20,
+        "Your probes are not independent.",
+        cause="One probe is the negative of another, so both give the same sample.",
+    )
+    require(
+        len(np.unique(Z.sum(axis=1))) > 1,
+        "Your signs are not independent.",
+        cause="Every probe has the same number of plus signs. Draw each entry on its own.",
+    )
 
 
 @hutchinson_trace.must("return the mean of the samples, and its standard error")
 def _(answer: Any, rng: Generator) -> None:
-    for n, probes in (30, 3), (40, 9), (30, 2):
-        H = _matrix(rng, rng.uniform(-1, 4, n))
+    for n, probes, sign in (30, 3, 1), (40, 9, -1), (30, 2, 1):
+        H = _matrix(rng, sign * rng.uniform(-1, 4, n))
         estimate, error, Z = _probe(answer, H, probes)
         samples = (Z @ H.numpy() * Z).sum(axis=1)
         slips = {
@@ -383,6 +401,9 @@ def _(answer: Any, rng: Generator) -> None:
             atol=1e-4,
             slips=slips,
         )
+    got = _probe(answer, _diag(1, -3, 4), 4)[:2]
+    headline = "A diagonal matrix must give its exact trace, with an error of 0."
+    expect_close([as_number(each) for each in got], [2, 0], headline, atol=1e-4)
 
 
 _on_a_gpu(hutchinson_trace, lambda answer, H, v: answer(_product(H), v, 3))
@@ -425,8 +446,10 @@ track_sharpness = CHAPTER.add(
 
 @track_sharpness.must("measure the most positive eigenvalue, at the right times")
 def _(answer: Any, rng: Generator) -> None:
-    top, lr = round(rng.uniform(2, 4), 2), round(rng.uniform(0.05, 0.15), 2)
-    for values, steps, every in ([1, top], 1, 1), ([-5, 1, top], 4, 2), ([1, top], 0, 1):
+    top, lr = round(rng.uniform(2.1, 4), 2), round(rng.uniform(0.05, 0.15), 2)
+    cases = ([1, top], 1, 1), ([-5, 1, top], 4, 2), ([1, top], 0, 1), ([1, 20 * top], 2, 1)
+    for values, steps, every in (*cases, ([-5, -top], 1, 1)):
+        top = max(values)
         H, v = _matrix(rng, values), _vector(rng, len(values))
         params, loss_fn = _bowl(H, v)
         got, count = call_in_place(answer, params, loss_fn, lr, steps, every), steps // every + 1
@@ -461,14 +484,31 @@ def _(answer: Any, rng: Generator) -> None:
             slips=slips,
         )
 
-    # The gradient has no part along the sharpest direction, and a random start has one.
-    params, loss_fn = _bowl(_diag(1, top), torch.tensor([1.0, 0]).double())
+    # The gradient and (1, 1) have no part along the sharpest direction. A random start has one.
+    H, ones = torch.tensor([[2.0, -1], [-1, 2]]).double(), torch.ones(2).double()
     expect_edge(
-        call_in_place(answer, params, loss_fn, lr, 0, 1),
-        [top],
+        call_in_place(answer, *_bowl(H, ones), lr, 0, 1),
+        [3],
         "You miss a direction that the gradient has no part along.",
         rtol=1e-3,
         cause="From other points you are right, so your Lanczos start is not random.",
+    )
+    expect_edge(
+        call_in_place(answer, *_bowl(H, 0 * ones), lr, 2, 1),
+        [3, 3, 3],
+        "The measurements are wrong at a minimum.",
+        rtol=1e-3,
+        cause="Elsewhere you are right. Take every measurement, even with a zero gradient.",
+    )
+    # Chebyshev's points: the largest is found only when Lanczos has taken all 14 steps.
+    H = _diag(*(1 + 1000 * (np.cos(np.linspace(0, np.pi, 14)) - 1)))
+    expect_close(
+        call_in_place(answer, *_bowl(H, _vector(rng, 14)), lr, 0, 1),
+        [1],
+        "The measurement is not accurate.",
+        rtol=1e-3,
+        on="½wᵀHw with 14 eigenvalues from −1999 to 1",
+        slip="Do you run 20 steps of Lanczos?",
     )
 
 
@@ -575,7 +615,7 @@ def _try_sam(answer: Any, rng: Generator, H: Tensor) -> None:
 
 @sam_step.must("step from w, with the gradient at w + e")
 def _(answer: Any, rng: Generator) -> None:
-    for H in _diag(4, 1), _matrix(rng, [1, 2, 3, 5]):
+    for H in _diag(4, 1), _matrix(rng, [-2, 1, 2, 3, 5]), _matrix(rng, [1, 2, 3, 5]):
         _try_sam(answer, rng, H)
     w = _vector(rng, len(H))
     want = w - 0.1 * H @ (w + 0.5 * H @ w / (H @ w).norm())
@@ -593,9 +633,12 @@ def _(answer: Any, rng: Generator) -> None:
     params, loss_fn = _bowl(1e-7 * H, w)
     call_in_place(answer, params, loss_fn, 1e6, 0.5)
     expect_scale_free(flatten(params), want)
+    params, loss_fn = _bowl(4e-10 * H, w)
+    call_in_place(answer, params, loss_fn, 2.5e8, 0.5)
+    expect_scale_free(flatten(params), want, rtol=1e-2)
 
 
-@sam_step.must("stay put where the gradient is zero")
+@sam_step.must("stay put where the whole gradient is zero, and nowhere else")
 def _(answer: Any, rng: Generator) -> None:
     _try_sam(answer, rng, _diag(4, 1))
     params, loss_fn = _bowl(_diag(4, 1), torch.zeros(2).double())
@@ -606,6 +649,22 @@ def _(answer: Any, rng: Generator) -> None:
         "The weights change although the gradient is zero.",
         cause="Elsewhere you are right. Here g/‖g‖ is 0/0: guard the division.",
     )
+    H = torch.tensor([[2.0, 1, 0], [1, 2, 0], [0, 0, 1]]).double()
+    for start, radius, rule in (
+        ([1, 2, 3], 0.5, ""),
+        ([1, 2, 3], 0.0, "With radius 0, SAM is plain descent."),
+        ([1, -2, 3], 0.5, "Here g = (0, −3, 3), which is not zero: every weight takes its step."),
+    ):
+        w = H.new_tensor(start)
+        params, loss_fn = _bowl(H, w)
+        call_in_place(answer, params, loss_fn, 0.1, radius)
+        expect_edge(
+            flatten(params),
+            w - 0.1 * H @ (w + radius * H @ w / (H @ w).norm()),
+            "The weights do not end where SAM would.",
+            rtol=1e-6,
+            cause=rule and f"An ordinary step is right. {rule}",
+        )
 
 
 _on_a_gpu(sam_step, lambda answer, H, v: answer.raw(*_bowl(H, v), 0.1, 0.5))

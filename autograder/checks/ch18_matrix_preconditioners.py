@@ -221,8 +221,15 @@ def _(answer: Any, rng: Generator) -> None:
         answer(W + 3000, X),
         _fisher(W, X),
         "Large scores spoil your result.",
-        cause="The same probabilities from small scores work, so `exp` overflows or underflows. "
-        "Use `softmax`, or subtract each example's own largest score first.",
+        cause="The same probabilities from small scores work, so `exp` overflows or underflows, or "
+        "the scores are clipped. Use `softmax`, or subtract each example's own largest score.",
+    )
+    expect_close(
+        answer(2000 * W, X),
+        _fisher(2000 * W, X),
+        "The Fisher matrix of a model that is certain is not zero.",
+        atol=1e-10,
+        slip="A probability may be 0. Do not clamp it.",
     )
 
 
@@ -254,16 +261,21 @@ def _(answer: Any, rng: Generator) -> None:
             "The damping is missing.": -torch.linalg.pinv(F) @ g,
         }
         expect_close(answer(F, g, damping, budget), p, "That is not −B⁻¹g.", slips=slips, rtol=1e-6)
-    got = answer(F, g, damping, budget / 4 * 1.02)
+    got = answer(F, g, damping, budget / 4 * rng.uniform(1.01, 1.03))
     expect_close(got, p, "You shorten a step that is just within the budget.", rtol=1e-6)
     cause = "Other gradients work. Here the divergence is 0, so do not divide 0 by it."
     got = answer(F, 0 * g, damping, 0.1)
     expect_edge(got, 0 * g, "A zero gradient must give a zero step.", cause=cause)
+    expect_scale_free(answer(F, 1e-10 * g, damping, budget), 1e-10 * p)
+    F, g = 1e-6 * (_gram(rng, 3) + torch.eye(3)), g.new_tensor([1, 0, -1])
+    got = answer(F, g, 0.0, 1e9)
+    expect_close(got, _natural(F, g, 0.0, 1e9), "That is not −B⁻¹g.", rtol=1e-5)
 
 
 @natural_step.must("shorten the step until it just meets the budget")
 def _(answer: Any, rng: Generator) -> None:
-    for n, alpha in (1, 0.5), (2, 0.99), (5, rng.uniform(0.2, 0.6)):
+    alphas = rng.uniform([0.4, 0.98, 1e-5, 0.2], [0.6, 0.99, 1e-4, 0.6])
+    for n, alpha in zip((1, 2, 3, 5), alphas, strict=True):
         F, g = _gram(rng, n), _draw(rng, n)
         p = _natural(F, g, 0.5, np.inf)
         budget = float(-g @ p / 2 * alpha**2)
@@ -280,7 +292,7 @@ def _(answer: Any, rng: Generator) -> None:
             answer(F, g, 0.5, budget),
             alpha * p,
             "Your step does not just meet the budget.",
-            rtol=1e-6,
+            rtol=1e-6 if alpha > 0.1 else 1e-4,
             slips=slips,
         )
     size = (1e-7 / budget) ** 0.5
@@ -345,6 +357,7 @@ def _(answer: Any, rng: Generator) -> None:
         rtol=1e-4,
         cause="It works for the penguins. Take the sizes from `classes` and from X.",
     )
+    expect_scale_free(answer(1e-7 * X, y, 4, 1, 1e-15, 1.0), 1e7 * want)
 
 
 _on_a_gpu(fit_species, lambda rng: (_draw(rng, 2, 2), torch.tensor([0, 1]), 2, 1, 0.1, 0.1))
@@ -364,8 +377,10 @@ kfac_factors = CHAPTER.add(
 
 @kfac_factors.must("return the mean outer products of the inputs and of the δs")
 def _(answer: Any, rng: Generator) -> None:
-    for N, n, m in (1, 1, 1), (2, 1, 2), (5, 3, 2):
+    for N, n, m in (2, 1, 2), (1, 1, 1), (5, 3, 2), (3, 4, 5):
         a, d = _draw(rng, N, n), _draw(rng, N, m)
+        if n == 4:
+            a[:, -1] = 1  # An input that happens to be constant is not the bias.
         A, S = as_tuple(answer(a, d), "A", "S")
         last, first = np.c_[a.numpy(), np.ones(N)], np.c_[np.ones(N), a.numpy()]
         slips: dict[str, Any] = {
@@ -472,7 +487,7 @@ matrix_inverse_root = CHAPTER.add(
 
 @matrix_inverse_root.must("return the inverse root of the damped matrix")
 def _(answer: Any, rng: Generator) -> None:
-    for n, p in (3, 2), (4, 4):
+    for n, p in (3, 2), (4, 4), (3, 3), (3, 1):
         M, damping = _gram(rng, n), round(rng.uniform(0.2, 0.8), 1)
         (values, Q), (others, V) = torch.linalg.eigh(M), torch.linalg.eigh(M + damping)
         everywhere = "The damping is added to every entry. It belongs on the diagonal."
@@ -493,11 +508,14 @@ def _(answer: Any, rng: Generator) -> None:
     M = torch.tensor([[1, 1], [1, 1 - 2e-7]], dtype=torch.float64)
     twin = M + 0.5 * _eye(M)
     expect_close(answer(twin, 2, 0.1), _root(twin, 2, 0.1), "That is not the root.", rtol=1e-6)
+    small = torch.tensor([5e-9, 1e-7, 1], dtype=torch.float64).diag()
+    expect_scale_free(answer(small, 2, 1e-8), _root(small, 2, 1e-8))
+    several = torch.tensor([1, -2e-7, 1e-7, -1e-7], dtype=torch.float64).diag()
     # The least eigenvalue is −1e-7: first below −λ, and then above it.
-    for damping in (1e-8, 1e-6):
+    for matrix, damping in (M, 1e-8), (M, 1e-6), (several, 1e-8):
         expect_edge(
-            answer(M, 2, damping),
-            _root(M, 2, damping),
+            answer(matrix, 2, damping),
+            _root(matrix, 2, damping),
             "A slightly negative eigenvalue does not count as zero.",
             rtol=1e-4,
             cause="With positive eigenvalues you are right. Clamp those of M at exactly zero, and "
@@ -523,7 +541,7 @@ shampoo_update = CHAPTER.add(
 
 @shampoo_update.must("add to both factors, and precondition by their inverse fourth roots")
 def _(answer: Any, rng: Generator) -> None:
-    for m, n in (2, 2), (2, 3), (4, 2):
+    for m, n in (2, 2), (2, 3), (1, 3), (3, 1), (4, 2):
         G, L, R, damping = _draw(rng, m, n), _gram(rng, m), _gram(rng, n), m / 10
         U, *factors = as_tuple(answer(G, L, R, damping), "U", "L", "R")
         new = L + G @ G.T, R + G.T @ G
@@ -556,6 +574,15 @@ def _(answer: Any, rng: Generator) -> None:
             )
         slips["Return U itself. The caller subtracts it."] = -want
         expect_close(U, want, "Your U is wrong.", what="U", rtol=1e-6, slips=slips)
+    tiny = answer(1e-9 * G, 1e-18 * L, 1e-18 * R, 1e-18 * damping)
+    expect_scale_free(as_tuple(tiny, "U", "L", "R")[0], want)
+    expect_edge(
+        as_tuple(answer(G, 0 * L, 0 * R, damping), "U", "L", "R")[0],
+        _root(G @ G.T, 4, damping) @ G @ _root(G.T @ G, 4, damping),
+        "Your U is wrong when the factors start at zero.",
+        rtol=1e-6,
+        cause="With other factors you are right. Zero factors need no special treatment.",
+    )
 
 
 _on_a_gpu(shampoo_update, lambda rng: (_draw(rng, 2, 3), _gram(rng, 2), _gram(rng, 3), 0.1))
@@ -595,7 +622,9 @@ orthogonalize = CHAPTER.add(
 @orthogonalize.must("apply the polynomial to every singular value")
 def _(answer: Any, rng: Generator) -> None:
     cases = ((2, 2), 0, _QUINTIC), ((2, 2), 1, (1.5, -0.5, 0)), ((2, 3), 1, _QUINTIC)
-    for shape, steps, abc in (*cases, ((5, 3), 5, _QUINTIC), ((3, 2), 1, (2, -1.5, 0.5))):
+    vectors = ((1, 3), 2, _QUINTIC), ((3, 1), 1, _QUINTIC)
+    more = ((5, 3), 5, _QUINTIC), ((3, 2), 1, (2, -1.5, 0.5))
+    for shape, steps, abc in (*cases, *vectors, *more):
         G = _draw(rng, *shape)
         a, b, c = abc
         got, want = answer(G, steps, *abc), _orthogonalize(G, steps, *abc)
@@ -638,17 +667,22 @@ def _iterated(
     return X
 
 
-@orthogonalize.must("turn zero into zero")
+@orthogonalize.must("turn zero, and nothing else, into zero")
 def _(answer: Any, rng: Generator) -> None:
     G = _draw(rng, 2, 3)
     expect_close(answer(G, 5, *_QUINTIC), _orthogonalize(G), "That is not the iterate.", rtol=1e-4)
     cause = "Other matrices work. The norm of this one is 0, so do not divide by it."
     expect_edge(answer(0 * G, 5, *_QUINTIC), 0 * G, "A zero matrix must give zero.", cause=cause)
+    for entries in [[1, -2], [0, 1]], [[-1, 0], [-2, -1]]:  # A sum, then a maximum, of 0.
+        G = G.new_tensor(entries)
+        got = answer(G, 5, *_QUINTIC)
+        slip = "Only a matrix whose norm is 0 is zero."
+        expect_close(got, _orthogonalize(G), "That is not the iterate.", rtol=1e-4, slip=slip)
 
 
 @orthogonalize.must("use only products, none larger than G")
 def _(answer: Any, rng: Generator) -> None:
-    for shape in (9, 2), (2, 9):
+    for shape in (9, 2), (2, 9), (5, 4), (4, 5):
         G, on = _draw(rng, *shape), "a {} × {} matrix".format(*shape)
         with _Watch() as watch:
             answer.raw(G, 2, *_QUINTIC)
@@ -701,6 +735,8 @@ _TWISTS = {
     "is not 1 − β.",
     "the first gradient is None": "A parameter without a gradient stays put, and so does its M; "
     "the loop must go on to the others.",
+    "the first gradient is zero": "A gradient of zeros is a gradient: M decays, and W moves.",
+    "lr is zero": "M must be updated even when W does not move.",
     "the state is reloaded": "Only `self.state` is saved, with the groups. Keep M there.",
 }
 
@@ -756,8 +792,9 @@ def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **g
     for t in 1, 2, 3:
         now = twist if t == 2 else ""
         lr, beta = lr / 3 if now == "lr falls" else lr, 0.3 if now == "momentum changes" else beta
+        paused = now == "lr is zero"
         for each in optimizer.param_groups:
-            each.update(lr=lr, momentum=beta)
+            each.update(lr=0.0 if paused else lr, momentum=beta)
         if now == "the state is reloaded":
             saved = copy.deepcopy(optimizer.state_dict())
             optimizer = answer([{"params": part} for part in groups])
@@ -765,6 +802,9 @@ def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **g
         before, grads = [W.detach().clone() for W in params], [_draw(rng, *s) for s in shapes]
         for G in (G for G in grads if G.ndim == 1):
             G[-1] = 0  # A weight that never has a gradient must not move.
+            G[0] *= 1e-9  # The sign of a tiny number is a whole ±1.
+        if now == "the first gradient is zero":
+            grads[0].zero_()
         past.append(grads)
         skipped = 0 if now == "the first gradient is None" else None
         for i, W in enumerate(params):
@@ -777,7 +817,7 @@ def _follow(answer: Any, rng: Generator, shapes: list[Any], twist: str = "", **g
                 changed = "An operation in place, such as `mul_`, acts on W.grad, or on an alias."
                 same = W.grad is not None and close(W.grad, G)
                 require(same, "You change a gradient.", on=on, cause=changed)
-                U = 0.2 * _direction(M.lerp_(G, 1 - beta), precondition)
+                U = (0 if paused else 0.2) * _direction(M.lerp_(G, 1 - beta), precondition)
             if not close(applied, U, 1e-4):
                 slips = {} if twist else _muon_slips([g[i] for g in past], beta, precondition)
                 expect_close(

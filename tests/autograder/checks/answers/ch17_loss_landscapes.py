@@ -121,3 +121,37 @@ def _(params, loss_fn, lr, radius):
     backward()
     for w, e in zip(params, moves, strict=True):
         w.data -= e + lr * w.grad
+
+
+# Right on the usual inputs, and wrong on some others that the task covers.
+mutant(
+    "dominant_eigenpair",
+    "    Hv = product(v)",
+    "    v = v * v[0].sign()\n    Hv = product(v)",
+    says="not the last vector",
+)
+mutant("lanczos_matrix", "1e-5 * Hq.norm()", "1e-5 * T[j, j].abs()", says="not the task's")
+mutant("hutchinson_trace", "samples.mean()", "samples.mean().abs()", says="estimate is wrong")
+mutant(
+    "hutchinson_trace",
+    "torch.randint_like(like, 2)",
+    "torch.bernoulli(like.sigmoid())",
+    says="not fair",
+)
+mutant(
+    "track_sharpness", ".max().item()", ".max().clamp(min=0).item()", says="not the measurements"
+)
+mutant("track_sharpness", "randn_like", "ones_like", says="not random")
+mutant("track_sharpness", "gradient), 20)", "gradient), 10)", says="20 steps")
+mutant(
+    "sam_step",
+    "[g.norm() for",
+    "[torch.linalg.norm(torch.atleast_2d(g), 2) for",
+    says="where SAM would",
+)
+mutant(
+    "sam_step",
+    "    length = ",
+    "    if not all(g.any() for g in grads):\n        return\n    length = ",
+    says="is not zero",
+)

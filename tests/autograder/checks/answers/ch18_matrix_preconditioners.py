@@ -169,3 +169,26 @@ def _(F, g, damping, budget):
     B = F + damping * eye(F)
     p = torch.cholesky_solve(-g[:, None], torch.linalg.cholesky(B))[:, 0]
     return p * min(1.0, (budget / (float(p @ B @ p) / 2 + 1e-12)) ** 0.5)
+
+
+# Right on the usual inputs, and wrong on some others that the task covers.
+mutant("softmax_fisher", ".softmax(dim=1)", ".softmax(dim=1).clamp(min=1e-7)", says="Do not clamp")
+mutant(
+    "natural_step",
+    "damping * identity_like",
+    "max(damping, 1e-6) * identity_like",
+    says="not −B⁻¹g",
+)
+mutant("natural_step", ".clamp(max=1)", ".clamp(1e-3, 1)", says="just meet")
+mutant("kfac_factors", "N * output_grad", "max(N, a.shape[1] - 1) * output_grad", says="S is wrong")
+mutant(
+    "matrix_inverse_root",
+    "values.clamp(min=0)",
+    "values - values.min().clamp(max=0)",
+    says="exactly zero",
+)
+mutant("matrix_inverse_root", "values.clamp(min=0)", "values * (values > 1e-8)", says="very small")
+mutant("shampoo_update", "4, damping)", "4, max(damping, 1e-6))", says="very small")
+mutant("orthogonalize", "> G.shape[1]", "> 2 * G.shape[1]", says="long way round")
+mutant("MyMuon", "W.grad is None", "W.grad is None or not W.grad.any()", says="is a gradient")
+mutant("MyMuon", "M.sign()", "M / (M.abs() + 1e-8)", says="is wrong")
