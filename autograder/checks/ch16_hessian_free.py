@@ -157,7 +157,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @split_like.must("raise a ValueError if v has the wrong length")
 def _(answer: Any, rng: Generator) -> None:
-    for length, which in ((7, "long"), (5, "short")):
+    for length, which in ((7, "long"), (5, "short"), (12, "long")):
         crash = None
         try:
             answer(_draw(rng, length), [torch.zeros(2, 2), torch.zeros(2)])
@@ -208,6 +208,14 @@ def _networks(rng: Generator, **to: Any) -> Iterator[tuple[_Network, Tensor]]:
         yield _Network(_draw(rng, 4, 2, **to), params, criterion), _draw(rng, 3 * n + 1, **to)
 
 
+def _at_rest(rng: Generator, sign: int) -> tuple[_Network, Tensor]:
+    """A network that fits its targets exactly, with `sign` times the squared error as its loss."""
+    network, v = list(_networks(rng))[-1]
+    targets = network.outputs().detach()
+    network.criterion = lambda z: sign * (z - targets).square().sum()
+    return network, v
+
+
 #: Words in PyTorch's errors that mean more here than elsewhere, with a headline and the cause.
 _COMPLAINTS = {
     "differentiated Tensors does not require grad": (
@@ -256,6 +264,27 @@ def _behaves(exercise: Exercise, arguments: Callable[[_Network], tuple[Any, ...]
             expect_close(
                 second, 2 * first, "A second call, with 2v, does not give twice the first."
             )
+        for p in network.params:
+            p.grad = torch.ones_like(p)
+        _call(answer, *given, v)
+        require(
+            all(p.grad is not None and (p.grad == 1).all() for p in network.params),
+            "You change a .grad that was there before.",
+            cause="You clear or overwrite .grad. `torch.autograd.grad` has no need of that.",
+        )
+
+    @exercise.must("be right for a tiny or zero v, and where the gradient is zero")
+    def _(answer: Any, rng: Generator) -> None:
+        for sign in (1, -1):
+            network, v = _at_rest(rng, sign)
+            want = network.hessian() @ v  # With no residual, this is Gv too.
+            on = f"a network at a {'minimum' if sign > 0 else 'maximum'} of its loss"
+            got = _call(answer, *arguments(network), v)
+            expect_close(got, want, "The product is wrong where the gradient is zero.", on=on)
+        expect_scale_free(_call(answer, *arguments(network), 1e-9 * v), 1e-9 * want, rtol=1e-2)
+        cause = "Other vectors work. This one has length 0, so do not divide by its length."
+        got = _call(answer, *arguments(network), 0 * v)
+        expect_edge(got, 0 * v, "For v = 0 the product is not zero.", cause=cause)
 
     @exercise.must("return a result with no graph")
     def _(answer: Any, rng: Generator) -> None:
@@ -378,6 +407,11 @@ def _(answer: Any, rng: Generator) -> None:
             else "",
             slips={"You leave out the missing parts. Put zeros in their places.": want[want != 0]},
         )
+        require(
+            not got.requires_grad,
+            "Your result carries a graph.",
+            slip="`0 * p` is part of p's graph, and `torch.zeros_like(p)` is not.",
+        )
 
 
 @hvp_on_any_model.must("return zeros, on v's device, if the whole loss is linear")
@@ -396,6 +430,17 @@ def _(answer: Any, rng: Generator) -> None:
 
     run("cpu")
     mistake = device_mistake(run)
+    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+
+
+@hvp_on_any_model.must("make the zeros of an unused parameter on its device")
+def _(answer: Any, rng: Generator) -> None:
+    def run(device: torch.device) -> None:
+        where = {"device": device, "dtype": torch.float32}
+        used, unused = (_draw(rng, 2, **where).requires_grad_() for _ in range(2))
+        _call(answer, used.sum() ** 3, [unused, used], _draw(rng, 4, **where))
+
+    mistake = device_mistake(run, float64=False)
     require(not mistake, "Your code would fail on a GPU.", cause=mistake)
 
 
@@ -443,6 +488,16 @@ def _(answer: Any, rng: Generator) -> None:
             "That is the whole Hessian, with the network's own curvature.": network.hessian() @ v,
         }
         expect_close(_call(answer, *given, v), J.T @ H @ J @ v, "That is not Gv.", slips=slips)
+
+
+@gauss_newton_product.must("take outputs with any number of axes")
+def _(answer: Any, rng: Generator) -> None:
+    for shape in (3,), (2, 1, 2):
+        J, v, w = _draw(rng, *shape, 2), _draw(rng, 2), _draw(rng, 2).requires_grad_()
+        outputs, J = J @ w, J.reshape(-1, 2)
+        got = _call(answer, outputs.square().sum(), outputs, [w], v)
+        on = f"the sum of the squares of linear outputs of shape {shape}"
+        expect_close(got, 2 * J.T @ J @ v, "That is not Gv.", on=on)
 
 
 _behaves(gauss_newton_product, _loss_outputs_and_params)
@@ -560,7 +615,7 @@ def _residual_ratios(B: Tensor, g: Tensor, count: int) -> list[float]:
 
 @cg_direction.must("take CG's steps on the damped matrix, with one product each")
 def _(answer: Any, rng: Generator) -> None:
-    for n, k, damping in ((2, 1, 0.0), (3, 2, 0.0), (2, 1, 2.0), (8, 5, 0.5)):
+    for n, k, damping in ((2, 1, 0.0), (3, 2, 0.0), (2, 1, 2.0), (8, 5, 0.5), (30, 12, 0.1)):
         B, g = _system(rng, n)
         product, want = _times(B), _cg(B.mv, g, damping, 0, k)
         slips = {
@@ -585,6 +640,9 @@ def _(answer: Any, rng: Generator) -> None:
             cause="Some products are not needed. Keep Ad, and use it to update the residual. At "
             "p = 0 the residual is −g.",
         )
+    cause = "Other limits work. With max_iter = 0 no iteration is allowed, so p stays 0."
+    got = answer(_times(B), g, damping, 0.1, 0)
+    expect_edge(got, 0 * g, "You take more than max_iter iterations.", cause=cause)
 
 
 @cg_direction.must("stop once the residual is small, relative to g")
@@ -669,10 +727,12 @@ adapt_damping = CHAPTER.add(
 )
 
 
-def _ratio_case(rng: Generator, rho: float, size: float = 1, **to: Any) -> tuple[Any, ...]:
+def _ratio_case(
+    rng: Generator, rho: float, size: float = 1, along: float = -0.25, B: float = 2, **to: Any
+) -> tuple[Any, ...]:
     """Arguments with this ρ. They are short binary fractions, so that ρ = ¼ and ¾ are exact."""
     g = (4 * _draw(rng, 2, **to)).round()
-    p, Bp = -g / 4, -g / 2
+    p, Bp = along * g, B * along * g
     promise = float(g @ p + p @ Bp / 2)
     damping = 6.0 * int(rng.integers(1, 4))
     return damping, 5.0 * size, (5.0 + rho * promise) * size, size * g, p, size * Bp
@@ -734,6 +794,19 @@ def _(answer: Any, rng: Generator) -> None:
     for rho in (0.76, 0.26):
         case = _ratio_case(rng, rho, size=1e-8)
         expect_scale_free(answer(*case), case[0] * _factor(rho))
+    for damping, rho in (1e-13, 1.0), (1e13, 0.1):
+        got = answer(damping, *_ratio_case(rng, rho)[1:])
+        expect_scale_free(got, damping * _factor(rho))
+    # Negative curvature promises a decrease, even along a step that starts uphill.
+    for along, rho in (-0.25, 0.5), (0.25, 0.8), (0.25, 0.3):
+        case = _ratio_case(rng, rho, along=along, B=-16)
+        expect_edge(
+            answer(*case),
+            case[0] * _factor(rho),
+            "That is not the new damping when pᵀBp is negative.",
+            cause="With positive curvature you are right. Both terms of the promise, gᵀp and "
+            "½·pᵀBp, keep their own signs.",
+        )
 
 
 @adapt_damping.must("raise λ if the new loss is NaN or infinite")
@@ -805,13 +878,34 @@ def _classifier(rng: Generator, **to: Any) -> tuple[torch.nn.Module, Tensor, Ten
     return model, X, torch.tensor(data.y[rows]).to(X.device)
 
 
-def _check_step(answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, max_cg: int) -> None:
+class _Cliff(torch.nn.Module):
+    """One weight, and the scores (w·x, 0). After any real step the first score is `landing`."""
+
+    def __init__(self, landing: float) -> None:
+        super().__init__()
+        self.w = torch.nn.Parameter(torch.zeros(1, dtype=torch.float64))
+        self.landing = landing
+
+    def forward(self, X: Tensor) -> Tensor:
+        score = X * self.w
+        score = torch.where(score.abs() < 1e-3, score, self.landing)
+        return torch.cat([score, torch.zeros_like(score)], dim=1)
+
+
+def _check_step(
+    answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, max_cg: int, on: str = ""
+) -> None:
     params, z = list(model.parameters()), model(X)
     w, loss = flatten(params).detach(), cross_entropy(z, y)
     g = flatten(_grad(loss, params, retain_graph=True))
     p = _cg(lambda d: _gauss_newton(loss, z, params, d), g, damping, 0.1, max_cg)
-    moved = dict(zip(dict(model.named_parameters()), _split(w + p, params), strict=True))
-    f_new = cross_entropy(torch.func.functional_call(model, moved, X), y).item()
+    newton = _cg(lambda d: _hvp(loss, params, d), g, damping, 0.1, max_cg)
+
+    def loss_after(step: Tensor) -> float:
+        moved = dict(zip(dict(model.named_parameters()), _split(w + step, params), strict=True))
+        return cross_entropy(torch.func.functional_call(model, moved, X), y).item()
+
+    f_new = loss_after(p)
     f_old, Gp = loss.item(), _gauss_newton(loss, z, params, p)
     want = _adapt(damping, f_old, f_new, g, p, Gp)
     dampings = {
@@ -827,11 +921,13 @@ def _check_step(answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, m
         "The loss rose, so the weights must go back, and yours keep the step. (A saved weight "
         "needs `.clone()`, and putting it back needs `copy_`.)": p,
         "You use the Hessian. The task asks for Gauss–Newton products.": (
-            _cg(lambda d: _hvp(loss, params, d), g, damping, 0.1, max_cg)
+            newton * (loss_after(newton) < f_old)
         ),
     }
+    if isinstance(model, _Cliff):  # These slips would have shown on the digits.
+        slips, dampings = {}, {}
     got = _explained(answer, model, X, y, damping, max_cg)
-    on = f"40 digits, with damping = {damping:g} and max_cg = {max_cg}"
+    on = f"{on or '40 digits'}, with damping = {damping:g} and max_cg = {max_cg}"
     expect_close(
         flatten(model.parameters()) - w,
         p * (f_new < loss.item()),
@@ -841,8 +937,17 @@ def _check_step(answer: Any, model: Any, X: Tensor, y: Tensor, damping: float, m
         atol=1e-9,
         slips=slips,
         on=on,
-        slip="Add p itself: it already points downhill. Is rtol 0.1?",
+        slip="Add p itself: it already points downhill. Is rtol 0.1? Keep the step exactly when "
+        "the new loss is less than the old: an equal loss or NaN is not.",
     )
+    if isinstance(model, _Cliff):  # The rule has three outcomes, so a ratio proves nothing.
+        require(
+            abs(as_number(got) - want) <= 1e-6 * want,
+            "That is not the new damping.",
+            rows={"expected": want, "got": got},
+            on=on,
+            slip="`adapt_damping` wants Gp without the damping, and the loss at w + p.",
+        )
     expect_close(
         got,
         want,
@@ -870,6 +975,16 @@ def _(answer: Any, rng: Generator) -> None:
         list(model.parameters())[-1][0] += 12
     for damping in (1e-4, 1e-5):
         _check_step(answer, copy.deepcopy(model), X, y, damping, 1)
+
+
+@newton_cg_step.must("keep the step for any fall in the loss, and for nothing else")
+def _(answer: Any, rng: Generator) -> None:
+    # The first two give ρ = 0.63 and 0.18, which a damped Gp would carry over ¾ and ¼.
+    for landing, x in (0.3, 1), (0.08, 1), (1e-8, 1), (0.0, 1), (np.nan, 1), (0.3, 1e-7):
+        X, y = torch.tensor([[x]], dtype=torch.float64), torch.tensor([0])
+        change = np.log((1 + np.exp(-landing)) / 2)
+        on = f"one weight with the gradient {-x / 2:g}, whose step changes the loss by {change:.2g}"
+        _check_step(answer, _Cliff(landing), X, y, 0.75 * x**2, 1, on)
 
 
 _on_a_gpu(newton_cg_step, lambda f, rng, **to: float(f(*_classifier(rng, **to), 1.0, 1)))

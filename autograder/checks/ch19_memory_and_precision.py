@@ -134,7 +134,7 @@ compensated_sum = CHAPTER.add(
 @compensated_sum.must("add up the rows, in their own format")
 @also_with_unset_memory
 def _(answer: Any, rng: Generator) -> None:
-    for shape, dtype in (((3,), _BF16), ((1, 2), _FP16), ((4, 2, 3), _BF16)):
+    for shape, dtype in (((3,), _BF16), ((1, 2), _FP16), ((2, 1), _FP16), ((4, 2, 3), _BF16)):
         terms = _draw(rng, *shape).round().to(dtype)
         expect_close(answer(terms), terms.double().sum(0), "That is not the sum of the rows.")
     for dtype in (_BF16, _FP16):
@@ -180,6 +180,14 @@ def _(answer: Any, rng: Generator) -> None:
             rows={"expected": want, "got": got},
             slips={advice: close(got, value) for advice, value in slips.items()},
         )
+    # The first column loses its 1 in any other order. The second ends with a correction unused.
+    terms = torch.tensor([[2.0**20, 0], [-(2.0**20), 256], [1, 1]], dtype=_BF16)
+    expect_close(
+        answer(terms),
+        [1, 256],
+        "That is not Kahan's sum of the rows in order.",
+        slip="Take the rows from first to last, and return the running total.",
+    )
 
 
 @compensated_sum.must("work on a GPU")
@@ -278,6 +286,39 @@ def _(answer: Any, rng: Generator) -> None:
     )
 
 
+@accumulated_gradient.must("take the rows in order, `size` at a time")
+def _(answer: Any, rng: Generator) -> None:
+    linear, params = _linear_loss()
+    seen: list[list[float]] = []
+
+    def loss_fn(rows: Tensor, targets: Tensor) -> Tensor:
+        seen.append(rows[:, 0].tolist())
+        return linear(rows, targets.mean(1))
+
+    # Each row has three targets, so that the number of rows is not the number of entries.
+    X = torch.arange(1, 10, dtype=_BF16)[:, None].repeat(1, 2)
+    got = answer(named("loss_fn", loss_fn), params, X, _draw(rng, 9, 3, dtype=_BF16), 4)
+    want = [piece[:, 0].tolist() for piece in X.split(4)]
+    require(
+        seen == want,
+        "Those are not the micro-batches.",
+        rows={"expected rows": str(want), "got": str(seen)},
+        slip="`split(size)` takes the size of a piece. `chunk` and `tensor_split` take a number of "
+        "pieces, and choose the sizes themselves.",
+    )
+    headline = "That is not the gradient of the mean loss."
+    slip = "A piece's weight is its share of the rows, whatever the shape of y."
+    expect_close(got[0], [5, 5], headline, rtol=0.03, slip=slip)
+
+
+@accumulated_gradient.must("return all the digits of its fp32 sum")
+def _(answer: Any, rng: Generator) -> None:
+    X, y = torch.tensor([[256, 1], [1, 1]], dtype=_BF16), torch.ones(2, dtype=_BF16)
+    got = answer(*_linear_loss(), X, y, 1)[0]
+    slip = "128.5 is not a bf16 number. Is the total in fp32 from start to end?"
+    expect_close(got, [128.5, 1], "Your total has lost digits.", rtol=1e-4, slip=slip)
+
+
 @accumulated_gradient.must("work on a GPU")
 def _(answer: Any, rng: Generator) -> None:
     X, y = _positive(rng, 4)
@@ -354,6 +395,18 @@ def _(answer: Any, rng: Generator) -> None:
         cause="Small finite gradients pass, and large ones do not. A sum or a norm can overflow in "
         "fp16 though every entry is finite: test the entries themselves.",
     )
+    for value in (0, 65504, -65504):
+        require(
+            answer(8.0, 100).unscale([torch.full((2,), value, dtype=_FP16)]) is not None,
+            "A step with finite gradients is skipped.",
+            on=f"fp16 gradients whose entries are all {value}",
+            cause="Other finite gradients pass. Only infinity and NaN make a step bad.",
+        )
+    for scale in (1.0, 2.0**-20):
+        scaler = answer(scale, 100)
+        scaler.unscale([torch.tensor([math.inf], dtype=_FP16)])
+        cause = "A scale of 8 is halved rightly. The scale has no floor, and need not be whole."
+        expect_edge(scaler.scale, scale / 2, f"A scale of {scale:g} is not halved.", cause=cause)
 
 
 @DynamicScale.must("double the scale after `patience` clean calls in a row")
@@ -383,6 +436,11 @@ def _(answer: Any, rng: Generator) -> None:
                 on=f"scale = 8, patience = {patience}, then: {', '.join(calls)}",
                 cause=rule if mistimed else "",
             )
+    scaler = answer(2.0**40, patience)
+    for _ in range(patience):
+        scaler.unscale([torch.ones(1, dtype=_FP16)])
+    cause = "A scale of 8 is doubled rightly. The scale has no ceiling."
+    expect_edge(scaler.scale, 2.0**41, "A very large scale is not doubled.", cause=cause)
 
 
 @DynamicScale.must("divide by the scale that the gradients were computed with")
@@ -463,6 +521,16 @@ def _(answer: Any, rng: Generator) -> None:
     require(normal, "A is not normal with mean zero.", rows={"mean": A.mean(), "max": A.max()})
     for p in (layer.A, layer.B):
         _has_dtype(p, torch.float64, "adapter", "Take the dtype from `base.weight`.")
+    tall = as_array(answer(_layer(rng, 400, 25), 64).A, (64, 25), "A")
+    on = "a 400 × 25 layer, rank = 64"
+    expect_close(tall.std(), 0.2, "A has the wrong spread.", what="spread", rtol=0.15, on=on)
+
+
+def _slope(output: Tensor, source: Tensor) -> Tensor:
+    """The gradient of the output's sum, which is zero if the graph does not join the two."""
+    if not (output.requires_grad and source.requires_grad):
+        return torch.zeros_like(source)
+    return torch.autograd.grad(output.sum(), source, materialize_grads=True)[0]
 
 
 def _not_trainable(trained: list[str]) -> str:
@@ -483,7 +551,7 @@ def _not_trainable(trained: list[str]) -> str:
 
 @LowRankLinear.must("add scale·BAx, and merge to the same matrix")
 def _(answer: Any, rng: Generator) -> None:
-    for p, q, rank, batch in ((2, 3, 1, (2,)), (4, 4, 2, (2, 3)), (3, 2, 2, ())):
+    for p, q, rank, batch in ((2, 3, 1, (2,)), (4, 4, 2, (2, 3)), (3, 2, 2, ()), (3, 2, 1, (2, 1))):
         base, scale = _layer(rng, p, q), round(rng.uniform(1.5, 3), 1)
         W, bias = (each.detach().clone() for each in base.parameters())
         layer, x = answer(base, rank, scale), _draw(rng, *batch, q).double()
@@ -509,6 +577,31 @@ def _(answer: Any, rng: Generator) -> None:
             W,
             "Merging changes the layer.",
             cause="You write into the weight of base, as `+=` does. Build a new matrix.",
+        )
+
+
+@LowRankLinear.must("let gradients through, also for a layer with no bias and a scale of 0")
+def _(answer: Any, rng: Generator) -> None:
+    for scale in (2.0, 0.0):
+        base, x = _layer(rng, 2, 3), _draw(rng, 3).double().requires_grad_()
+        base.register_parameter("bias", None)
+        layer, on = answer(base, 2, scale), f"a 2 × 3 layer with no bias, scale = {scale}"
+        if scale:
+            require(
+                _slope(layer(x), layer.B).any(),
+                "No gradient reaches B at the start, so the adapter can never learn.",
+                on=on,
+            )
+        layer.B.data = _draw(rng, 2, 2).double()
+        whole = (base.weight + scale * layer.B @ layer.A).detach()
+        expect_close(layer(x), whole @ x, "Your output is wrong.", on=on)
+        expect_close(
+            _slope(layer(x), x),
+            whole.sum(0),
+            "The gradient with respect to x is wrong.",
+            on=on,
+            cause="Your output is right, but part of it is cut from the graph, as by `no_grad` or "
+            "`detach`. Earlier layers learn through x, even where the weights are frozen.",
         )
 
 
@@ -554,7 +647,8 @@ def _quantize(W: Tensor, bits: int) -> tuple[Tensor, Tensor]:
 
 @quantize_rows.must("round each row to the nearest of its own levels")
 def _(answer: Any, rng: Generator) -> None:
-    for rows, columns, bits, size in ((2, 3, 4, 1), (3, 8, 8, 1), (4, 9, 2, 1), (3, 3, 6, 100)):
+    cases = (2, 3, 4, 1), (3, 8, 8, 1), (4, 9, 2, 1), (1, 4, 3, 1), (3, 3, 6, 100)
+    for rows, columns, bits, size in cases:
         W, Q = _draw(rng, rows, columns) * size, 2 ** (bits - 1) - 1
         W[0, 0] = -5 * size
         codes, deltas = as_tuple(answer(W, bits), "codes", "deltas")
@@ -601,6 +695,10 @@ def _(answer: Any, rng: Generator) -> None:
         "The codes are wrong when a row is zero.",
         cause="That row's Δ is 0, so do not divide by it; and the other row must not be affected.",
     )
+    W = torch.tensor([[0.75, -0.25, -0.5], [0, -0.75, -0.25]])  # A sum, then a maximum, of 0.
+    codes = as_tuple(answer(W, 3), "codes", "deltas")[0]
+    slip = "A row is zero only if its largest size is 0."
+    expect_close(codes, 4 * W, "The codes are wrong.", what="array of codes", slip=slip)
 
 
 @quantize_rows.must("work on a GPU")
@@ -699,6 +797,27 @@ def _(answer: Any, rng: Generator) -> None:
         )
 
 
+@fewest_bits.must("find the fewest bits even if more bits do worse")
+def _(answer: Any, rng: Generator) -> None:
+    # Class 0 wins only if the small weight is rounded up past the rival's score.
+    first, last = _layer(rng, 2, 2).float(), _layer(rng, 2, 2).float()
+    first.register_parameter("bias", None)
+    model: Any = nn.Sequential(first, nn.ReLU(), last)
+    X, y = torch.tensor([[0.0, 1.0]]), torch.tensor([0])
+    for bits, small, rival in (2, 0.6, 0.8), (3, 0.2, 0.25):
+        model[0].weight.data = torch.tensor([[1, small], [1, 0]])
+        model[2].weight.data, model[2].bias.data = torch.eye(2), torch.tensor([0, rival])
+        got = answer(model, X, y, 0.5)
+        require(
+            got == bits,
+            "That is not the fewest bits.",
+            rows={"expected": bits, "got": got},
+            on=f"a model that is right at {bits} bits, and wrong with more and when not quantized",
+            slip="Accuracy need not rise with the bits, so try each number from 2 upwards. And "
+            "quantize every `nn.Linear`, with or without a bias.",
+        )
+
+
 memory_per_device = CHAPTER.add(
     "memory_per_device",
     "A memory calculator",
@@ -713,8 +832,9 @@ memory_per_device = CHAPTER.add(
 
 
 def _bill(answer: Any, rng: Generator, frozen: int, stage: int) -> None:
-    trained, devices = int(rng.integers(10, 99)) * 10 + 1, int(rng.choice([4, 8, 64]))
-    for size, state in ((2, 12), (4, 8), (2, 0), (1, 3)):
+    some, devices = int(rng.integers(10, 99)) * 10 + 1, int(rng.choice([4, 8, 64]))
+    cases = (some, 2, 12), (some, 4, 8), (some, 2, 0), (some, 1, 3), (some, 0.5, 2), (0, 2, 12)
+    for trained, size, state in cases:
         names = "weights", "gradients", "optimizer_state"
         got = as_tuple(answer(trained, frozen, size, state, stage, devices), *names)
         counts, each = (trained + frozen, trained, trained), (size, size, state)

@@ -124,6 +124,8 @@ def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any])
     """Checks the gradients, and returns the most calls that a rank made."""
     N = len(counts)
     grads = [[_numbers(rng, *shape) for shape in shapes] for _ in counts]
+    if len(shapes) > 2:
+        grads[0][0].zero_()  # as for a unit that none of this rank's examples switches on
     on = f"{N} ranks with counts {counts}"
 
     def job(dist: Any, r: int) -> tuple[list[Any], int]:
@@ -171,12 +173,12 @@ def _try_sync(answer: Any, rng: Generator, counts: list[int], shapes: list[Any])
 @sync.must("average the gradients when the counts are equal")
 def _(answer: Any, rng: Generator) -> None:
     _try_sync(answer, rng, [4, 4], [(2,)])
-    _try_sync(answer, rng, [5, 5, 5], [(2, 3), (3,)])
+    _try_sync(answer, rng, [5, 5, 5], [(2, 3), (3,), ()])
 
 
 @sync.must("weight each rank by its count")
 def _(answer: Any, rng: Generator) -> None:
-    for counts in ([1, 3], [7], rng.integers(1, 30, 4).tolist()):
+    for counts in ([1, 3], [7], rng.integers(1, 30, 4).tolist(), [70001, 3001]):
         _try_sync(answer, rng, counts, [(3,), (2, 2)])
 
 
@@ -223,25 +225,31 @@ def _sgd(model: Any, batches: list[Any], lr: float, shares: int = 1, clear: bool
     return flatten(model.parameters()).detach()
 
 
-def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int]) -> None:
+def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int], scale: int = 1) -> None:
     task = digits_task(hidden=[6], dtype=torch.float64)
     picks = [rng.choice(1400, size, replace=False) for size in sizes]
-    batches = [(task.train[0][rows], task.train[1][rows]) for rows in picks]
+    batches = [(scale * task.train[0][rows], task.train[1][rows]) for rows in picks]
     seed, lr = int(rng.integers(10**6)), round(rng.uniform(0.2, 0.6), 2)
     models, start = [task.model(seed + r) for r in range(N)], task.model(seed)
     on = f"{N} ranks, lr = {lr} and batches of {sizes} digits"
 
     def job(dist: Any, r: int) -> Tensor:
-        seen: list[int] = []
+        seen: list[Tensor] = []
         first = next(models[r].children())
-        first.register_forward_pre_hook(lambda _, inputs: seen.append(len(inputs[0])))
+        first.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].detach().clone()))
         call_in_place(answer, dist, models[r], copy.deepcopy(batches), lr)
-        share = len(range(r, max(sizes), N))
+        share, most = len(range(r, max(sizes), N)), max(map(len, seen), default=0)
         require(
-            max(seen, default=0) <= share,
+            most <= share,
             "A rank runs the model on more than its share.",
-            rows={f"examples in one pass of rank {r}": max(seen, default=0), "its share": share},
+            rows={f"examples in one pass of rank {r}": most, "its share": share},
             cause="The model is given more rows than `X[r::N]` has, and that saves no time.",
+        )
+        own = {tuple(row) for X, _ in batches for row in X[r::N].tolist()}
+        require(
+            all(tuple(row) in own for X in seen for row in torch.atleast_2d(X).tolist()),
+            "A rank runs the model on rows that are not in its share.",
+            slip="Rank r takes every N-th row, starting from row r: `X[r::N]`.",
         )
         calls[r] = {call for call, _ in dist.log}
         return flatten(models[r].parameters()).detach()
@@ -263,7 +271,9 @@ def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int]) -> None
         "Unequal shares were weighted equally. Pass the size of this rank's share.": (
             _sgd(start, batches, lr, shares=N)
         ),
-        "The gradients were summed and not averaged.": _sgd(start, batches, N * lr),
+        "Your step is N times too long, as when gradients are summed and not averaged.": (
+            _sgd(start, batches, N * lr)
+        ),
         "You divide by the number of ranks once too often.": _sgd(start, batches, lr / N),
         "You step along the gradient. Step against it.": _sgd(start, batches, -lr),
     }
@@ -292,6 +302,7 @@ def _try_replicas(answer: Any, rng: Generator, N: int, sizes: list[int]) -> None
 @replicas.must("match one process, with each rank working on its own share")
 def _(answer: Any, rng: Generator) -> None:
     _try_replicas(answer, rng, 2, [8, 8, 8])
+    _try_replicas(answer, rng, 2, [4], scale=30)  # large gradients, which must not be clipped
 
 
 @replicas.must("match it when a batch does not divide evenly")
@@ -340,7 +351,8 @@ def _wrong_rings(xs: Tensor, rank: int) -> dict[str, Tensor]:
 
 
 def _try_ring(answer: Any, rng: Generator, N: int, n: int) -> None:
-    xs, on = _numbers(rng, N, n), f"{N} ranks and a vector of length {n}"
+    xs = _numbers(rng, N, n).to(torch.float32 if N == 5 else torch.float64)
+    on = f"{N} ranks and a {xs.dtype} vector of length {n}"
     results = _on_ranks(N, lambda dist, r: (answer(dist, xs[r].clone()), dist.log), on)
     calls = {call for _, log in results for call, _ in log} - {"send", "recv", "barrier"}
     require(not calls, "You use a collective.", rows={"calls": sorted(calls)}, on=on)
@@ -368,7 +380,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @ring.must("work when the chunks differ in length")
 def _(answer: Any, rng: Generator) -> None:
-    for N, n in ((2, 3), (4, 5), (3, 3 * int(rng.integers(1, 5)) + 2)):
+    for N, n in ((2, 3), (4, 5), (3, 3 * int(rng.integers(1, 5)) + 2), (4, 2)):
         _try_ring(answer, rng, N, n)
 
 
@@ -392,13 +404,17 @@ def _adam(w: Tensor, g: Tensor, m: Tensor, v: Tensor, t: int, lr: float) -> tupl
     return w - lr / (1 - 0.9**t) * m / (torch.sqrt(v / (1 - 0.999**t)) + 1e-8), m, v
 
 
-def _try_zero(answer: Any, rng: Generator, N: int, n: int, t: int) -> tuple[float, int]:
+def _try_zero(
+    answer: Any, rng: Generator, N: int, n: int, t: int, zeros: bool = False
+) -> tuple[float, int]:
     """Checks one step. Returns the numbers that a rank sent, and those in a lap."""
     c, lr = -(-n // N), round(rng.uniform(0.05, 0.3), 2)
     real = torch.arange(N * c) < n
     w, gs = _numbers(rng, N * c) * real, (_numbers(rng, N, N * c) + 0.0625) * real
     m, v = _numbers(rng, 2, N * c) * real * (t > 1)
     v, on = v.abs(), f"{N} ranks, n = {n}, t = {t}, lr = {lr}"
+    if zeros:  # The first shard moves by its momentum alone, and its first weight stays at 0.
+        gs[:, :c] = w[0] = m[0] = v[0] = 0
     want, summed = (_adam(w, g, m, v, t, lr) for g in (gs.mean(0), gs.sum(0)))
 
     def job(dist: Any, r: int) -> tuple[Any, float]:
@@ -464,6 +480,20 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for N, n in ((2, 3), (3, 10), (4, 5)):
         _try_zero(answer, rng, N, n, int(rng.integers(1, 9)))
+    _try_zero(answer, rng, 2, 5, 3, zeros=True)
+
+
+@zero.must("keep the dtype that it is given")
+def _(answer: Any, rng: Generator) -> None:
+    w, g = _numbers(rng, 2, 3).float()
+
+    def job(dist: Any, r: int) -> Any:
+        return answer(dist, w.clone(), g.clone(), w.new_zeros(2), w.new_zeros(2), 1, 0.1)
+
+    for result in _on_ranks(2, job, "2 ranks and 3 weights in float32"):
+        types = [getattr(part, "dtype", None) for part in as_tuple(result, "w", "m", "v")]
+        headline = "Your results are not in float32, as the arguments are."
+        require(types == [torch.float32] * 3, headline, rows={"got": str(types)})
 
 
 @zero.must("send two laps at most")
@@ -582,7 +612,7 @@ gpipe_order = CHAPTER.add(
 
 @gpipe_order.must("list every forward pass and then every backward pass")
 def _(answer: Any, rng: Generator) -> None:
-    for K, M in ((1, 1), (2, 3), (int(rng.integers(3, 7)), int(rng.integers(4, 12)))):
+    for K, M in ((1, 1), (2, 3), (1, 3), (5, 2), (int(rng.integers(3, 7)), 12)):
         _try_orders(answer, gpipe, K, M)
 
 
@@ -694,11 +724,17 @@ alternating = CHAPTER.add(
 
 @alternating.must("warm up, alternate and drain")
 def _(answer: Any, rng: Generator) -> None:
-    for K, M in ((1, 2), (2, 3), (4, 8), (int(rng.integers(3, 7)), int(rng.integers(7, 14)))):
+    for K, M in (
+        (1, 2),
+        (2, 3),
+        (4, 8),
+        (5, 5),
+        (int(rng.integers(3, 7)), int(rng.integers(7, 14))),
+    ):
         _try_orders(answer, one_f_one_b, K, M)
 
 
 @alternating.must("work with fewer micro-batches than stages")
 def _(answer: Any, rng: Generator) -> None:
-    for K, M in ((3, 1), (int(rng.integers(5, 9)), int(rng.integers(2, 4)))):
+    for K, M in ((3, 1), (6, 5), (int(rng.integers(5, 9)), int(rng.integers(2, 4)))):
         _try_orders(answer, one_f_one_b, K, M)

@@ -172,3 +172,34 @@ def _(model, X, y, damping, max_cg):
     new = torch.nn.CrossEntropyLoss()(model(X), y)
     vector_to_parameters(w + p if new < loss else w, params)
     return adapt_damping(damping, loss, new, g, p, Gp)  # noqa: F821
+
+
+# Right on the usual inputs, and wrong on some others that the task covers.
+mutant("split_like", "len(v) != sum(sizes)", "len(v) % sum(sizes)", says="too long")
+mutant(
+    "hvp",
+    "    return flat(",
+    "    if not g.any():\n        return 0 * v\n    return flat(",
+    says="gradient is zero",
+)
+mutant(
+    "hvp",
+    "    return flat(",
+    "    for p in params:\n        p.grad = None\n    return flat(",
+    says="there before",
+)
+mutant("hvp_on_any_model", "torch.zeros_like(p)", "0 * p", says="carries a graph")
+mutant("hvp_on_any_model", "torch.zeros_like(p)", "torch.zeros(p.shape)", says="on a GPU")
+mutant(
+    "gauss_newton_product",
+    ".reshape(outputs.shape)",
+    ".reshape(len(outputs), -1)",
+    says="wrong shape",
+)
+mutant("cg_direction", "range(max_iter)", "range(max(1, max_iter))", says="more than max_iter")
+mutant("cg_direction", "(rr / rr_old) * d", "(rr / rr_old) * d * (k != 9)", says="not CG's iterate")
+mutant("adapt_damping", "p @ Bp / 2", "abs(p @ Bp) / 2", says="keep their own signs")
+mutant("adapt_damping", "damping * 2 / 3 if", "max(damping * 2 / 3, 1e-6) if", says="very small")
+mutant("newton_cg_step", "not f_new < f_old", "f_new >= f_old", says="loss by nan")
+mutant("newton_cg_step", "not f_new < f_old", "not f_new <= f_old", says="change wrongly")
+mutant("newton_cg_step", "Gp = G(p)", "Gp = G(p) + damping * p", says="without the damping")

@@ -166,3 +166,21 @@ def _(W, bits):
     top = 2 ** (bits - 1) - 1
     deltas = (W.abs().amax(1, keepdim=True) / top).clamp(min=1e-12)
     return (W / deltas).round().clamp(-top, top).to(torch.int8), deltas
+
+
+# Right on the usual inputs, and wrong on some others that the task covers.
+mutant("compensated_sum", "in terms:", "in terms.flip(0):", says="in order")
+mutant(
+    "accumulated_gradient",
+    ".split(size)",
+    ".chunk(-(-len(X) // size))",
+    says="not the micro-batches",
+)
+mutant("accumulated_gradient", "len(rows) / len(X)", "targets.numel() / len(X)", says="shape of y")
+mutant("DynamicScale", "self.scale / 2", "self.scale // 2", says="no floor")
+mutant("DynamicScale", "self.scale * 2", "min(self.scale * 2, 2**24)", says="no ceiling")
+mutant("LowRankLinear", "self.base(x)", "self.base(x).detach()", says="cut from the graph")
+mutant("LowRankLinear", "q**0.5", "max(p, q) ** 0.5", says="wrong spread")
+mutant("quantize_rows", "deltas > 0", "W.sum(1, keepdim=True) != 0", says="largest size is 0")
+mutant("fewest_bits", "nn.Linear)", "nn.Linear) and layer.bias is not None", says="without a bias")
+mutant("memory_per_device", "* size", "* int(size)", says="is wrong")

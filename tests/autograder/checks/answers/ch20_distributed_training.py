@@ -177,3 +177,26 @@ def _(stage, stages, microbatches):
         else:
             order, b = [*order, ("B", b)], b + 1
     return order
+
+
+# Right on the usual inputs, and wrong on some others that the task covers.
+mutant(
+    "sync_gradients",
+    "    bucket = ",
+    "    params = [p for p in params if p.grad.any()]\n    bucket = ",
+    says="do not fit",
+)
+mutant("train_replicas", "[r::N]", ".tensor_split(N)[r]", says="not in its share")
+mutant(
+    "ring_all_reduce", "torch.empty_like(mine)", "torch.empty_like(mine).double()", says="in dtype"
+)
+mutant(
+    "zero1_step", "torch.cat(shards)[:n]", "torch.cat(shards)[torch.cat(shards) != 0]", says="shape"
+)
+mutant("zero1_step", "[:n], m, v", "[:n].double(), m, v", says="not in float32")
+mutant(
+    "gpipe_order", "range(microbatches)", "range(max(stages, microbatches))", says="does not exist"
+)
+mutant(
+    "one_f_one_b_order", "stage, microbatches)\n", "stage, microbatches // 2)\n", says="too early"
+)
