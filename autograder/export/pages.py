@@ -108,7 +108,7 @@ def instructor_page(
         to_look_at=[result for result in results if result.needs_a_look],
         stale=sum(result.stale for result in results),
         late=[result for result in results if result.lateness.days or result.penalty],
-        repaired=[result for result in results if result.outcome.repairs],
+        repaired=[result for result in results if result.was_repaired],
         exercises=[_summary(question, results) for question in store.questions],
         matches=[
             ([by_key[key] for key in keys], published, questions)

@@ -1,7 +1,7 @@
 """Joins the hand-ins to the class list: whose each one is, how late it is, and who has none."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 from autograder.gradebook.disk import new_key
@@ -100,18 +100,34 @@ def _label_column(known: list[tuple[str, Person]]) -> int:
     return max(columns, key=columns.__getitem__, default=0)
 
 
-def take_times(store: Store, worksheet: PlatformSheet) -> list[str]:
-    """Gives each hand-in the time in Moodle's worksheet. Returns notes for the instructor."""
-    students = {record.key: record.student for record in store.records()}
-    rows, notes = list(worksheet.people), []
+def _timed_rows(students: Mapping[str, Student], worksheet: PlatformSheet) -> dict[str, int]:
+    """By key, the row of the worksheet that has the time of that hand-in."""
+    rows = list(worksheet.people)
+    found: dict[str, int] = {}
     lines = owners(list(students.values()), list(worksheet.people.values()))
     for key, theirs in zip(students, lines, strict=True):
-        times = {rows[line]: worksheet.times.get(rows[line], "") for line in theirs}
-        row = next((row for row, time in times.items() if time not in ("", "-")), None)
+        for line in theirs:
+            if worksheet.times.get(rows[line], "") not in ("", "-"):
+                found.setdefault(key, rows[line])
+    return found
+
+
+def moodle_times(students: Mapping[str, Student], worksheet: PlatformSheet) -> dict[str, str]:
+    return {key: worksheet.times[row] for key, row in _timed_rows(students, worksheet).items()}
+
+
+def take_times(store: Store, worksheet: PlatformSheet, leave: Container[str] = ()) -> list[str]:
+    """Gives each hand-in the time in Moodle's worksheet. Returns notes for the instructor.
+
+    The worksheet is older than the hand-ins whose keys are in `leave`.
+    """
+    students = {record.key: record.student for record in store.records()}
+    notes = []
+    for key, row in _timed_rows(students, worksheet).items():
         record = store.get(key)
-        if row is None or record is None:
+        if record is None or key in leave:
             continue
-        old, new = record.receipt.time, times[row]
+        old, new = record.receipt.time, worksheet.times[row]
         if old and not record.receipt.time_from_moodle:
             continue
         if store.deadline.due and read_local_time(new) is None:

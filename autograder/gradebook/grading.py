@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,11 +10,11 @@ from autograder.exercise import Chapter
 from autograder.gradebook.disk import new_key
 from autograder.gradebook.edition import adopt
 from autograder.gradebook.kept import keep, recall
+from autograder.gradebook.newer import automatic_share, is_newer, with_rival
 from autograder.gradebook.record import Receipt, Record
 from autograder.gradebook.store import Store
 from autograder.handins.collect import Download, Pile
 from autograder.handins.names import Student
-from autograder.handins.times import read_stamp
 from autograder.handins.unpack import Unpacked, unpack, with_faults
 from autograder.records import Doubt, HandIn, Status
 from autograder.run import containment, grade_all
@@ -31,9 +30,14 @@ class Arrival:
     piles: dict[str, Pile]
     notes: list[str]
     prune: bool = False  # it is the whole class: whoever is not in it is dropped
+    overrules: bool = False  # its hand-ins count even if the folder has later ones
+    moodle_times: dict[str, str] = field(default_factory=dict)  # by key, from the worksheet
+    outdated: set[str] = field(default_factory=set)  # the keys for which a later one was kept
 
     @classmethod
-    def of(cls, store: Store, download: Download, source: Path, prune: bool) -> "Arrival":
+    def of(
+        cls, store: Store, download: Download, source: Path, prune: bool, overrules: bool = False
+    ) -> "Arrival":
         known = {record.student.identity: record.key for record in store.records(strict=False)}
         taken = {key.casefold() for key in known.values()}
         piles = {}
@@ -41,7 +45,7 @@ class Arrival:
             # Format 1 knew a Gradescope submission by its folder.
             key = known.get(pile.student.identity) or known.get(f"name:{pile.folder}")
             piles[key or new_key(pile.student, taken)] = pile
-        return cls(source.resolve(), piles, download.notes, prune)
+        return cls(source.resolve(), piles, download.notes, prune, overrules)
 
     @property
     def students(self) -> dict[str, Student]:
@@ -104,6 +108,8 @@ def grade_class(
             student, receipt, unpacked = running.pop(key)
             keep(store.handin(key), unpacked)
             outcome = with_faults(outcome, unpacked)
+            if automatic_share(outcome) >= receipt.rival_share:
+                receipt = replace(receipt, rival_share=0, rival_source="")
             store.put(Record(key, student, outcome, store.basis.digest, receipt))
             tally.graded += 1
             if scheduler and outcome.marks and not outcome.contained:
@@ -139,31 +145,38 @@ def _arrived(store: Store, arrival: Arrival, key: str, record: Record | None) ->
     pile = arrival.piles[key]
     unpacked = unpack(pile.entries)
     new = Receipt(unpacked.digest, str(arrival.source), pile.time, secret=pile.secret)
-    old = record.receipt if record else Receipt()
-    if old.files == new.files:
-        if not new.time:
-            new = replace(new, time=old.time, time_from_moodle=old.time_from_moodle)
-        return _Work(pile.student, replace(new, replaced=old.replaced), unpacked)
-    # The class's zip, graded again, must not undo a hand-in that came later in another.
-    elsewhere = old.source != new.source and not arrival.prune and store.handin(key).exists()
-    if elsewhere and (not pile.entries or _is_older(new, old)):
+    if record is None:
+        return _Work(pile.student, new, unpacked)
+    old, overrules = record.receipt, arrival.prune or arrival.overrules
+    same_files, elsewhere = old.files == new.files, old.source != new.source
+    newer = is_newer(pile, arrival.moodle_times.get(key, ""), record)
+    # A time that is corrected in place is no other hand-in.
+    is_older = newer is False and (elsewhere or not same_files)
+    if newer is None and elsewhere and not same_files and store.handin(key).exists():
+        # The class's zip, graded again, must not undo a hand-in that came after it in another.
+        is_older = new.files in old.replaced
+    is_empty = not pile.entries and elsewhere and not same_files and store.handin(key).exists()
+    if (is_older or is_empty) and not overrules:
+        arrival.outdated.add(key)
+        earlier = Path(old.source).name or "another download"
         store.notes.append(
-            f"{pile.student.label}: a later hand-in, from {Path(old.source).name}, was kept. "
-            "To go back to this one, give --prune with the whole class."
+            f"{pile.student.label}: a later hand-in, from {earlier}, was kept. "
+            "To go back to this one, give --replace."
         )
         return None
-    if new.files in old.replaced:
+    if same_files:
+        if not new.time:
+            new = replace(new, time=old.time, time_from_moodle=old.time_from_moodle)
+        if not overrules:
+            new = replace(new, rival_share=old.rival_share, rival_source=old.rival_source)
+        return _Work(pile.student, replace(new, replaced=old.replaced), unpacked)
+    if new.files in old.replaced and not newer:
         store.notes.append(f"{pile.student.label}: an earlier hand-in has replaced a later one.")
+    # Format 1 has no digest, so there these may be the very files that are on record.
+    if newer is None and old.files and not overrules:
+        new = with_rival(new, record)
     replaced = (*old.replaced, old.files) if old.files else ()
     return _Work(pile.student, replace(new, replaced=replaced), unpacked)
-
-
-def _is_older(new: Receipt, old: Receipt) -> bool:
-    here = datetime.now().astimezone()
-    new_time, old_time = read_stamp(new.time, here), read_stamp(old.time, here)
-    if new_time and old_time and not old.time_from_moodle:
-        return new_time < old_time
-    return new.files in old.replaced
 
 
 def _is_current(store: Store, record: Record) -> bool:

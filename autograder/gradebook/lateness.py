@@ -24,10 +24,11 @@ class Lateness:
 
     @property
     def days(self) -> int:
-        """Each 24 hours that were begun after the due date."""
+        """Each 24 hours that were begun after the due date, counted in whole seconds."""
         if self.due is None or self.time is None:
             return 0
-        return max(0, -((self.due.astimezone(UTC) - self.time.astimezone(UTC)) // _DAY))
+        due, time = (each.astimezone(UTC).replace(microsecond=0) for each in (self.due, self.time))
+        return max(0, -((due - time) // _DAY))
 
     @property
     def percent(self) -> float:
@@ -43,12 +44,11 @@ class Lateness:
         """For the student, with both times in the zone of the due date."""
         if self.due is None or self.time is None:
             return ""
-        due = f"{'due, with the extension,' if self.extended else 'due'} {_shown(self.due)}"
-        return f"Handed in {_shown(self.time.astimezone(self.due.tzinfo))}; {due} ({self.due:%Z})."
-
-
-def _shown(time: datetime) -> str:
-    return f"{time.day} {time:%b %Y, %H:%M}" + (f":{time:%S}" if time.second else "")
+        time = self.time.astimezone(self.due.tzinfo)
+        clock = "%H:%M:%S" if time.second or self.due.second else "%H:%M"
+        handed_in, due = (f"{each.day} {each:%b %Y, {clock}}" for each in (time, self.due))
+        word = "due, with the extension," if self.extended else "due"
+        return f"Handed in {handed_in}; {word} {due} ({self.due:%Z})."
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Deadline:
     due: str = ""
     percent_per_day: float = 0
     extensions: dict[str, str] = field(default_factory=dict)
-    time_zone: str = ""  # of Moodle's worksheet; by default, that of the student's due date
+    time_zone: str = ""  # of Moodle's worksheet; by default, that of `due`
 
     @classmethod
     def of(cls, chapter: Chapter, time_zone: str = "") -> "Deadline":
@@ -71,11 +71,13 @@ class Deadline:
         if not self.due:
             return Lateness(time=None if local else read_stamp(time, datetime.now().astimezone()))
         own = [datetime.fromisoformat(self.extensions[name]) for name in extensions]
-        due = max(own, default=datetime.fromisoformat(self.due))
-        moment = read_local_time(time) if local else read_stamp(time, due)
+        for_all = datetime.fromisoformat(self.due)
+        due = max(own, default=for_all)
+        moment = read_local_time(time) if local else read_stamp(time, for_all)
         if local and moment:
-            zone = ZoneInfo(self.time_zone) if self.time_zone else due.tzinfo
-            moment = moment.replace(tzinfo=zone)
+            moment = moment.replace(
+                tzinfo=ZoneInfo(self.time_zone) if self.time_zone else for_all.tzinfo
+            )
         return Lateness(due, bool(own), moment, self.percent_per_day)
 
     def holders(self, known_as: Sequence[set[str]]) -> dict[str, list[int]]:

@@ -48,6 +48,9 @@ class Receipt:
     time_from_moodle: bool = False
     secret: str = ""  # for nbgrader's exchange
     replaced: tuple[str, ...] = ()  # the digests of the student's earlier hand-ins
+    # The best hand-in that this one replaced though it may be the older of the two.
+    rival_share: float = 0
+    rival_source: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Each student's standing: the automatic result, the marks given by hand, and lateness."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from autograder.gradebook.classlist import Entrant, entrants
 from autograder.gradebook.database import Booked, ByHand, synchronize
@@ -12,6 +14,7 @@ from autograder.handins.names import Person, Student
 from autograder.records import Flag, Mark, Outcome, Status
 
 OUT_OF_DATE = "out of date"
+_ONLY_RENAMED = re.compile(r"Graded .*, found by its content\.")
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,11 @@ class Result:
         return [flag for flag in self.outcome.flags if flag.exercise not in settled]
 
     @property
+    def was_repaired(self) -> bool:
+        """Or the grader had to choose between files. Another file name alone is neither."""
+        return any(not _ONLY_RENAMED.fullmatch(repair) for repair in self.outcome.repairs)
+
+    @property
     def needs_a_look(self) -> bool:
         return self.score is None or bool(self.remarks or self.flags)
 
@@ -155,6 +163,12 @@ def _result(store: Store, record: Record, entrant: Entrant, booked: Booked, time
             remarks.append(f"{item.question.name} changed after marking")
         if (item.by_hand.points or 0) > item.question.points:
             remarks.append(f"{item.question.name} has more than its points")
+    if share := record.receipt.rival_share:
+        remarks.append(
+            f"replaced a hand-in from {Path(record.receipt.rival_source).name} that earned "
+            f"{round(share * store.maximum, 2):g} and may be the newer: grade the right one with "
+            "--replace"
+        )
     lateness = entrant.lateness
     if marks and lateness.due and not lateness.time and (record.receipt.time or timed):
         fault = "cannot be read" if record.receipt.time else "is not known"

@@ -86,7 +86,17 @@ class Standing:
         return self.weighted([grade.share for grade in self.counted])
 
     def weighted(self, shares: Sequence[float]) -> float:
-        weights = [grade.homework.weight for grade in self.counted]
+        """The weight of what is dropped goes to the other homeworks that could have been.
+
+        Their mean only rises when its lowest terms go, so a drop never costs anything.
+        """
+        droppable = [grade for grade in self.grades if not grade.homework.never_drop]
+        whole = sum(grade.homework.weight for grade in droppable)
+        kept = sum(grade.homework.weight for grade in droppable if not grade.dropped)
+        weights = [
+            grade.homework.weight * (1 if grade.homework.never_drop else whole / kept)
+            for grade in self.counted
+        ]
         return 100 * sum(w * share for w, share in zip(weights, shares, strict=True)) / sum(weights)
 
     @property
@@ -168,7 +178,10 @@ def term(
         notes += [f"{name} has no weight of its own, and was given 1." for name in unset]
     dropped = sum(grade.dropped for grade in standings[0].grades) if standings else drop_lowest
     if dropped < drop_lowest:
-        notes.append(f"Only {count(dropped, 'assignment')} can be dropped, not {drop_lowest}.")
+        notes.append(
+            f"Dropped {count(dropped, 'assignment')}, not {drop_lowest}: "
+            "of those that may be dropped, one always stays."
+        )
     spelled = Counter(min(spellings(person.name), default="") for person in people)
     alike = {p.name for p in people if spelled[min(spellings(p.name), default="")] > 1}
     if alike:
@@ -209,11 +222,10 @@ def _enter(row: dict[str, Grade], new: Grade, person: Person) -> None:
 
 
 def _dropping(row: list[Grade], how_many: int) -> tuple[Grade, ...]:
-    """Drops the lowest percentages; of two equal ones, the heavier. One homework always stays."""
-    counting = [i for i, grade in enumerate(row) if grade.homework.weight]
-    free = [i for i in counting if not row[i].homework.never_drop]
+    """Drops the lowest percentages; of two equal ones, the heavier. One droppable one stays."""
+    free = [i for i, g in enumerate(row) if g.homework.weight and not g.homework.never_drop]
     free.sort(key=lambda i: (round(row[i].share, 9), -row[i].homework.weight))
-    dropped = free[: min(how_many, len(counting) - 1)]
+    dropped = free[:-1][:how_many]
     return tuple(replace(grade, dropped=i in dropped) for i, grade in enumerate(row))
 
 

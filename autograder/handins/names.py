@@ -44,6 +44,12 @@ class Student:
         return self.members or (Person(self.name, aliases, self.platform, self.id),)
 
     @property
+    def attachment(self) -> int:
+        """Canvas's id of their file; 0 if there is none."""
+        is_canvas = self.platform.startswith("canvas")
+        return int(self.reply_to.split("_")[-2]) if is_canvas and self.reply_to else 0
+
+    @property
     def identity(self) -> str:
         """What stays the same from one download to the next."""
         return f"{self.platform}:{self.id}" if self.id else f"name:{self.label}"

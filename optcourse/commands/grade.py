@@ -38,11 +38,14 @@ def grade(
     groups: options.Groups = None,
     time_zone: options.TimeZone = None,
     still_to_come: options.StillToCome = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Take these hand-ins even if later ones are kept.")
+    ] = False,
 ) -> None:
     """Grade a class. Run it again to resume, or to grade what has changed."""
     from contextlib import ExitStack
 
-    from autograder.gradebook.classlist import check_class
+    from autograder.gradebook.classlist import check_class, moodle_times
     from autograder.gradebook.disk import locked
     from autograder.gradebook.edition import follow_rules
     from autograder.gradebook.grading import Arrival
@@ -83,7 +86,9 @@ def grade(
         download = stack.enter_context(
             collect(handins, assignment=found.name, plain_names=plain_names, skip=is_results)
         )
-        arrival = Arrival.of(store, download, handins, prune)
+        arrival = Arrival.of(store, download, handins, prune, replace)
+        if work.worksheet:
+            arrival.moodle_times.update(moodle_times(arrival.students, work.worksheet))
         check_class(store, arrival.students)
         if not existed:
             out.mkdir(parents=True, exist_ok=True)
@@ -92,7 +97,7 @@ def grade(
             store, found, arrival, jobs=jobs, scheduler=scheduler, regrade=regrade
         )
         work.notes[:0] = [*store.notes, *notes]
-        work.enter_times(store)
+        work.enter_times(store, leave=arrival.outdated)
         folders.publish_and_tell(store, work)
 
 

@@ -127,8 +127,8 @@ def publish_and_tell(store: Store, work: Paperwork) -> None:
         lines[_MAX_LINES:] = [f"and {more} more that need a look, listed in report.html"]
     if late := sum(bool(result.lateness.days) for result in done.results):
         lines.append(f"Late: {count(late, 'hand-in')}. grades.csv has the raw score and penalty.")
-    if repaired := sum(bool(result.outcome.repairs) for result in done.results):
-        lines.append(f"Repairs to {count(repaired, 'hand-in')} are listed in report.html.")
+    if repaired := sum(result.was_repaired for result in done.results):
+        lines.append(f"Repairs and choices for {count(repaired, 'hand-in')} are in report.html.")
     say_lines([*lines, *work.notes, *done.notes, *done.withdrawn])
     say_files(done.files)
     if done.interrupted:

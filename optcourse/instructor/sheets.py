@@ -1,5 +1,6 @@
 """The class list and the platforms' sheets that a command is given."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -21,9 +22,9 @@ class Paperwork:
     worksheet: PlatformSheet | None = None  # Moodle's, which has the times of the hand-ins
     notes: list[str] = field(default_factory=list)
 
-    def enter_times(self, store: Store) -> None:
+    def enter_times(self, store: Store, leave: Container[str] = ()) -> None:
         if self.worksheet:
-            self.notes += take_times(store, self.worksheet)
+            self.notes += take_times(store, self.worksheet, leave)
 
 
 def read_paperwork(

@@ -23,6 +23,8 @@ def penalties(course):
     ("time", "days", "penalty"),
     [
         ("2027-02-05 22:59:00.000000 UTC", 0, 0),
+        ("2027-02-05 22:59:00.400000 UTC", 0, 0),
+        ("2027-02-06 22:59:00.999999 UTC", 1, 2),
         ("2027-02-05 22:59:01.000000 UTC", 1, 2),
         ("2027-02-06 22:59:00.000000 UTC", 1, 2),
         ("2027-02-06 15:00:00.000000 -08:00", 2, 4),
@@ -41,6 +43,17 @@ def test_moodles_clock_is_read_in_the_named_zone_across_a_change_to_summer_time(
     rule = {"due": "2027-03-27T23:59:00+01:00", "percent_per_day": 10}
     assert Deadline(**rule).lateness(time, [], local=True).days == 2
     assert Deadline(**rule, time_zone="Europe/Berlin").lateness(time, [], local=True).days == 1
+
+
+def test_an_extension_in_another_zone_does_not_move_moodles_clock():
+    deadline = Deadline(DUE, 10, {"far": "2027-02-08T23:59:00-08:00"})
+    times = [f"Tuesday, 9 February 2027, {clock} AM" for clock in ("8:59", "9:00")]
+    assert [deadline.lateness(time, ["far"], local=True).days for time in times] == [0, 1]
+
+
+def test_both_times_show_their_seconds_if_one_needs_them():
+    sentence = Deadline(DUE, 10).lateness("2027-02-05 22:59:01.4 UTC", []).sentence
+    assert sentence.startswith("Handed in 5 Feb 2027, 23:59:01; due 5 Feb 2027, 23:59:00 ")
 
 
 def test_an_extension_for_two_students_of_one_name_is_refused():

@@ -1,11 +1,15 @@
 """Three homeworks, each handed in another way, become one table. Percentages are by hand."""
 
 import contextlib
+import random
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
 from autograder.errors import CourseError
+from autograder.gradebook.term import Grade, Homework, Standing, _dropping
+from autograder.handins.names import Person
 from tests.autograder.classroom import (
     PROSE,
     RIGHT_CODE,
@@ -91,13 +95,39 @@ def test_weights_and_dropping_come_from_the_course_file_or_the_command(root):
     text = COURSE.replace("never_drop", "weight = 2\nnever_drop") + "[term]\ndrop_lowest = 1\n"
     (root / "course.toml").write_text(text, encoding="utf-8")
     rows = table(root)
-    # The exam is lowest for Ann, but stays: (100 + 2·60) / 3.
-    assert percents(rows) == [73.33, 33.33, 0]
+    # The exam is lowest for Ann, but stays: (2·100 + 2·60) / 4.
+    assert percents(rows) == [80, 50, 0]
     assert rows["Sample, Ann"]["dropped"] == rows["Sample, Bo"]["dropped"] == "hw2"
     assert percents(table(root, "--drop-lowest", 0, "--weight", "hw1=5")) == [86.88, 62.5, 0]
-    assert percents(table(root, "--drop-lowest", 9)) == [60, 0, 0]
+    assert percents(table(root, "--drop-lowest", 9)) == [80, 50, 0]
     with pytest.raises(CourseError, match="Did you mean hw"):
         table(root, "--weight", "hw=1")
+
+
+def term_percent(homeworks, drop):
+    """Each homework is a percentage, a weight, and whether it is never dropped."""
+    row = [
+        Grade(Homework("", "", 100, weight, never), result=SimpleNamespace(score=score))
+        for score, weight, never in homeworks
+    ]
+    return Standing("", Person(""), _dropping(row, drop)).percent
+
+
+def test_an_exam_keeps_its_share_and_the_only_homework_stays():
+    assert term_percent([(100, 1, False), (100, 1, False), (50, 2, True)], 1) == 75
+    assert term_percent([(100, 1, False), (50, 1, True)], 1) == 75
+    assert term_percent([(0, 3, False), (80, 1, False), (50, 4, True)], 1) == 65
+
+
+def test_one_more_drop_never_lowers_a_grade():
+    draw = random.Random(0)
+    for _ in range(500):
+        homeworks = [
+            (draw.choice([0, 50, 100, draw.uniform(0, 100)]), weight, draw.random() < 0.3)
+            for weight in [1, *draw.choices([0, 0.5, 1, 7], k=draw.randrange(5))]
+        ]
+        found = [round(term_percent(homeworks, drop), 6) for drop in range(6)]
+        assert found == sorted(found)
 
 
 def test_an_answer_that_awaits_its_mark_puts_nobody_behind(root):
