@@ -1,7 +1,7 @@
 """Which column of a Canvas gradebook is an assignment's. A wrong guess would overwrite grades."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from autograder.errors import CourseError
@@ -66,15 +66,29 @@ def named(columns: Sequence[Column], wanted: str) -> Column | None:
     return found[0] if len(found) == 1 else None
 
 
-def guessed(columns: Sequence[Column], name: str, title: str = "") -> Column | None:
+def guessed(
+    columns: Sequence[Column], name: str, title: str = "", shared: bool = False
+) -> Column | None:
     """The column for this chapter or assignment, if no other could be meant.
 
     It is called by the assignment's name or title and nothing else, but for words such as
-    "Homework 2".
+    "Homework 2". If the title is `shared` with another assignment, only the name can tell.
     """
+    if shared:
+        column = guessed(columns, name)
+        return column if column and _parts(column.title) != _parts(title) else None
     is_chapter = bool(re.match(r"\d\d-", name))
     phrases = [text for text in (name[3:] if is_chapter else name, title) if _topic(text)]
     numbers = _numbers(name)
+    if title and not is_chapter:
+        exact = [column for column in columns if _parts(column.title) == _parts(title)]
+        by_name = [c for c in columns if not _topic(c.title) and _numbers(c.title) == numbers]
+        if len(exact) == 1 and not (_topic(title) and numbers and by_name):
+            return exact[0]
+        if not _topic(title) and _numbers(title):  # as in "Homework 1"
+            if numbers not in ([], _numbers(title)):
+                return None
+            name, numbers = title, _numbers(title)
 
     def has_the_topic(column: Column) -> bool:
         return any(
@@ -101,6 +115,13 @@ def guessed(columns: Sequence[Column], name: str, title: str = "") -> Column | N
     is_blank = len(columns) == 1 and only.is_empty and not _topic(only.title)
     fits = is_chapter or not numbers or _numbers(only.title) in ([], numbers)
     return only if is_blank and fits else None
+
+
+def shared_title(name: str, titles: Mapping[str, str]) -> str:
+    """A sentence, if another assignment has this one's title: a column so named may be either's."""
+    own = _parts(titles.get(name, ""))
+    sharing = [other for other, title in titles.items() if own and _parts(title) == own]
+    return f"{' and '.join(sharing)} have the same title, “{titles[name]}”." if sharing[1:] else ""
 
 
 def _parts(text: str) -> list[str]:

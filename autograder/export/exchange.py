@@ -2,10 +2,11 @@
 
 import secrets
 import shutil
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from autograder.gradebook.disk import write
-from autograder.gradebook.results import Result
+from autograder.gradebook.results import Result, count
 from autograder.gradebook.store import FEEDBACK, NOTEBOOK, Store
 from autograder.handins.collect import SECRET, TIMESTAMP
 
@@ -27,32 +28,48 @@ c.GenerateFeedback.preprocessors = [
     "nbconvert.preprocessors.CSSHTMLHeaderPreprocessor",
 ]
 """
+_PLUGIN = "autograder.export.release_feedback.ReleaseFeedback"
+_WITHOUT_SECRETS = f"""\
+# This lets release_feedback reach the hand-ins that have no {SECRET}.
+if __import__("importlib.util").util.find_spec("autograder"):
+    c.ExchangeFactory.release_feedback = "{_PLUGIN}"
+else:
+    print("This Python has no optcourse, so release_feedback cannot reach every student.")
+"""
 
 
-def configure(store: Store) -> None:
-    """A file that the instructor has edited is left alone."""
+def configure(store: Store, results: Sequence[Result]) -> list[str]:
+    """A file that the instructor has edited is left alone. Returns what they should know."""
     path = store.root / "nbgrader_config.py"
-    if not path.exists() or path.read_bytes() == _FIRST_CONFIG.encode():
-        write(path, _CONFIG)
+    no_secret = sum(bool(result.exchange_time and not result.secret) for result in results)
+    ours = [text.encode() for text in (_FIRST_CONFIG, _CONFIG, _CONFIG + _WITHOUT_SECRETS)]
+    if not path.exists() or path.read_bytes() in ours:
+        write(path, _CONFIG + (_WITHOUT_SECRETS if no_secret else ""))
+    elif no_secret and _PLUGIN.encode() not in path.read_bytes():
+        return [
+            f"nbgrader's own exchange returns no feedback for {count(no_secret, 'hand-in')} with "
+            f'no {SECRET}, unless {path} has: c.ExchangeFactory.release_feedback = "{_PLUGIN}"'
+        ]
+    return []
 
 
 def prepare_feedback(store: Store, result: Result, page: str) -> None:
     """release_feedback wants a time and a secret beside each page.
 
-    generate_feedback copies both from autograded/. A hand-in that did not come through the exchange
-    gets a secret that nobody knows, so that it does not stop the others.
+    generate_feedback copies both from autograded/. A hand-in that came with no secret gets one
+    that nobody knows, so that it does not stop the others.
     """
     graded, outbox = (store.notebook(step, result.key) for step in ("autograded", FEEDBACK))
     time = (result.lateness.time or datetime.now(UTC)).astimezone(UTC)
-    stamps = {
-        TIMESTAMP: f"{time:%Y-%m-%d %H:%M:%S.%f} UTC",
-        SECRET: result.secret or secrets.token_hex(32),
-    }
+    secret, on_file = result.secret, graded.with_name(SECRET)
+    if not secret:
+        secret = on_file.read_text(encoding="utf-8") if on_file.exists() else secrets.token_hex(32)
+    stamps = {TIMESTAMP: f"{time:%Y-%m-%d %H:%M:%S.%f} UTC", SECRET: secret}
     known = {TIMESTAMP: result.lateness.time, SECRET: result.secret}
     for name, text in stamps.items():
         if graded.exists() and (known[name] or not graded.with_name(name).exists()):
             write(graded.with_name(name), text)
-    if result.secret and not result.stale:
+    if (result.secret or result.exchange_time) and not result.stale:
         for name, text in (stamps | {f"{NOTEBOOK}.html": page}).items():
             write(outbox.with_name(name), text)
     elif result.stale:

@@ -45,7 +45,6 @@ def command(name: str, store: Store, *more: str) -> str:
 
 
 def publish(store: Store, uploads: Sequence[Upload] = ()) -> Published:
-    exchange.configure(store)
     feedback = store.root / "feedback"
     matcher, everyone = Matcher(store), []
     for result in results(store):
@@ -62,6 +61,7 @@ def publish(store: Store, uploads: Sequence[Upload] = ()) -> Published:
             path.unlink()
 
     done = Published(everyone, store.interrupted, notes=_on_lateness(store, everyone))
+    done.notes += exchange.configure(store, everyone)
     commands = {name: command(name, store) for name in ("mark", "regrade", "export")}
     report = instructor_page(store, everyone, matcher.matches(), commands, done.notes)
     write(store.root / "report.html", report)

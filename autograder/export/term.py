@@ -82,7 +82,7 @@ def _in_doubt(grade: Grade) -> bool:
 
 
 def fill_canvas(
-    term: Term, sheet: Sheet, chosen: Mapping[str, str]
+    term: Term, sheet: Sheet, chosen: Mapping[str, str], course_titles: Mapping[str, str]
 ) -> tuple[bytes, list[str], list[str]]:
     """The sheet, the headings that were filled in, and notes.
 
@@ -92,6 +92,8 @@ def fill_canvas(
     found = columns.assignment_columns(table)
     titles = "; ".join(map(str, found))
     by_name = {homework.name: homework for homework in term.homeworks}
+    all_titles = {**course_titles, **{name: each.title for name, each in by_name.items()}}
+    doubts = {name: columns.shared_title(name, all_titles) for name in by_name}
     places = {}
     for name, title in chosen.items():
         if name and name not in by_name:
@@ -100,17 +102,18 @@ def fill_canvas(
             raise CourseError(f"{title!r} is not one column of {sheet.path}. It has: {titles}.")
         places[name] = column
     for name, homework in by_name.items():
-        column = None if name in places else _column_of(homework, found)
+        column = None if name in places else _column_of(homework, found, bool(doubts[name]))
         if column and column not in [places[other] for other in chosen]:
             places[name] = column
     totals = [c for c in found if "total" in words(c.title) or "term" in words(c.title)]
     if "" not in places and len(totals) == 1 and set(words(totals[0].title)) <= _OF_A_TOTAL:
         places[""] = totals[0]
     if len(set(places.values())) < len(places) or not places:
-        raise CourseError(
+        question = (
             f"Which columns of {sheet.path} are to be filled in? Give --column TITLE for the "
             f"term's total, and --column NAME=TITLE for an assignment. It has: {titles}."
         )
+        raise CourseError(" ".join([*dict.fromkeys(filter(None, doubts.values())), question]))
 
     rows = [list(row) for row in table.rows]
     lines, notes = _rows_of(term, canvas_column(table, next(iter(places.values()))))
@@ -126,17 +129,20 @@ def fill_canvas(
             said = upload.enter(rows, _totals(term, lines), 100)
         notes += [f"{column.title}: {note}" for note in said]
     notes += [
-        f"No column is plainly that of {name}. To fill one in, give --column {name}=TITLE."
+        f"{doubts[name]} No column is plainly that of {name}. "
+        f"To fill one in, give --column {name}=TITLE.".lstrip()
         for name in by_name
         if name not in places and "" not in chosen
     ]
     return upload.to_bytes(rows), [column.title for column in places.values()], notes
 
 
-def _column_of(homework: Homework, found: list[columns.Column]) -> columns.Column | None:
+def _column_of(
+    homework: Homework, found: list[columns.Column], shared: bool
+) -> columns.Column | None:
     used_before = {store.canvas_column for store, _ in homework.folders}
     known = next((column for column in found if column.id in used_before), None)
-    return known or columns.guessed(found, homework.name, homework.title)
+    return known or columns.guessed(found, homework.name, homework.title, shared)
 
 
 def fill_moodle(term: Term, upload: Upload) -> tuple[bytes, list[str]]:

@@ -131,19 +131,27 @@ def canvas_column(table: platforms.PlatformSheet, column: columns.Column) -> Upl
 
 
 def canvas_upload(
-    sheet: Sheet, name: str, column: str | None, title: str = "", last_time: str = ""
+    sheet: Sheet,
+    name: str,
+    column: str | None,
+    title: str = "",
+    last_time: str = "",
+    doubt: str = "",
 ) -> Upload:
-    """`column` is a title or an id. Without one, the id of `last_time`, or a safe guess."""
+    """`column` is a title or an id. Without one, the id of `last_time`, or a safe guess.
+
+    `doubt` is the sentence that says why the title cannot tell.
+    """
     table = canvas_table(sheet)
     found = columns.assignment_columns(table)
     if column:
         chosen = columns.named(found, column)
     else:
         chosen = next((c for c in found if c.id == last_time), None)
-        chosen = chosen or columns.guessed(found, name, title)
+        chosen = chosen or columns.guessed(found, name, title, shared=bool(doubt))
     if chosen is None:
         raise CourseError(
-            f"Which assignment of {sheet.path} is this? "
+            f"Which assignment of {sheet.path} is this? {doubt and doubt + ' '}"
             f"Give --column one of: {'; '.join(map(str, found))}."
         )
     return canvas_column(table, chosen)

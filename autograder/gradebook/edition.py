@@ -13,7 +13,8 @@ from autograder.gradebook.store import Question, Store
 
 
 def follow_rules(store: Store, chapter: Chapter) -> None:
-    """Takes over what can change without running anyone again: dates, extensions and weights."""
+    """Takes over what can change without running anyone again: the title, dates and weights."""
+    store.title = chapter.title
     store.deadline = Deadline.of(chapter, store.deadline.time_zone)
     store.weight, store.never_drop = chapter.weight, chapter.never_drop
     if isinstance(chapter, Assignment) and chapter.folder:
@@ -29,7 +30,7 @@ def adopt(store: Store, chapter: Chapter) -> list[str]:
     """
     before = {question.name: question.points for question in store.questions}
     follow_rules(store, chapter)
-    store.title, store.partial_credit = chapter.title, chapter.partial_credit
+    store.partial_credit = chapter.partial_credit
     store.questions = [
         Question(e.name, e.title, e.points, e.written, tuple(p.claim for p in e.properties))
         for e in chapter.exercises

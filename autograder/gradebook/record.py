@@ -65,6 +65,11 @@ class Record:
     exhibits: tuple[Exhibit, ...] = ()
     accepted: str = ""  # another basis, under which the instructor let this result stand
 
+    @property
+    def exchange_time(self) -> str:
+        """The text of nbgrader's timestamp.txt; empty for a hand-in that came another way."""
+        return "" if self.student.platform or self.receipt.time_from_moodle else self.receipt.time
+
     def exhibits_for(self, exercise: str) -> tuple[Exhibit, ...]:
         return tuple(exhibit for exhibit in self.exhibits if exercise in exhibit.exercises)
 

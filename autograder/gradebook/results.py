@@ -58,6 +58,7 @@ class Result:
     arrived_as: Student | None = None  # as the download has them; None if they are in none
     time_is_local: bool = False  # its source named no zone
     secret: str = ""  # for nbgrader's exchange
+    exchange_time: str = ""
 
     @property
     def raw_score(self) -> float | None:
@@ -193,4 +194,5 @@ def _result(store: Store, record: Record, entrant: Entrant, booked: Booked, time
         arrived_as=record.student,
         time_is_local=record.receipt.time_from_moodle,
         secret=record.receipt.secret,
+        exchange_time=record.exchange_time,
     )

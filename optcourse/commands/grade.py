@@ -73,7 +73,7 @@ def grade(
         follow_rules(store, found)
         work = read_paperwork(
             store,
-            found.title,
+            folders.course_titles(store, found),
             roster=roster or folders.default_roster(store, found),
             canvas=canvas,
             moodle=moodle,
@@ -156,7 +156,7 @@ def export(
         store = Store.open(folder)
         work = read_paperwork(
             store,
-            store.title,
+            folders.course_titles(store),
             roster=roster or folders.default_roster(store),
             canvas=canvas,
             moodle=moodle,

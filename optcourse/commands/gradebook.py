@@ -57,6 +57,7 @@ def gradebook(
     from autograder.handins.roster import read_roster
     from autograder.handins.sheets import read_sheet
     from optcourse.assignments import read_course
+    from optcourse.instructor.folders import course_titles
 
     stores = [Store.open(path) for path in {path.resolve(): path for path in folders}.values()]
     course = read_course(next(filter(None, map(course_folder, stores)), Path()))
@@ -81,7 +82,8 @@ def gradebook(
 
     notes, filled = [*found.notes, *(note for s in sheets.values() for note in s.notes)], {}
     if canvas:
-        data, headings, said = fill_canvas(found, sheets[canvas], _columns(column or [], names))
+        chosen = _columns(column or [], names)
+        data, headings, said = fill_canvas(found, sheets[canvas], chosen, course_titles(stores[0]))
         filled["canvas"] = data, f"for Canvas, with “{'”, “'.join(headings)}” filled in"
         notes += [f"Canvas: {note}" for note in said]
     if worksheet:

@@ -67,6 +67,13 @@ def default_roster(store: Store, chapter: Chapter | None = None) -> Path | None:
     return course.roster if course else None
 
 
+def course_titles(store: Store, chapter: Chapter | None = None) -> dict[str, str]:
+    """Of all assignments in course.toml, by name."""
+    folder = chapter.folder if chapter else edition.course_folder(store)
+    course = read_course(folder) if folder else None
+    return {name: each.title for name, each in course.assignments.items()} if course else {}
+
+
 def run_class(
     store: Store,
     chapter: Chapter,

@@ -1,10 +1,11 @@
 """The class list and the platforms' sheets that a command is given."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from autograder.errors import CourseError
+from autograder.export.columns import shared_title
 from autograder.export.uploads import Upload, canvas_upload, moodle_upload
 from autograder.gradebook.classlist import take_times
 from autograder.gradebook.store import Store
@@ -29,7 +30,7 @@ class Paperwork:
 
 def read_paperwork(
     store: Store,
-    title: str,
+    titles: Mapping[str, str],
     *,
     roster: Path | None,
     canvas: Path | None,
@@ -42,7 +43,7 @@ def read_paperwork(
 ) -> Paperwork:
     """Tells `store` what they say of the class, but writes nothing: a wrong file costs nothing.
 
-    A platform's sheet is a roster too.
+    A platform's sheet is a roster too. `titles` are those of the whole course, by name.
     """
     if column and not canvas:
         raise CourseError("--column names an assignment in the file given as --canvas.")
@@ -52,7 +53,11 @@ def read_paperwork(
     sheets = {path: read_sheet(path, encoding) for path in (roster, canvas, moodle, groups) if path}
     work = Paperwork(notes=[note for sheet in sheets.values() for note in sheet.notes])
     if canvas:
-        upload = canvas_upload(sheets[canvas], store.chapter, column, title, store.canvas_column)
+        title = titles.get(store.chapter, store.title)
+        doubt = shared_title(store.chapter, titles)
+        upload = canvas_upload(
+            sheets[canvas], store.chapter, column, title, store.canvas_column, doubt
+        )
         work.uploads.append(upload)
         store.canvas_column = upload.id
     if moodle:

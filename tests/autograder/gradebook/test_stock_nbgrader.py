@@ -95,3 +95,26 @@ def test_feedback_goes_back_through_the_exchange(room):
     assert len(list(outbox.iterdir())) == 3
     page = fetched.read_text(encoding="utf-8")
     assert f"(Score: {SCORES['half']:.1f}" in page and "HIDDEN TESTS" not in page
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="nbgrader's exchange needs POSIX")
+def test_a_student_whose_hand_in_has_no_secret_can_fetch_their_feedback(room):
+    time = "2027-02-05 11:00:00.000000 CET"
+    room.file("half").with_name("timestamp.txt").write_text(time, encoding="utf-8")
+    room.grade()
+    (room.root / "exchange").mkdir()
+    course = f"{CHAPTER.name} --course=optimization --Exchange.root=../exchange"
+    nbgrader(room.out, f"release_feedback {course}")
+    assert len(list((room.root / "exchange" / "optimization" / "feedback").iterdir())) == 1
+
+    home = room.root / "home"
+    cached = home / "cache" / "optimization" / f"half+{CHAPTER.name}+{time}"
+    shutil.copytree(room.file("half").parent, cached)
+    nbgrader(
+        home, f"fetch_feedback {course} --Exchange.cache=cache --CourseDirectory.student_id=half"
+    )
+    fetched = home / CHAPTER.name / "feedback" / time / "exercises.html"
+    assert fetched.read_text(encoding="utf-8") == room.page("feedback/half")
+
+    (room.out / "nbgrader_config.py").write_text("# My own.\n", encoding="utf-8")
+    assert "no feedback for 1 hand-in with no submission_secret.txt" in room.grade()

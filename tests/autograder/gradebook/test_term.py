@@ -148,6 +148,22 @@ def test_the_canvas_sheet_gets_each_plain_column_and_the_total(root):
     assert "hw2: 1 day late, out of date" in table(root)["Sample, Ann"]["status"]
 
 
+def test_a_title_finds_its_column_unless_two_assignments_have_it(root):
+    def said(*titled):
+        text = COURSE
+        for name in titled:
+            text = text.replace(f".{name}]", f'.{name}]\ntitle = "Midterm"')
+        (root / "course.toml").write_text(text, encoding="utf-8")
+        options = ("--out", root / "term.csv", "--canvas", root / "canvas.csv")
+        return optcourse("gradebook", root / "exam", *options)
+
+    assert "with “Midterm”, “Term” filled in" in said("exam")
+    both = said("hw2", "exam")
+    assert "hw2 and exam have the same title, “Midterm”" in both and "with “Term” filled" in both
+    with pytest.raises(CourseError, match="hw2 and exam have the same title"):
+        optcourse("export", root / "exam", "--canvas", root / "canvas.csv")
+
+
 def test_a_moodle_worksheet_gets_the_total_though_its_ids_are_another_assignments(root):
     heads = ["Identifier", "Full name", "Status", "Grade", "Maximum Grade", "Can", "Modified"]
     people = (("Participant 11", "Ann Sample"), ("Participant 12", "Bo Sample"))
