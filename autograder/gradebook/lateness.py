@@ -98,10 +98,10 @@ def check_extensions(
     deadline: Deadline, students: Mapping[str, set[str]], still_to_come: Iterable[str] = ()
 ) -> None:
     """Refuses an extension for nobody, or for two. `students` has all names of each, by label."""
-    labels = list(students)
+    labels, mistakes = list(students), []
     for name, places in deadline.holders(list(students.values())).items():
         if len(places) > 1:
-            raise CourseError(
+            mistakes.append(
                 f"The extension for {name!r} in course.toml fits several students: "
                 f"{'; '.join(labels[i] for i in places[:5])}. Use a login or an e-mail address."
             )
@@ -110,8 +110,10 @@ def check_extensions(
             advice = str(unknown("student", name, everyone))
             if "Did you mean" not in advice:
                 advice = str(unknown("student", name, labels[:12]))
-            raise CourseError(
+            mistakes.append(
                 f"An extension in course.toml is for nobody. {advice} If this student has not "
                 "handed in yet, give `grade` or `export` the class list with --roster, "
                 f"or add --still-to-come {name!r}."
             )
+    if mistakes:
+        raise CourseError("\n".join(mistakes))

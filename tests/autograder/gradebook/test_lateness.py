@@ -56,6 +56,11 @@ def test_both_times_show_their_seconds_if_one_needs_them():
     assert sentence.startswith("Handed in 5 Feb 2027, 23:59:01; due 5 Feb 2027, 23:59:00 ")
 
 
+def test_every_extension_for_nobody_is_named_at_once():
+    with pytest.raises(CourseError, match=r"'xy1'.*\n.*'xy2'"):
+        check_extensions(Deadline(DUE, 10, {"xy1": MONDAY, "xy2": MONDAY}), {"one": {"as1"}})
+
+
 def test_an_extension_for_two_students_of_one_name_is_refused():
     students = {"one": {"A Sample", "as1"}, "two": {"A Sample", "as2"}}
     check_extensions(Deadline(DUE, 10, {"AS2": MONDAY}), students)
