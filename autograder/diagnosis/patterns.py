@@ -51,7 +51,8 @@ def _sentences(sighting: Sighting) -> Iterator[str]:
     if isinstance(want, str):
         yield from _near_miss(got, want)
         return
-    if isinstance(sighting.returned, tuple) and any(_same(v, want) for v in sighting.returned):
+    others = sighting.returned if isinstance(sighting.returned, tuple) else ()
+    if not _same(got, want) and np.any(want) and any(_same(each, want) for each in others):
         yield "The right {what} is among the values that you return, but in another place."
     yours, right = real_array(got), real_array(want)
     if yours is None or right is None or not yours.size or not np.isfinite(right).all():
@@ -125,12 +126,12 @@ def _reshaped(got: Array, want: Array) -> Iterator[str]:
             yield "Your {what} holds the whole run. Only its last value is wanted."
     if got.ndim == 2 and want.ndim == 1 and _same(np.diag(got), want):
         yield "Your {what} is a whole matrix. Only its diagonal is wanted."
-    if got.ndim < want.ndim and len(want) and _same(got, want[-1]):
+    if got.ndim < want.ndim and len(want) and got.any() and _same(got, want[-1]):
         yield "Your {what} is only the last of the values that are wanted."
 
 
 def _rounded(got: Array, want: Array) -> Iterator[str]:
-    if (got == got.round()).all() and not (want == want.round()).all():
+    if got.any() and (got == got.round()).all() and not (want == want.round()).all():
         if any((got == cut(want)).all() for cut in (np.trunc, np.floor)):
             yield (
                 "Your {what} is the right value with its fraction cut off. `//` does that, and so "

@@ -72,6 +72,11 @@ def test_the_slips_that_every_exercise_shares_are_named_and_no_others(body, caus
     )
 
 
+def test_a_result_of_zero_is_not_taken_for_a_small_number_cut_off():
+    small = exercise_of("small", lambda a, b: a / 100, vectors)
+    assert judge(lambda a, b: 0 * a, small).cause == ""
+
+
 def test_the_none_of_a_call_that_works_in_place_is_named():
     answer = define("def third(a, b):\n    c = a.copy()\n    c = c.sort()\n    return c / 3")
     assert "`sort` works in place and returns None" in judge(answer, THIRD).cause
