@@ -231,7 +231,7 @@ def _(answer: Any, rng: Generator) -> None:
     for v in ([7], [0.1, 0.3], [-3, -2.5], [2, 2, 2], [0, 0], [0.25, 0, 0.75], [1, 0, 1, 0.5]):
         _try_simplex(answer, v, 1.0)
     # The right sum with a negative entry; almost feasible; almost tied; far from the origin.
-    for v in ([1.5, -0.5], [0.25, 0.750002], [1, 3e-6, -1e-6], [1000.25, 1000.75, -1000]):
+    for v in ([1.5, -0.5], [0.25, 0.750002], [1, 1.5e-6, -1e-6], [1000.25, 1000.75, -1000]):
         _try_simplex(answer, v, 1.0)
 
 
@@ -283,6 +283,7 @@ def _try_spectral(answer: Any, W: Any, radius: float) -> None:
             W * min(1, radius / (s[0] or 1))
         ),
         "Clip the singular values, and not the entries.": W.clip(-radius, radius),
+        "You return W as it is, although it lengthens some vector by more than `radius`.": W,
     }
     try:
         got = answer(W, radius)
@@ -308,6 +309,8 @@ def _try_spectral(answer: Any, W: Any, radius: float) -> None:
 @project_spectral.must("clip the singular values of a square matrix")
 def _(answer: Any, rng: Generator) -> None:
     _try_spectral(answer, np.array([[2.0, 1], [1, 2]]), 2.0)
+    # Its entries, rows, columns and eigenvalues are all within the radius, but its norm is not.
+    _try_spectral(answer, np.array([[1.0, -1.1], [1.2, -1]]), 2.0)
     for n in (3, 6):
         _try_spectral(answer, rng.normal(size=(n, n)).round(1), round(rng.uniform(0.5, 1.5), 1))
 
@@ -317,6 +320,7 @@ def _(answer: Any, rng: Generator) -> None:
     for shape in ((3, 3), (2, 3), (5, 2), (1, 4)):
         for scale, radius in ((1, 0.8), (1, 50.0), (0, 1.0)):
             _try_spectral(answer, scale * rng.normal(size=shape).round(1), radius)
+    _try_spectral(answer, np.outer([1.0, -2, 2], [3, 0, 4]), 2.0)  # of rank one
     W = np.array([[2.0, 1, 0], [1, 2, 0]])
     for radius in (2.9, 3.1):  # either side of its norm
         _try_spectral(answer, W, radius)
@@ -335,6 +339,9 @@ projected_path = CHAPTER.add(
         "Each new row is the projection of the whole of `x - step * grad_f(x)`.",
     ],
 )
+
+
+_NOT_PROJECTED = "These are not the steps of projected gradient."
 
 
 def _wrong_paths(grad: Any, onto: Any, x0: Any, step: float, n_steps: int) -> dict[str, Any]:
@@ -380,7 +387,7 @@ def _try_paths(answer: Any, rng: Generator, feasible: bool) -> None:
             expect_close(
                 answer(grad, named(f"onto {label}", onto), x0, step, n_steps),
                 _path(grad, onto, x0, step, n_steps),
-                "These are not the steps of projected gradient.",
+                _NOT_PROJECTED,
                 what="path",
                 slips=_wrong_paths(grad, onto, x0, step, n_steps),
                 slip="Step along −g, with g taken at the last projected point, and then project.",
@@ -389,6 +396,17 @@ def _try_paths(answer: Any, rng: Generator, feasible: bool) -> None:
 
 projected_path.must("step and project, from a feasible start")(partial(_try_paths, feasible=True))
 projected_path.must("project an infeasible start first")(partial(_try_paths, feasible=False))
+
+
+@projected_path.must("take every step, however long or short it is")
+def _(answer: Any, rng: Generator) -> None:
+    onto = named("onto the box [−1, 1]", projections.box(-1, 1))
+    # A long step; a start at the minimiser; a minimiser only just outside the box.
+    for start, bottom, step in ((-0.5, 0.75, 4.0), (0.5, 0.5, 1.0), (1.0, 1.000004, 8.0)):
+        grad = named(f"x ↦ (x − {bottom})/10", lambda x, a=bottom: (x - a) / 10, budget=2000)
+        given = grad, onto, np.array([start, bottom]), step, 3
+        expect_close(answer(*given), _path(*given), _NOT_PROJECTED, what="path")
+
 
 CHAPTER.add(
     "prove_standing_still",
@@ -458,7 +476,7 @@ def _try_blend(answer: Any, D: Any, target: Any, tol: float) -> None:
 
 @blend_images.must("find a known blend of two tiny images")
 def _(answer: Any, rng: Generator) -> None:
-    for share in (0.3, round(rng.uniform(0.6, 0.9), 2)):
+    for share in (0.3, round(rng.uniform(0.6, 0.9), 2), 0.0005):
         D = np.array([[3.0, 0, 1], [0, 2, 1]])
         _try_blend(answer, D, [share, 1 - share] @ D, 1e-6)
 
@@ -480,6 +498,8 @@ def _(answer: Any, rng: Generator) -> None:
     # Images with no pixel in common need all of L: a longer step never settles.
     halves = np.kron(np.eye(2), np.ones(32))
     _try_blend(answer, halves, [0.3, 0.7] @ halves, 1e-6)
+    # With copies of each, L is far above the squared length of any one image.
+    _try_blend(answer, np.repeat(halves, 4, axis=0), [0.3, 0.7] @ halves, 1e-6)
     for scale in (1e-8, 1e4):
         target = (rng.choice(images) + D.mean(axis=0)) / 2
         _try_blend(answer, D * scale, target * scale, 0.1 * scale**2)
@@ -508,6 +528,13 @@ def _equality_problems(rng: Generator) -> Iterator[tuple[Any, ...]]:
         named("[1 − ‖x‖²/2]", lambda x: np.array([1 - x @ x / 2])),
         named("J", lambda x: -x[None]),
         np.array([-0.5, -2.0]),
+    )
+    yield (  # One multiplier is positive, and the other is negative.
+        named("‖x‖²", lambda x: x @ x),
+        named("∇f", lambda x: 2 * x),
+        named("[x₁ − 1, x₂ + 3]", lambda x: x - [1, -3]),
+        named("J", lambda x: np.eye(2)),
+        np.array([0.5, 1.5]),
     )
     A, b = np.eye(2, 4) + rng.uniform(-0.4, 0.4, (2, 4)), rng.uniform(1, 2, 2)
     yield (
@@ -549,6 +576,8 @@ def _try_rounds(answer: Any, problem: tuple[Any, ...], rho: float, rounds: int) 
                 "The update must subtract ρc from the old λ, not replace it.": (
                     true(z, -rho * c(x))
                 ),
+            }
+            penalties = {
                 f"The penalty in your `{name}` is twice too large.": true(z, lam, 2 * rho),
                 f"The penalty in your `{name}` is half of what it should be.": true(
                     z, lam, rho / 2
@@ -557,6 +586,8 @@ def _try_rounds(answer: Any, problem: tuple[Any, ...], rho: float, rounds: int) 
                 f"The penalty in your `{name}` lacks the factor ρ.": true(z, lam, 1),
                 f"Your `{name}` has no penalty.": true(z, lam, 0),
             }
+            if done == 0:  # A penalty that goes wrong later has another cause: ρ has changed.
+                slips |= penalties
             expect_close(
                 yours,
                 true(z, lam),
@@ -564,7 +595,8 @@ def _try_rounds(answer: Any, problem: tuple[Any, ...], rho: float, rounds: int) 
                 what=name,
                 slips=slips,
                 rows=on | {"compared": "fun(z) − fun(start)" if name == "fun" else "grad(z)"},
-                slip="It should be f − λᵀc + ½ρ‖c‖², whose gradient is g − Jᵀ(λ − ρc).",
+                slip="It should be f − λᵀc + ½ρ‖c‖², whose gradient is g − Jᵀ(λ − ρc), with the "
+                "same ρ in every round.",
             )
         x = minimize(partial(true_value, lam=lam), x, jac=partial(true_grad, lam=lam), tol=1e-10).x
         lam, done = lam - rho * c(x), done + 1
@@ -577,6 +609,7 @@ def _try_rounds(answer: Any, problem: tuple[Any, ...], rho: float, rounds: int) 
         "Your λ is not updated after the last round.": lam + rho * c(x),
         "The update uses c at the start. Use c at the new x.": -rho * c(x0),
         "λ has the wrong sign: subtract ρc.": -lam,
+        "You cut λ off at 0. The multiplier of an equation may have either sign.": lam.clip(0),
         "The update of λ needs the factor ρ.": lam / rho,
     }
     expect_close(got[1], lam, "Your multipliers are not right.", what="lam", slips=slips)

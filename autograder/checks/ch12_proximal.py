@@ -60,6 +60,8 @@ def _admm(
         x = inverse @ (b + (1 if slip == "no rho" else rho) * (z + u if slip == "z + u" else z - u))
         old, z = z, _shrink(x - u if slip == "x - u" else x + u, lam / rho)
         u = u + dual * (x - (old if slip == "old z" else z))
+        if slip == "stops" and (z == old).all():
+            break
     return x if slip == "return x" else z
 
 
@@ -82,6 +84,12 @@ def _rescaled(rng: Generator) -> Iterator[tuple[Any, Any, float, float]]:
     X, y, lam = list(_problems(rng))[1]
     for scale in (1e-3, 1e5):
         yield scale * X, scale * y, scale**2 * lam, scale**2
+
+
+def _tiny_weights(rng: Generator) -> tuple[Any, Any, float]:
+    """A problem whose weights, and so its steps, are all below any usual tolerance."""
+    X, y, lam = next(_problems(rng))
+    return X, 1e-9 * y, 1e-9 * lam
 
 
 predicted_lasso_weights = CHAPTER.add(
@@ -153,7 +161,8 @@ def _(answer: Any, rng: Generator) -> None:
         expect_close(answer(v, t), _shrink(v, t), "That is not the soft threshold.", slips=slips)
     for v, t in drawn:
         require(not as_array(answer(v, t), v.shape)[abs(v) < t].any(), "Your zeros are not exact.")
-    expect_scale_free(answer(1e-9 * small, 1e-9), 1e-9 * _shrink(small, 1))
+    for scale in (1e-9, 1e9):
+        expect_scale_free(answer(scale * small, scale), scale * _shrink(small, 1))
 
 
 group_shrink = CHAPTER.add(
@@ -175,6 +184,7 @@ group_shrink = CHAPTER.add(
 def _(answer: Any, rng: Generator) -> None:
     fixed = [([3, -4], 2.0), ([3, -4], 6.0), ([3, -4], 4.9), ([3, -4], 5.0), ([0.3, 0.4], 0.7)]
     fixed += [([0.3, 0.4], 0.4), ([3, -4], 5.1), ([3, -4], 0.0)]
+    fixed += [([-3, -4], 2.0), ([2, 0, -2], 1.0), ([1, -1, 1, -1], 1.5)]
     drawn = [(rng.normal(size=n).round(1), round(rng.uniform(0, 2), 1)) for n in (1, 3, 9)]
     for entries, t in [*fixed, *drawn]:
         v = np.array(entries, dtype=float)
@@ -183,6 +193,7 @@ def _(answer: Any, rng: Generator) -> None:
             "That treats each entry alone. Shrink the length.": _shrink(v, t),
             "A short vector has been turned round. It should become zero.": v * (1 - t / length),
             "That is the operator of the squared norm.": v / (1 + t),
+            "You return zero for a vector whose Euclidean length is more than t.": 0 * v,
             "A vector that survives must also become shorter, by t.": v * (length > t),
             "You use the squared length. Take its root.": v * max(1 - t / length**2, 0),
             "You use the sum of the sizes. The length is the Euclidean one.": (
@@ -202,6 +213,8 @@ def _(answer: Any, rng: Generator) -> None:
         expect_edge(got, np.zeros(2), "The zero vector does not stay zero.", cause=cause)
     v = np.array([3e-7, -4e-7])
     expect_scale_free(answer(v, 2e-7), 0.6 * v)
+    v = np.tile([9e-9, -9e-9], 8)
+    expect_scale_free(answer(v, 9e-9), 0.75 * v)
 
 
 lasso_ista = CHAPTER.add(
@@ -223,7 +236,7 @@ def _(answer: Any, rng: Generator) -> None:
     for X, y, lam in _problems(rng):
         ista, m = partial(_ista, X, y), len(y)
         L = np.linalg.norm(X, 2) ** 2 / m
-        for k in (1, 2, 25):
+        for k in (1, 2, 25, 0):
             slips = {
                 "The threshold is the step length times λ.": ista(lam, k, scaled=False),
                 "For a matrix, `norm(X)` is not the largest singular value; `norm(X, 2)` is.": (
@@ -250,7 +263,10 @@ def _(answer: Any, rng: Generator) -> None:
                 slip="L is the largest eigenvalue, and both it and the gradient have a 1/m.",
             )
     for X, y, lam, _ in _rescaled(rng):
-        expect_scale_free(answer(X, y, lam, 5), _ista(X, y, lam, 5))
+        for k in (1, 5):
+            expect_scale_free(answer(X, y, lam, k), _ista(X, y, lam, k))
+    X, y, lam = _tiny_weights(rng)
+    expect_scale_free(answer(X, y, lam, 5), _ista(X, y, lam, 5))
 
 
 lasso_sweep = CHAPTER.add(
@@ -301,6 +317,8 @@ def _(answer: Any, rng: Generator) -> None:
     for X, y, lam, _ in _rescaled(rng):
         w = np.ones(X.shape[1])
         expect_scale_free(answer(X, y, lam, w), _sweep(X, y, lam, w))
+    X, y, lam = _tiny_weights(rng)
+    expect_scale_free(answer(X, y, lam, np.zeros(2)), _sweep(X, y, lam, np.zeros(2)))
 
 
 lasso_admm = CHAPTER.add(
@@ -325,13 +343,16 @@ _ADMM_SLIPS = {
     "z + u": "The x line uses z − u, and you use z + u.",
     "x - u": "The z line uses x + u, and you use x − u.",
     "old z": "You update u with the old z. Update z first.",
+    "stops": "You stop when z stands still. u may still be moving, so do all the iterations.",
 }
 
 
 @lasso_admm.must("update x, z and u in turn, for any ρ")
 def _(answer: Any, rng: Generator) -> None:
     for X, y, lam in _problems(rng):
-        for rho, k in ((1.0, 1), (2.0, 1), (2.0, 3), (round(rng.uniform(0.3, 0.8), 1), 15)):
+        # With the smallest ρ, z stays at zero for the first iterations.
+        drawn = round(rng.uniform(0.3, 0.8), 1)
+        for rho, k in ((1.0, 1), (2.0, 1), (2.0, 3), (drawn, 15), (0.05, 12)):
             admm = partial(_admm, X, y, lam, rho, k)
             slips = {advice: admm(slip=slip) for slip, advice in _ADMM_SLIPS.items()} | {
                 "The threshold is λ/ρ, and you use λ.": _admm(X, y, lam * rho, rho, k),
@@ -354,6 +375,8 @@ def _(answer: Any, rng: Generator) -> None:
             )
     for X, y, lam, rho in _rescaled(rng):
         expect_scale_free(answer(X, y, lam, rho, 5), _admm(X, y, lam, rho, 5))
+    X, y, lam = _tiny_weights(rng)
+    expect_scale_free(answer(X, y, lam, 2.0, 3), _admm(X, y, lam, 2.0, 3))
 
 
 lasso_gap = CHAPTER.add(
@@ -390,7 +413,8 @@ def _(answer: Any, rng: Generator) -> None:
                 "The factor s needs the largest entry of Xᵀr/m, and you use its length.": (
                     _gap(X, y, lam, w, s=lam / max(lam, float(np.linalg.norm(pull))))
                 ),
-                "θ is not allowed as it is. Shrink the residual.": _gap(X, y, lam, w, s=1),
+                "Here an entry of Xᵀr/m is larger in size than λ, so θ is not allowed as it is. "
+                "Shrink the residual.": _gap(X, y, lam, w, s=1),
                 "θ has the wrong sign. The residual is y − Xw.": (
                     _gap(X, y, lam, w, s=-lam / max(lam, *abs(pull)))
                 ),
@@ -412,6 +436,12 @@ def _(answer: Any, rng: Generator) -> None:
         expect_close(
             answer(X, target, 40 * lam0, zero), 0, "The gap at a solution is not zero.", atol=1e-9
         )
+    # A perfect fit has no residual, but it still pays the penalty.
+    expect_close(
+        answer(X, X @ near, lam0, near),
+        lam0 * abs(near).sum(),
+        "The gap at a perfect fit is wrong.",
+    )
     for X, y, lam, _ in _rescaled(rng):
         w = np.ones(X.shape[1])
         expect_scale_free(answer(X, y, lam, w), _gap(X, y, lam, w))
@@ -455,8 +485,7 @@ trace_lasso_path = CHAPTER.add(
 )
 
 
-@trace_lasso_path.must("give a certified solution at each λ")
-def _(answer: Any, rng: Generator) -> None:
+def _path_problems(rng: Generator) -> Iterator[tuple[Any, Any, int, float]]:
     data = breast_cancer()
     # The first tolerances are loose, so that a negative λ is reported before it hangs a loop.
     loose = ([0, 1], -1, 3, 10.0), ([0, 4], -1, 2, 10.0)
@@ -464,6 +493,15 @@ def _(answer: Any, rng: Generator) -> None:
     for columns, sign, count, tol in cases:
         rows = rng.choice(len(data.y), 150, replace=False)
         X, y = standardize(data.X[rows][:, columns]), sign * (data.y[rows] - data.y[rows].mean())
+        yield X, y, count, tol
+    # Neither centred nor scaled, and the columns are so alike that it takes hundreds of sweeps.
+    X = np.array([[2, 1.5], [1, 1.5], [2, 2], [1, 0.5]])
+    yield X, X @ [3, 4], 2, 1e-6
+
+
+@trace_lasso_path.must("give a certified solution at each λ")
+def _(answer: Any, rng: Generator) -> None:
+    for X, y, count, tol in _path_problems(rng):
         lams, W = as_tuple(answer(X, y, count, tol), "lams", "W")
         top = abs(X.T @ y).max() / len(y)
         want = np.geomspace(top, top / 20, count)
@@ -549,19 +587,28 @@ _FISTA_SLIPS = {
 }
 
 
+def _fista_problems(rng: Generator) -> Iterator[tuple[Any, Any, Any, float, int]]:
+    """The bottom and the curvatures of a bowl, the start, the step, and the number of steps."""
+    for n, count in ((1, 3), (2, 0), (2, 6), (6, 30)):
+        a, d = rng.uniform(2, 5, n).round(1) * (-1) ** np.arange(n), np.arange(1.0, n + 1)
+        yield a, d, np.full(n, 0.25), round(0.5 / n, 2), count
+    yield np.full(2, -0.25), np.ones(2), np.zeros(2), 0.5, 3  # It starts at the minimiser.
+    # The momentum carries one entry through zero, and nears 1 while the other still moves.
+    yield np.array([0.75, 90]), np.array([1, 0.02]), np.array([-60.0, 1]), 0.1, 90
+
+
 @fista_path.must("follow the three lines of FISTA, for any proximal operator")
 def _(answer: Any, rng: Generator) -> None:
     terms = [
         named("prox of ‖x‖₁/2", lambda v, alpha: soft_threshold(v, alpha / 2)),
         named("projection onto x ≥ 0", lambda v, alpha: np.maximum(v, 0)),
     ]
-    for n, count in ((1, 3), (2, 0), (2, 6), (6, 30)):
-        a, d = rng.uniform(2, 5, n).round(1) * (-1) ** np.arange(n), np.arange(1.0, n + 1)
+    for a, d, x0, step, count in _fista_problems(rng):
         grad = named(f"x ↦ {d} * (x − {a})", lambda x, a=a, d=d: d * (x - a), budget=2000)
         for prox in terms:
-            given = grad, prox, np.full(n, 0.25), round(0.5 / n, 2), count
+            given = grad.fn, prox, x0, step, count  # The references do not use up the budget.
             expect_close(
-                answer(*given),
+                answer(grad, *given[1:]),
                 _fista(*given),
                 "Those are not FISTA's iterates.",
                 what="path",

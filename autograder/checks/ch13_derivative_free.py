@@ -1,7 +1,7 @@
 """Checks for chapter 13."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -173,7 +173,10 @@ def _in_fixed_order(vertices: Any) -> Any:
     return np.array(sorted(vertices, key=lambda x: tuple(x.round(9))))
 
 
-def _require_move(answer: Any, f: named, simplex: Any, cause: str = "") -> None:
+def _require_move(
+    answer: Any, f: named, simplex: Any, beside: Sequence[Any] = (), tie: str = ""
+) -> None:
+    """`tie` is the cause if the answer gives one of the simplices `beside` the tie."""
     values = np.array([f.fn(x) for x in simplex])
     counted, before = named("f", f.fn), f.calls
     want, move = _move(counted, simplex, values)
@@ -186,6 +189,8 @@ def _require_move(answer: Any, f: named, simplex: Any, cause: str = "") -> None:
         }
         rows = {"the move should be": f"{move}. {_RULES[move]}"}
         rows |= {"expected": np.array(sorted(want, key=f.fn)), "got": got}  # type: ignore[dict-item]
+        crossed = any(close(_in_fixed_order(got), _in_fixed_order(other)) for other in beside)
+        cause = tie if crossed else ""
         require(False, "Those are not the new vertices.", rows=rows, slips=slips, cause=cause)
         return
     heights, yours = np.array([f.fn(x) for x in got]), as_array(pair[1], values.shape, "values")
@@ -251,6 +256,13 @@ _TIES = (
 )
 
 
+def _either_side(trials: tuple[float, ...], place: int) -> list[tuple[float, ...]]:
+    return [
+        tuple(value + nudge * (i == place) for i, value in enumerate(trials))
+        for nudge in (-0.125, 0.125)
+    ]
+
+
 @nelder_mead_step.must("reflect and expand")
 def _(answer: Any, rng: Generator) -> None:
     _try_moves(answer, rng, "reflect", "expand")
@@ -269,12 +281,13 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for scale in (1, 2**-40):
         for trials, place, _ in _TIES:
-            for nudge in (-0.125, 0.125):
-                near = tuple(value + nudge * (i == place) for i, value in enumerate(trials))
+            for near in _either_side(trials, place):
                 _require_move(answer, _tabulated(near, scale), _TRIANGLE.copy())
-    for trials, _, rule in _TIES:
+    for trials, place, rule in _TIES:
+        sides = [_tabulated(near, 1).fn for near in _either_side(trials, place)]
+        beside = [_move(f, _TRIANGLE, [1, 2, 3])[0] for f in sides]
         cause = f"You mix up < and ≤: a little either side of this tie, you are right. {rule}"
-        _require_move(answer, _tabulated(trials, 1), _TRIANGLE.copy(), cause)
+        _require_move(answer, _tabulated(trials, 1), _TRIANGLE.copy(), beside, cause)
 
 
 CHAPTER.add(
@@ -359,6 +372,8 @@ def _require_warm_rulings(answer: Any) -> None:
 def _(answer: Any, rng: Generator) -> None:
     drawn = rng.uniform([-2, -2, 0.2, 0], [2, 2, 4, 1], (40, 4)).tolist()
     near = [(1.0, 2.0, T, k * math.exp(-1 / T)) for T in (0.5, 3.0) for k in (0.999, 1.001)]
+    near += [(1.0, 26.0, 1.0, k * math.exp(-25)) for k in (0.9, 1.1)]  # a very small chance
+    near += [(1e12, 1e12 + 1, 1.0, u) for u in (0.25, 0.5)]  # values that are nearly equal
     cases = [(0.0, 1.0, 1.0, 0.5), *map(tuple, drawn), *near]
     expect_rule(
         answer,
@@ -394,6 +409,8 @@ def _(answer: Any, rng: Generator) -> None:
     )
     for u in (0.5, 1e-9):
         _require_ruling(answer, 1.0, math.nan, 1.0, u, cause=cause)
+    for f_new in (math.inf, -math.inf):  # These are not NaN, and the rule itself decides.
+        _require_ruling(answer, 1.0, f_new, 1.0, 0.5)
 
 
 anneal = CHAPTER.add(
@@ -415,10 +432,18 @@ def _ridges(x: np.ndarray) -> Any:
     return np.sin(3 * x).sum(axis=-1)
 
 
-def _walk(answer: Any, seed: int, temperatures: Any, width: float, n: int = 2) -> tuple[Any, ...]:
+def _walk(
+    answer: Any,
+    seed: int,
+    temperatures: Any,
+    width: float,
+    n: int = 2,
+    start: float = 0.5,
+    landscape: tuple[str, Any] = ("Σ sin 3x", _ridges),
+) -> tuple[Any, ...]:
     """The path, the proposals, and which of them were taken."""
-    steps, x0 = len(temperatures), 0.5 / np.arange(1, n + 1)
-    f, seen = _watched("Σ sin 3x", _ridges, 4 * steps + 10)
+    steps, x0 = len(temperatures), start / np.arange(1, n + 1)
+    f, seen = _watched(*landscape, 4 * steps + 10)
     path = as_array(answer(f, x0, temperatures, width, np.random.default_rng(seed)), (None, n))
     repeats, starts = (path[1:] == path[:-1]).all(axis=1), len(path) and close(path[0], x0)
     require(
@@ -550,6 +575,35 @@ def _(answer: Any, rng: Generator) -> None:
     )
 
 
+def _rising(size: float) -> tuple[str, Any]:
+    values: dict[bytes, float] = {}
+
+    def f(x: np.ndarray) -> float:
+        return values.setdefault(x.tobytes(), size * len(values))
+
+    return f"a function that is {size:g} higher at each new point", f
+
+
+@anneal.must("follow any schedule, from any start")
+def _(answer: Any, rng: Generator) -> None:
+    # Every proposal is a rise: all but sure to be taken when hot, and refused when cold.
+    hot = np.array([0, 1, 1, 0, 0, 1, 0, 1], dtype=bool)
+    for size in (1.0, 1e-12):
+        temperatures, seed = size * np.where(hot, 1e12, 0.025), int(rng.integers(2**32))
+        path, proposals, moved = _walk(answer, seed, temperatures, 0.5, 2, -300.0, _rising(size))
+        require(
+            abs(proposals - path[:-1]).max() < 4,
+            "A proposal is more than eight widths from the current point.",
+            slip="There is no box: do not clip or wrap the proposals.",
+        )
+        require(
+            (moved == hot).all(),
+            "Your moves do not follow the temperatures.",
+            rows={"moves expected": hot.astype(int), "got": moved.astype(int)},
+            slip="Use each step's own temperature, as it is and in the order given.",
+        )
+
+
 gp_posterior = CHAPTER.add(
     "gp_posterior",
     "The Gaussian process",
@@ -600,6 +654,7 @@ def _try_posterior(answer: Any, X: Any, y: Any, X_new: Any, length: float) -> No
 @gp_posterior.must("give the posterior mean and standard deviation")
 def _(answer: Any, rng: Generator) -> None:
     _try_posterior(answer, np.zeros(1), np.array([2.0]), np.array([0.5, 1]), 0.6)
+    _try_posterior(answer, np.array([1.0, 0]), np.array([2.0, -1]), np.array([0.3]), 0.6)
     for m in (2, 3, 6):
         X, y = rng.permutation(m) + rng.uniform(0, 0.4, m).round(2), rng.normal(size=m).round(2)
         _try_posterior(answer, X, y, rng.uniform(-1, m, 4), round(rng.uniform(0.55, 0.9), 2))
@@ -607,10 +662,11 @@ def _(answer: Any, rng: Generator) -> None:
 
 @gp_posterior.must("cope with points that coincide")
 def _(answer: Any, rng: Generator) -> None:
-    y, X_new = np.array([1.0, 1, -1]), np.array([0, 0.4])
-    _try_posterior(answer, np.array([-1.0, 2, 1]), y, X_new, 0.6)
+    y, points = np.array([1.0, 1, -1]), np.array([0, 0.4])
+    _try_posterior(answer, np.array([-1.0, 2, 1]), y, points, 0.6)
     # At a point that was measured, the deviation is the root of the jitter, so it shows its size.
-    for X in (np.array([0.0, 0, 1]), np.array([0.4, 0.4, 0])):
+    first, second = np.array([0.0, 0, 1]), np.array([0.4, 0.4, 0])
+    for X, X_new in ((first, points), (second, points), (first, first.copy())):
         try:
             got = as_tuple(answer(X, y, X_new, 0.6), "mean", "std")
         except np.linalg.LinAlgError as error:
@@ -650,8 +706,11 @@ def _(answer: Any, rng: Generator) -> None:
         mean, std = rng.uniform(-1, 1, n).round(1), rng.uniform(0.4, 0.9, n).round(1)
         best = round(rng.uniform(-0.5, 0.5), 1) + 0.05
         _try_improvement(answer, mean, std, best)
+    _try_improvement(answer, np.array([9.0, 30]), np.array([1, 0.9]), 0.0)  # far in the tail
     got = answer(1e-7 * mean, 1e-7 * std, 1e-7 * best)
     expect_scale_free(got, 1e-7 * expected_improvement(mean, std, best))
+    got = answer(1e-8 * mean, 1e-8 * std, 1e-8 * best)  # where `np.isclose` takes std for 0
+    expect_scale_free(got, 1e-8 * expected_improvement(mean, std, best), rtol=1e-2)
 
 
 def _try_improvement(answer: Any, mean: Any, std: Any, best: float) -> None:
@@ -791,7 +850,6 @@ def _try_tuning(
         len(set(tried)) == budget,
         "You try the same rate twice.",
         rows=rows,
-        cause=cause,
         slip="Leave out the tried candidates when you take the greatest score.",
     )
     losses = np.array([loss(lr) for lr in rates[tried]])
@@ -810,7 +868,7 @@ def _try_tuning(
     cleaned = np.where(np.isfinite(losses), losses, np.inf)
     slips = {
         "You return the last rate. Return the one with the least finite loss.": rates[tried[-1]],
-        "`argmin` picks a NaN. Return the rate with the least finite loss.": (
+        "`argmin` picks a NaN or −∞. Return the rate with the least finite loss.": (
             rates[tried[losses.argmin()]]
         ),
         "That is the least loss. Return its rate.": cleaned.min(),
@@ -828,6 +886,7 @@ def _(answer: Any, rng: Generator) -> None:
         best = 10 ** rng.uniform(-3.5, -0.5)
         label = f"a loss that is least at {best:.2g}"
         _try_tuning(answer, label, lambda lr, b=best: 5 + np.log(lr / b) ** 2, 1e-4, 1.0, budget)
+    _try_tuning(answer, "a tiny loss", lambda lr: 1e-10 * np.log(lr / 0.003) ** 2, 1e-4, 1.0, 6)
     # Here the model is soon so sure that a rate already tried has the greatest score.
     _try_tuning(answer, "a loss that falls all the way", lambda lr: -np.log(lr), 1e-3, 0.1, 10)
     _try_tuning(answer, "a loss that rises all the way", np.log, 1e-3, 0.1, 10)
@@ -836,16 +895,23 @@ def _(answer: Any, rng: Generator) -> None:
 @tune_learning_rate.must("survive a run that diverges")
 def _(answer: Any, rng: Generator) -> None:
     edge = rng.uniform(0.05, 0.5)
-    for best, bad in product((1.0, 3e-4), (90.0, math.nan, math.inf, -math.inf)):
-        label = f"a loss that is least near {min(best, edge):.2g}, and {bad} above {edge:.2g}"
+    losses = {
+        "a loss that falls": lambda lr: np.log(lr) ** 2,
+        "a loss that is least at 0.0003": lambda lr: np.log(lr / 3e-4) ** 2,
+        # Its first tries are in the dips, so the largest finite loss grows later.
+        "a negative loss that has two dips": lambda lr: np.sin(1.5 * np.log10(lr / 1e-4)) ** 2 - 10,
+    }
+    for (name, loss), bad in product(losses.items(), (90.0, math.nan, math.inf, -math.inf)):
+        label = f"{name}, and is {bad} above {edge:.2g}"
         cause = (
-            f"With a finite loss there, your tries are right. So {bad} is not replaced, before "
-            "each try, by the largest finite loss so far. `np.isfinite` finds NaN and infinity."
+            f"With a finite loss there, your tries are right. So the slip is in how you treat "
+            f"{bad}. Before each try, replace it by the largest finite loss so far, and then "
+            "standardise all the losses. `np.isfinite` finds NaN and infinity."
         )
         _try_tuning(
             answer,
             label,
-            lambda lr, b=bad, best=best: np.log(lr / best) ** 2 if lr < edge else b,
+            lambda lr, b=bad, loss=loss: loss(lr) if lr < edge else b,
             1e-4,
             1.0,
             8,

@@ -75,7 +75,8 @@ def _epochs(
 @sgd_epochs.must("use every example once in each epoch, in batches of the right sizes")
 def _(answer: Any, rng: Generator) -> None:
     cases = (4, 2, [2, 2]), (5, 2, [2, 2, 1]), (3, 8, [3]), (11, 4, [4, 4, 3]), (3, 1, [1, 1, 1])
-    for N, B, sizes in cases:
+    # Sharing the examples out evenly gives other sizes only if the last batch is much smaller.
+    for N, B, sizes in (*cases, (7, 3, [3, 3, 1]), (10, 4, [4, 4, 2])):
         fit, _ = _epochs(answer, rng, N, B, 2)
         got = [len(rows) for rows in fit.batches]
         require(
@@ -108,10 +109,15 @@ def _(answer: Any, rng: Generator) -> None:
 
 @sgd_epochs.must("shuffle afresh in each epoch, with `rng`")
 def _(answer: Any, rng: Generator) -> None:
-    used = [np.concatenate(_epochs(answer, rng, 30, 3, 2)[0].batches) for _ in range(2)]
-    first, second = np.sort(used[0].reshape(2, -1, 3))
+    used = [np.concatenate(_epochs(answer, rng, 30, 3, 4)[0].batches) for _ in range(2)]
+    epochs = np.sort(used[0].reshape(4, -1, 3))
     require(
-        {tuple(rows) for rows in first} != {tuple(rows) for rows in second},
+        np.mean(np.ptp(epochs, axis=2) == 2) < 0.5,
+        "Most of your batches are runs of consecutive examples.",
+        cause="The indices are not shuffled afresh in each epoch, and then dealt out.",
+    )
+    require(
+        len({frozenset(map(tuple, batches)) for batches in epochs}) == 4,
         "Two epochs have the same batches.",
         cause="The indices are not shuffled afresh in each epoch, and then dealt out.",
     )
@@ -151,6 +157,12 @@ def _(answer: Any, rng: Generator) -> None:
         want = _replay(fit, lr)[::each]
         headline = "These are not the iterates for your batches."
         expect_close(got, want, headline, what="path", slips=slips)
+
+
+@sgd_epochs.must("return one row when there are no epochs")
+def _(answer: Any, rng: Generator) -> None:
+    fit, got = _epochs(answer, rng, 4, 2, 0)
+    expect_close(got, [fit.w0], "With no epochs, the only row is w0.", what="path")
 
 
 predicted_noise_floor = CHAPTER.add(
@@ -211,6 +223,7 @@ def _schedules(rng: Generator) -> Iterator[tuple[float, float, int, int]]:
     yield peak, final, int(rng.integers(2, 9)), int(rng.integers(15, 30))
     yield peak, final, 0, 7
     yield 3e-6, 1e-7, 1, 8
+    yield 2.0, 1.5, 5, 6  # The warmup starts below `final`, and the decay is one step long.
 
 
 @warmup_cosine.must("rise to the peak during the warmup")
@@ -373,7 +386,9 @@ def _check_sweep(answer: Any, sizes: list[int], rates: np.ndarray, losses: np.nd
         "A run that gave NaN was taken for the best.": rates[np.argmin(losses, axis=1)],
         "Those are the places of the best rates in the list.": np.nanargmin(losses, axis=1),
         "Those are the best losses, and not their rates.": np.nanmin(losses, axis=1),
-        "You take the largest loss. The best is the least.": rates[np.nanargmax(losses, axis=1)],
+        "You take the largest loss. The best is the least.": (
+            rates[np.where(np.isfinite(losses), losses, -np.inf).argmax(axis=1)]
+        ),
         "You drop the diverged runs from the losses but not from the rates.": (
             rates[[row[np.isfinite(row)].argmin() for row in losses]]
         ),
@@ -415,6 +430,16 @@ def _(answer: Any, rng: Generator) -> None:
         _check_sweep(answer, sizes, rates, losses)
         # With the largest rate first, the runs that diverge come before the best.
         _check_sweep(answer, sizes, rates[::-1], losses[:, ::-1])
+    _check_sweep(answer, sizes, rates, 1e12 * losses)  # No fixed number can stand for "diverged".
+
+
+@scaling_exponent.must("assume nothing about the order of the lists or the shape of the losses")
+def _(answer: Any, rng: Generator) -> None:
+    # The losses have either sign and several dips, and the best rate falls as the batch grows.
+    sizes, rates = [16, 2, 50, 5], np.array([0.1, 0.003, 1, 0.03, 0.3, 0.01])
+    losses = rng.uniform(-1, 1, (4, 6))
+    losses[range(4), [3, 2, 5, 4]] = -2
+    _check_sweep(answer, sizes, rates, losses)
 
 
 CHAPTER.add(
@@ -458,8 +483,13 @@ def _svrg(fit: _Fit, picks: Any, lr: float, own: float, full: Any) -> np.ndarray
 
 @svrg_round.must("take a variance-reduced step for each pick")
 def _(answer: Any, rng: Generator) -> None:
-    for N, m, lr in (2, 1, 0.2), (3, 2, 0.1), (6, 9, 0.2):
-        fit, picks = _Fit(rng, N), rng.integers(N, size=m)
+    cases = [
+        (N, rng.integers(N, size=m), lr) for N, m, lr in ((2, 1, 0.2), (3, 2, 0.1), (6, 9, 0.2))
+    ]
+    # Unsorted picks, with a repeat and without the last example; N is no multiple of a usual batch.
+    cases += [(N, np.array([3, 1, 3, 0, 2]), 0.2) for N in (5, 131)]
+    for N, picks, lr in cases:
+        fit, m = _Fit(rng, N), len(picks)
         run, full = partial(_svrg, fit, picks, lr), fit.model.grad(fit.w0)
         slips = {
             "That is plain SGD: the correction is missing.": run(0, 0),

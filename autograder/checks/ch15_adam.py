@@ -30,8 +30,9 @@ _USUAL = 0.9, 0.999, 1e-8
 _UPHILL = "The sign is wrong: x + step is the new point, so the step must oppose the gradient."
 _EPS_INSIDE = "eps is under the square root. Add it after taking the root."
 _TINY = (
-    "Gradients of ordinary size give the right result, and tiny ones do not. That is where eps "
-    "matters: it must be 1e-8, and be added after the square root."
+    "Gradients of ordinary size give the right result, and tiny ones do not. So a fixed size "
+    "matters. Either eps is not 1e-8, added after the square root; or the gradient is multiplied "
+    "by a factor, which Adam hides until eps matters; or a tolerance ends your loop."
 )
 _EPS_IGNORED = "The argument `eps` has no effect on your step."
 
@@ -113,6 +114,9 @@ def _(answer: Any, rng: Generator) -> None:
     for scale in (1e-7, 1e9):
         expect_scale_free(answer(scale * H, d), want)
         expect_scale_free(answer(scale * H, scale * d), want)
+    # The extreme eigenvalues are far apart, and neither comes first or last from `eigvals`.
+    got = answer(np.diag([3, 1e-4, 1e4, 5]), np.array([1.0, 2, 4, 3]))
+    expect_close(got, 5e7, "That is not the condition number.", rtol=1e-6)
 
 
 rmsprop_step = CHAPTER.add(
@@ -128,10 +132,20 @@ rmsprop_step = CHAPTER.add(
 )
 
 
+def _rmsprop_cases(rng: Generator) -> Iterator[tuple[Any, ...]]:
+    """g, v, lr, beta and eps."""
+    for shape in _SHAPES:
+        lr, _, beta, eps = _settings(rng)
+        yield _draw(rng, shape), abs(_draw(rng, shape)), lr, beta, eps
+    yield np.array([0.1, -0.2]), np.zeros(2), lr, beta, 0.5  # a first step, with eps above √v
+    yield np.array([0.0, -2]), np.array([3.0, 1]), lr, beta, eps
+    yield np.array([4e4, -2]), np.array([3.0, 1]), lr, 0.0, eps
+    yield _draw(rng, (3,)), abs(_draw(rng, (3,))), lr, beta, eps
+
+
 @rmsprop_step.must("update the average of squares, and divide the gradient by its root")
 def _(answer: Any, rng: Generator) -> None:
-    for shape in _SHAPES:
-        g, v, (lr, _, beta, eps) = _draw(rng, shape), abs(_draw(rng, shape)), _settings(rng)
+    for g, v, lr, beta, eps in _rmsprop_cases(rng):
         step, got = as_tuple(answer(g, v, lr, beta, eps), "step", "v")
         new = beta * v + (1 - beta) * g**2
         slips = {
@@ -174,6 +188,10 @@ adam_step = CHAPTER.add(
 
 def _adam_cases(rng: Generator) -> Iterator[tuple[Any, ...]]:
     yield np.array([2.0]), np.zeros(1), np.zeros(1), 1, 0.1, *_USUAL
+    m, v = np.array([0.1, -0.2]), np.array([0.02, 0.01])
+    yield np.array([0.1, 0.2]), m, v, 4, 0.1, 0.6, 0.8, 0.5  # eps is above √v
+    yield np.array([0.0, 0.3]), m, v, 1500, 0.1, *_USUAL  # late, but v is still corrected
+    yield np.array([-1.0, 2]), m, v, 2, 0.1, 0.0, 0.0, 0.25  # no averaging
     for t, shape in zip((2, 3, 7), _SHAPES, strict=True):
         yield _draw(rng, shape), _draw(rng, shape), abs(_draw(rng, shape)), t, *_settings(rng)
 
@@ -253,7 +271,14 @@ def _(answer: Any, rng: Generator) -> None:
     # A gradient that is zero only now is another matter: the average still pushes.
     case: tuple[Any, ...] = np.zeros(2), _draw(rng, (2,)), abs(_draw(rng, (2,))), 5, *_settings(rng)
     step = as_tuple(answer(*case), "step", "m", "v")[0]
-    expect_close(step, _adam(*case)[0], "Your step is not Adam's.", what="step", rtol=1e-6)
+    expect_close(
+        step,
+        _adam(*case)[0],
+        "Your step is not Adam's.",
+        what="step",
+        rtol=1e-6,
+        slips={"You stand still where the gradient is zero. The average m still pushes.": [0, 0]},
+    )
 
 
 predicted_adam_travel = CHAPTER.add(
@@ -349,6 +374,7 @@ def _errors(H: np.ndarray, x: np.ndarray, lr: float, steps: int, **how: Any) -> 
 def _(answer: Any, rng: Generator) -> None:
     for n, steps in ((3, 3), (4, 30)):
         h, x0, lr = np.geomspace(1, 100, n).round(), _draw(rng, (n,)), rng.uniform(0.05, 0.15)
+        h = np.roll(h, 1)  # in no order
         Q = np.linalg.qr(rng.normal(size=(n, n)))[0]
         Q[:, 0] *= np.sign(np.linalg.det(Q))
         aligned, rotated = as_tuple(answer(h, Q, x0, lr, steps), "aligned", "rotated")
@@ -385,6 +411,9 @@ def _(answer: Any, rng: Generator) -> None:
             slips=slips,
             slip="The Hessian is Q·diag(h)·Qᵀ.",
         )
+    # With steps this long, the error first rises above 1.
+    aligned = as_tuple(answer(h, Q, x0, 7.0, 2), "aligned", "rotated")[0]
+    expect_close(aligned, _errors(np.diag(h), x0, 7.0, 2), headline, what="aligned", rtol=1e-5)
     # Where the gradient is about as small as eps, the size of eps shows.
     aligned = as_tuple(answer(1e-9 * h, Q, x0, lr, 5), "aligned", "rotated")[0]
     want = _errors(1e-9 * np.diag(h), x0, lr, 5)
@@ -407,8 +436,11 @@ adamw_step = CHAPTER.add(
 
 @adamw_step.must("take Adam's step, and shrink the old point separately")
 def _(answer: Any, rng: Generator) -> None:
-    for case in _adam_cases(rng):
-        g, lr, decay = case[0], case[4], round(rng.uniform(0.2, 0.6), 1)
+    cases = [(case, round(rng.uniform(0.2, 0.6), 1)) for case in _adam_cases(rng)]
+    last = cases[-1][0]
+    cases += [(last, 0.0), (last, 1.5), ((0 * last[0], *last[1:]), 0.5)]
+    for case, decay in cases:
+        g, lr = case[0], case[4]
         x = _draw(rng, g.shape)
         arguments: list[Any] = [x, *case, decay]
         got = as_tuple(answer(*arguments), "x", "m", "v")
@@ -421,7 +453,7 @@ def _(answer: Any, rng: Generator) -> None:
             "You shrink the point after the step. Use the old x.": (1 - lr * decay) * (x + step),
             "Return the new point, not the step.": want[0] - x,
             "The decay makes the weights grow. Subtract it.": x + step + lr * decay * x,
-            "There is no decay.": x + step,
+            "There is no decay here. It acts on every x, whatever its shape or gradient.": x + step,
             "You subtract Adam's step. It has the minus sign in it already.": want[0] - 2 * step,
             "Adam's step has the factor lr in it already.": want[0] - step + lr * step,
             "The decay is not multiplied by x.": x + step - lr * decay,
@@ -486,6 +518,7 @@ def _(answer: Any, rng: Generator) -> None:
                 want,
                 "Your step is wrong.",
                 what="x",
+                rtol=1e-5,
                 slips=slips,
                 slip="The blend uses beta1, and m as it was before this step.",
             )
@@ -515,6 +548,17 @@ def _(answer: Any, rng: Generator) -> None:
         )
 
 
+@lion_step.must("cope with zeros, and with any two betas")
+def _(answer: Any, rng: Generator) -> None:
+    x, g, m = _draw(rng, (4,)), np.array([0.0, 0, 2, -2]), np.array([0.0, -1, 0, 1])
+    for beta1, beta2 in (0.5, 0.9), (0.9, 0.5):
+        got = as_tuple(answer(x, g, m, 0.1, beta1, beta2, 0.5), "x", "m")
+        want = x - 0.1 * (np.sign(beta1 * m + (1 - beta1) * g) + 0.5 * x)
+        slip = "The sign of 0 is 0, and a weight with no gradient still has its average and decay."
+        expect_close(got[0], want, "Your new point is wrong.", what="x", rtol=1e-5, slip=slip)
+        expect_close(got[1], beta2 * m + (1 - beta2) * g, "Your new average is wrong.", what="m")
+
+
 adafactor_factors = CHAPTER.add(
     "adafactor_factors",
     "Adafactor's factors",
@@ -531,7 +575,7 @@ adafactor_factors = CHAPTER.add(
 
 @adafactor_factors.must("update both factors, and rebuild V from them")
 def _(answer: Any, rng: Generator) -> None:
-    for shape in ((2, 2), (3, 3), (2, 3), (5, 4)):
+    for shape in ((2, 2), (3, 3), (2, 3), (1, 3), (3, 1), (5, 4)):
         G, earlier, beta = _draw(rng, shape), _draw(rng, shape) ** 2, _settings(rng)[2]
         got = answer(G, earlier.mean(1), earlier.mean(0), beta)
         V, *factors = as_tuple(got, "V", "rows", "columns")
@@ -571,6 +615,9 @@ def _(answer: Any, rng: Generator) -> None:
     expect_close(first_estimate(G), 0.1 * G**2, "Your V is wrong.", what="V", rtol=1e-6)
     cause = "Other gradients work. Here the mean of `rows` is 0, so do not divide by it."
     expect_edge(first_estimate(0 * G), 0 * G, "V is not 0.", cause=cause, atol=1e-12)
+    got = as_tuple(answer(0 * G, (G**2).mean(1), (G**2).mean(0), 0.9), "V", "rows", "columns")
+    headline = "V is wrong when G is zero, but the averages are not."
+    expect_close(got[0], 0.9 * G**2, headline, what="V", rtol=1e-6)
     G[0], G[:, 1] = 0, 0
     cause = "It works with no zeros. V is zero only if all of `rows` is, and not if one entry is."
     headline = "V is wrong when a row and a column of G are zero."
@@ -602,12 +649,19 @@ def _fit(X: np.ndarray, y: np.ndarray, rates: np.ndarray, slip: str = "") -> np.
     return w
 
 
-@fit_raw_features.must("take Adam's steps, with a learning rate that falls in a straight line")
-def _(answer: Any, rng: Generator) -> None:
+def _fitting_problems(rng: Generator) -> Iterator[tuple[np.ndarray, np.ndarray, float, int]]:
+    X, y = np.ones((3, 1)), np.array([1, 1, 0])
+    yield 1000 * X, y, 6e-4, 3  # The gradient is large, and the last steps overshoot.
+    yield X, y, 1e-5, 200  # The last rates are tiny.
     tumours = breast_cancer()
     for width, steps in ((2, 3), (30, 25)):
         rows = rng.choice(len(tumours.y), 200, replace=False)
-        X, y, lr = tumours.X[rows, :width], tumours.y[rows], rng.uniform(1e-4, 5e-4)
+        yield tumours.X[rows, :width], tumours.y[rows], rng.uniform(1e-4, 5e-4), steps
+
+
+@fit_raw_features.must("take Adam's steps, with a learning rate that falls in a straight line")
+def _(answer: Any, rng: Generator) -> None:
+    for X, y, lr, steps in _fitting_problems(rng):
         line = 1 - np.arange(steps) / steps
         schedules = {
             "Your learning rate never falls.": np.ones(steps),
@@ -678,7 +732,8 @@ _ADAMW_SLIPS = {
     "m v t": "Nothing is stored for the next step: each starts afresh.",
     "alias": "m and v are one tensor with two names. Make the zeros twice.",
     "root": "The stored v is overwritten by its root. `sqrt_` works in place; `sqrt` does not.",
-    "no-decay": "The decay never reaches the parameter. `mul_` works in place; `mul` does not.",
+    "no-decay": "The decay never reaches this parameter. Every parameter must decay. (`mul_` works "
+    "in place; `mul` does not.)",
     "l2": "That is an L2 penalty: the decay went through the averages.",
     "decay-after": "You shrink the parameter after the step. Use its old value.",
     "decay-lr": "The decay must be multiplied by lr too.",
@@ -723,9 +778,11 @@ def _params(optimizer: Any) -> list[torch.Tensor]:
 class _Pair:
     """The student's optimizer and PyTorch's, on equal parameters."""
 
-    def __init__(self, answer: Any, rng: Generator, split: bool = False) -> None:
+    def __init__(
+        self, answer: Any, rng: Generator, split: bool = False, shape: tuple[int, ...] = (2,)
+    ) -> None:
         self.rng, self.options = rng, _options(rng)
-        self.starts = [_draw(rng, (2,)), _draw(rng, (2, 2))]
+        self.starts = [_draw(rng, shape), _draw(rng, (2, 2))]
         self.histories: list[list[Any]] = [[], []]
         self.optimizers = []
         for kind in (answer, torch.optim.AdamW):
@@ -793,6 +850,8 @@ def _plain_steps(answer: Any, rng: Generator, count: int = 3) -> _Pair:
 def _(answer: Any, rng: Generator) -> None:
     cause = "Other steps are right. A gradient of zeros is not None: decay and momentum still act."
     _plain_steps(answer, rng, 4).step("a step with a gradient of zeros", cause, zero=True)
+    cause = "Vectors and matrices work. A parameter may also be one number, with no dimensions."
+    _Pair(answer, rng, shape=()).step("a parameter of shape ()", cause)
 
 
 @MyAdamW.must("use each group's current settings")
@@ -811,6 +870,15 @@ def _(answer: Any, rng: Generator) -> None:
                 "parameter's own group at every step, not from `self.defaults` or a stored copy."
             )
             pair.step(f'a step after "{key}" was changed in one of two groups', cause)
+    for key in ("weight_decay", "lr"):
+        cause = (
+            f'Your steps are right until "{key}" is 0. That is a value like any other: use it, and '
+            "update the averages and the step count as usual."
+        )
+        pair.change(0, **{key: 0.0})
+        pair.step(f'a step with "{key}" set to 0', cause)
+        pair.change(0, **{key: halved[key]})
+        pair.step(f'the step after one with "{key}" set to 0', cause)
 
 
 @MyAdamW.must("skip a parameter that has no gradient")

@@ -105,3 +105,34 @@ def _(f, grad_f, c, jac_c, x0, rho, rounds, solve):
         )
         u = u + c(x)
     return [x, -rho * u]
+
+
+# Right on the easy case, and wrong in another that the task covers.
+mutant(
+    "project_simplex",
+    "np.maximum(v - tau, 0)",
+    "np.where(v - tau > 1e-6, v - tau, 0)",
+    says="not the nearest",
+)
+mutant(
+    "project_spectral",
+    "return U",
+    "return W if len(W) == len(W.T) and max(abs(np.linalg.eigvals(W))) <= radius else U",
+    says="not the nearest",
+)
+mutant("projected_path", "step * grad_f", "min(step, 1) * grad_f", says="not the steps")
+mutant(
+    "blend_images",
+    "return w",
+    "return w * (w > 1e-3) / w[w > 1e-3].sum()",
+    says="before the blend is good",
+)
+mutant(
+    "method_of_multipliers",
+    "lam = lam - rho * c(x)",
+    "lam = np.maximum(lam - rho * c(x), 0)",
+    says="either sign",
+)
+mutant(
+    "method_of_multipliers", "return x, lam", "return x, abs(lam)", says="multipliers are not right"
+)

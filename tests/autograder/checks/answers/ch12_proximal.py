@@ -122,3 +122,23 @@ def _(grad_f, prox, x0, step, n_steps):
 
 # Small guards that the tasks do not forbid.
 right("group_shrink")(lambda v, t: max(0, 1 - t / (np.linalg.norm(v) + 1e-12)) * v)
+
+
+# Right on the easy case, and wrong in another that the task covers.
+mutant("group_shrink", "length <= t", "length <= t or v.sum() == 0", says="You return zero")
+mutant(
+    "group_shrink", "length <= t", "length <= t or np.allclose(v, 0)", says="small or very large"
+)
+mutant("lasso_ista", "return w", "return w * (abs(w) > 1e-6)", says="small or very large")
+mutant(
+    "lasso_sweep", "r = r - X", "r = r - (abs(new - w[j]) > 1e-8) * X", says="small or very large"
+)
+mutant(
+    "lasso_gap",
+    "return value - floor",
+    "return value - floor if r.any() else 0",
+    says="perfect fit",
+)
+mutant("trace_lasso_path", "lam_max = np", "y = y - y.mean(); lam_max = np", says="not the values")
+mutant("fista_path", "(t - 1) / t_next", "min(0.95, (t - 1) / t_next)", says="not FISTA")
+mutant("fista_path", "(x - path[-1])", "(x - path[-1]) * (x != 0)", says="not FISTA")

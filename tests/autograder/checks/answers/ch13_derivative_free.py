@@ -127,3 +127,36 @@ def _(X, y, X_new, length):
     L = np.linalg.cholesky(K + 1e-6 * np.eye(len(X)))
     V = np.linalg.solve(L, B)
     return V.T @ np.linalg.solve(L, y), np.sqrt(np.clip(1 - (V**2).sum(0), 1e-12, None))
+
+
+# Right on the easy case, and wrong in another that the task covers.
+mutant(
+    "metropolis_accepts",
+    "rise <= 0",
+    "rise <= 0 or math.isclose(f_old, f_new)",
+    says="Metropolis rule",
+)
+mutant(
+    "metropolis_accepts",
+    "return u <",
+    "return math.isfinite(f_new) and rise < 20 * T and u <",
+    says="Metropolis rule",
+)
+mutant(
+    "anneal",
+    "in temperatures",
+    "in sorted(temperatures, reverse=True)",
+    says="follow the temperatures",
+)
+mutant(
+    "anneal",
+    "value = f(proposal)",
+    "value = f(proposal := proposal.clip(-5.12, 5.12))",
+    says="no box",
+)
+mutant("gp_posterior", "return y @ W", "return np.squeeze(y @ W)", says="shape")
+mutant("improvement_score", "std > 0", "~np.isclose(std, 0)", says="small or very large")
+mutant("tune_learning_rate", "y.std()", "(y.std() + 1e-8)", says="greatest expected improvement")
+mutant(
+    "tune_learning_rate", "[finite].max()", "[finite].max(initial=0)", says="largest finite loss"
+)

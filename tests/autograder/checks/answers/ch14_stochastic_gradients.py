@@ -6,7 +6,7 @@ from tests.autograder.checks.answers import mutant, right, wrong
 name = "sgd_epochs"
 mutant(name, "range(0, N, batch_size)", "range(0, N - batch_size + 1, batch_size)", "left over")
 mutant(name, "rng.permutation(N)", "rng.integers(N, size=N)", says="exactly once")
-mutant(name, "rng.permutation(N)", "np.arange(N)", says="same batches")
+mutant(name, "rng.permutation(N)", "np.arange(N)", says="not shuffled afresh")
 mutant(name, "rng.permutation(N)", "np.random.permutation(N)", says="none from `np.random`")
 mutant(name, "w - lr * grad", "w - lr / batch_size * grad", says="already gives the mean")
 mutant(name, "w = w - lr", "w -= lr", says="changes its argument")
@@ -97,3 +97,29 @@ def _(grad, snapshot, N, lr, picks):
     for i in picks:
         w -= lr * (grad(w, np.array([i])) - quirks[i])
     return w
+
+
+# Right on the easy case, and wrong in another that the task covers.
+mutant(
+    "sgd_epochs",
+    "order[first : first + batch_size]",
+    "np.array_split(order, -(-N // batch_size))[first // batch_size]",
+    says="out evenly",
+)
+mutant(
+    "sgd_epochs", "rng.permutation(N)", "np.roll(np.arange(N), rng.integers(N))", says="consecutive"
+)
+mutant(
+    "warmup_cosine",
+    "peak * (k + 1) / warm",
+    "max(final, peak * (k + 1) / warm)",
+    says="warmup is wrong",
+)
+mutant("scaling_exponent", "in batch_sizes", "in sorted(batch_sizes)", says="not the best rates")
+mutant(
+    "scaling_exponent",
+    "return best_rates, p",
+    "return best_rates, abs(p)",
+    says="exponent is wrong",
+)
+mutant("svrg_round", "np.arange(N)", "np.arange(max(picks) + 1)", says="not where the round ends")

@@ -57,7 +57,7 @@ mutant(name, "Q.T, Q @ x0)", "Q.T, x0)", says="start must turn")
 mutant(name, "Q @ np.diag(h) @ Q.T", "Q.T @ np.diag(h) @ Q", says="swapped")
 mutant(name, "range(1, steps + 1)", "range(steps)", says="from zero")
 mutant(name, "range(1, steps + 1)", "range(1, steps)", says="last entry is missing")
-mutant(name, "1e-8", "10e-8", says="must be 1e-8")
+mutant(name, "1e-8", "10e-8", says="eps is not 1e-8")
 mutant(name, " / lengths[0]", "", says="by the first")
 
 
@@ -100,7 +100,7 @@ mutant(name, "blend = beta1 * m", "blend = beta1 * (beta2 * m + (1 - beta2) * g)
 mutant(name, "np.sign(blend) + weight_decay * x", "np.sign(blend + weight_decay * x)", "outside")
 right(name)(
     lambda x, g, m, lr, b1, b2, decay: (
-        x * (1 - lr * decay) - np.where(g + b1 * (m - g) > 0, lr, -lr),
+        x * (1 - lr * decay) - lr * np.sign(g + b1 * (m - g)),
         g + b2 * (m - g),
     )
 )
@@ -185,3 +185,25 @@ def _(G, rows, columns, beta):
     rows = rows + (1 - beta) * (np.mean(G * G, 1) - rows)
     columns = columns + (1 - beta) * (np.mean(G * G, 0) - columns)
     return np.outer(rows / (rows.mean() + 1e-30), columns), rows, columns
+
+
+# Right on the easy case, and wrong in another that the task covers.
+mutant(
+    "scaled_condition_number",
+    "np.linalg.eigvalsh(H / np.sqrt(np.outer(d, d)))",
+    "np.linalg.eigvals(H / np.sqrt(np.outer(d, d)))[::-1]",
+    says="not the condition number",
+)
+mutant("rmsprop_step", "* g**2", "* g**2 if v.any() else g**2", says="average of squares")
+mutant("adam_step", "beta2**t", "beta2**t * (t < 100)", says="not Adam's")
+mutant("rotation_experiment", "lengths[0]", "max(lengths)", says="along the axes")
+mutant("adamw_step", "weight_decay * x", "weight_decay * x * (g != 0)", says="new point is wrong")
+mutant("lion_step", "np.sign(blend)", "np.where(blend >= 0, 1, -1)", says="sign of 0 is 0")
+mutant("adafactor_factors", "rows.any()", "G.any()", says="the averages are not")
+mutant(
+    "fit_raw_features",
+    "(1 - (t - 1) / steps)",
+    "max(0.01, 1 - (t - 1) / steps)",
+    says="not the weights",
+)
+mutant("MyAdamW", "p.grad is None", 'p.grad is None or not group["lr"]', says='"lr" is 0')
