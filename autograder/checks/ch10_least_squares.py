@@ -16,6 +16,7 @@ from autograder.checks.runs import (
     require_limit,
     require_stops,
 )
+from autograder.checks.unlisted import no_listed_slip
 from autograder.exercise import Chapter
 from autograder.expect import Failure, as_array, close, expect_close, named, require
 from autograder.values import real_array
@@ -446,10 +447,12 @@ def _(answer: Any, rng: Generator) -> None:
         noise = 0.2 * rng.standard_normal(len(J))
         _try_errors(answer, J, noise - J @ np.linalg.pinv(J) @ noise)
     # The columns point in opposite ways, and only one direction of noise is left.
-    J, r = np.array([[1.0, -1], [1, -2], [1, -3]]), np.array([0.1, -0.2, 0.1])
-    _try_errors(answer, J, r)
-    _try_errors(answer, 1e-8 * J, 1e-8 * r)
-    _try_errors(answer, J, 0 * r)
+    J = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1], [0.5, 0.5, 0.5]])
+    r = np.array([0.1, 0.1, 0.1, 0])
+    with no_listed_slip():
+        _try_errors(answer, J, r)
+        _try_errors(answer, 1e-8 * J, 1e-8 * r)
+        _try_errors(answer, J, 0 * r)
 
 
 fit_keeling = CHAPTER.add(
