@@ -30,7 +30,9 @@ class Sighting:
 
 def common_pattern(sightings: Sequence[Sighting]) -> str:
     """The most telling sentence that is true of all these wrong values, or ""."""
-    if not sightings:
+    # Zero fits too many patterns: it is any small number with its fraction cut off, for one.
+    arrays = [real_array(sighting.mismatch.got) for sighting in sightings]
+    if all(array is not None and not array.any() for array in arrays):
         return ""
     with np.errstate(all="ignore"):
         found = [list(_sentences(sighting)) for sighting in sightings]
@@ -126,12 +128,12 @@ def _reshaped(got: Array, want: Array) -> Iterator[str]:
             yield "Your {what} holds the whole run. Only its last value is wanted."
     if got.ndim == 2 and want.ndim == 1 and _same(np.diag(got), want):
         yield "Your {what} is a whole matrix. Only its diagonal is wanted."
-    if got.ndim < want.ndim and len(want) and got.any() and _same(got, want[-1]):
+    if got.ndim < want.ndim and len(want) and _same(got, want[-1]):
         yield "Your {what} is only the last of the values that are wanted."
 
 
 def _rounded(got: Array, want: Array) -> Iterator[str]:
-    if got.any() and (got == got.round()).all() and not (want == want.round()).all():
+    if (got == got.round()).all() and not (want == want.round()).all():
         if any((got == cut(want)).all() for cut in (np.trunc, np.floor)):
             yield (
                 "Your {what} is the right value with its fraction cut off. `//` does that, and so "
