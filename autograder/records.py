@@ -166,7 +166,8 @@ class Outcome:
 
 
 def _mark(fields: dict[str, Any]) -> Mark:
-    return Mark(**fields | {"held": tuple(fields.get("held", ()))})
+    fields["held"] = tuple(fields.get("held", ()))
+    return Mark(**fields)
 
 
 def _flag(fields: dict[str, Any]) -> Flag:
@@ -175,4 +176,5 @@ def _flag(fields: dict[str, Any]) -> Flag:
 
 def _material(fields: dict[str, Any]) -> Material:
     data, exercises = base64.b64decode(fields["data"]), tuple(fields["exercises"])
-    return Material(**fields | {"data": data, "exercises": exercises})
+    fields.update(data=data, exercises=exercises)
+    return Material(**fields)

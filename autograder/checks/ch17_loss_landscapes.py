@@ -401,9 +401,9 @@ def _(answer: Any, rng: Generator) -> None:
             atol=1e-4,
             slips=slips,
         )
-    got = _probe(answer, _diag(1, -3, 4), 4)[:2]
+    pair = _probe(answer, _diag(1, -3, 4), 4)[:2]
     headline = "A diagonal matrix must give its exact trace, with an error of 0."
-    expect_close([as_number(each) for each in got], [2, 0], headline, atol=1e-4)
+    expect_close([as_number(each) for each in pair], [2, 0], headline, atol=1e-4)
 
 
 _on_a_gpu(hutchinson_trace, lambda answer, H, v: answer(_product(H), v, 3))
