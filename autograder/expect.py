@@ -214,9 +214,9 @@ def expect_close(
     withheld, as a prediction needs.
     """
     want = np.asarray(plain(want), float)
+    possible = {text: value for text, value in (slips or {}).items() if value is not None}
 
     def ruled_out() -> list[str]:
-        possible = {text: value for text, value in (slips or {}).items() if value is not None}
         return [text for text in possible if not alike(want, possible[text], 4 * rtol, 4 * atol)]
 
     try:
@@ -233,6 +233,6 @@ def expect_close(
         rows |= details.pop("rows", {})
         failure = Failure(headline, rows=rows, slip=slip, **details)
     # A wrong shape or a NaN may be just what a known mistake gives.
-    failure.slips = {text: alike(got, value, rtol, atol) for text, value in (slips or {}).items()}
+    failure.slips = {text: alike(got, value, rtol, atol) for text, value in possible.items()}
     failure.mismatch = Mismatch(snapshot(got), want, what, secret)
     return _report(failure)

@@ -8,21 +8,27 @@ from typing import Any
 import numpy as np
 
 
+#: Lists are followed only so deep, since a wrong answer can make one that contains itself.
+DEEPEST = 5
+
+
 def is_tensor(value: Any) -> bool:
     return hasattr(value, "detach") and hasattr(value, "requires_grad")
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """Tensors as NumPy arrays, also inside lists."""
     if is_tensor(value):
         value = value.detach().cpu()
         return (value.double() if value.is_floating_point() else value).numpy()
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        if depth > DEEPEST:
+            raise ValueError("The lists are nested too deeply.")
+        return [plain(item, depth + 1) for item in value]
     return value
 
 
-def show(value: Any) -> str:
+def show(value: Any, depth: int = 0) -> str:
     """A value as a student would want to read it: short, with six digits."""
     if is_tensor(value):
         if value.device.type == "meta":
@@ -41,7 +47,9 @@ def show(value: Any) -> str:
         )
         return " ".join(text.split()) + (f" (shape {value.shape})" if value.size > 16 else "")
     if isinstance(value, list | tuple):
-        items = [show(item) for item in value[:6]] + ["…"] * (len(value) > 6)
+        if depth > DEEPEST:
+            return "…"
+        items = [show(item, depth + 1) for item in value[:6]] + ["…"] * (len(value) > 6)
         return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(items))
     if isinstance(value, np.generic):
         return str(value)
@@ -59,6 +67,9 @@ def real_array(value: Any) -> np.ndarray | None:
     """`value` as an array of floats, or None if it is not real numbers in a regular shape."""
     try:
         array = np.asarray(plain(value))
+        # `np.linalg.eig` gives real eigenvalues a complex type on some inputs, and not on others.
+        if array.dtype.kind == "c" and not array.imag.any():
+            array = array.real
         if array.dtype.kind in "biuf" or (array.dtype == object and all(map(_is_real, array.flat))):
             return array.astype(float)
     except (TypeError, ValueError, OverflowError, RuntimeError):
@@ -86,14 +97,14 @@ def alike(got: Any, want: Any, rtol: float = 1e-8, atol: float = 1e-12) -> bool:
     return close(got[finite], want[finite], rtol, atol)
 
 
-def snapshot(value: Any) -> Any:
+def snapshot(value: Any, depth: int = 0) -> Any:
     """A copy that later work in place cannot change."""
     if isinstance(value, np.ndarray):
         return value.copy()
     if is_tensor(value):
         return value.detach().clone()
-    if type(value) in (list, tuple):
-        return type(value)(snapshot(item) for item in value)
+    if type(value) in (list, tuple) and depth <= DEEPEST:
+        return type(value)(snapshot(item, depth + 1) for item in value)
     return value
 
 

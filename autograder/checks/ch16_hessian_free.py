@@ -788,7 +788,9 @@ def _try_ratios(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     _try_ratios(answer, rng)
     for rho in (0.25, 0.75):
-        case = _ratio_case(rng, rho)
+        # The promise is a power of 2, since PyTorch divides by a tensor through its reciprocal.
+        g = torch.tensor(rng.choice([-4.0, 4.0], 2))
+        case = 6.0, 5.0, 5.0 - 8 * rho, g, -g / 2, -g
         cause = "Either side of it you are right. At exactly ¼ or ¾ the damping stays the same."
         expect_edge(answer(*case), case[0], "You change λ on a boundary.", cause=cause)
     for rho in (0.76, 0.26):

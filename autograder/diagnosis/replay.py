@@ -57,12 +57,12 @@ def _agreement(one: Any, other: Any) -> float:
     return 0.99 * same.sum() / max(one.size, other.size, 1)
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any, depth: int = 0) -> list[Any]:
     array = None if isinstance(value, tuple) else real_array(value)
     if array is not None:
         return [array]
-    if isinstance(value, list | tuple):
-        return [part for item in value for part in _parts(item)]
+    if isinstance(value, list | tuple) and depth < 3:
+        return [part for item in value[:50] for part in _parts(item, depth + 1)]
     return [value if isinstance(value, str) else type(value).__name__]
 
 

@@ -69,7 +69,8 @@ def bisect_root(f, a, b, tol):
 # %%
 def perplexity(distances, sigma):
     """The effective number of neighbours: exp of the entropy of the shares."""
-    energy = (distances**2 - distances.min() ** 2) / (2 * sigma**2)
+    squares = distances**2
+    energy = (squares - squares.min()) / (2 * sigma**2)
     weights = np.exp(-energy)
     return weights.sum() * np.exp(weights @ energy / weights.sum())
 

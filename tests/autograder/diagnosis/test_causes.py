@@ -133,6 +133,15 @@ def test_any_real_number_is_a_number(number):
     assert judge(lambda a, b: [number(float(v)) for v in (a - 2 * b) / 3], THIRD).state == "passed"
 
 
+def test_a_list_that_holds_itself_gets_a_plain_message():
+    answer = define("def third(a, b):\n    rows = []\n    rows += [rows, rows]\n    return rows")
+    assert "not made of real numbers" in judge(answer, THIRD).headline
+
+
+def test_a_real_number_may_have_a_complex_type():
+    assert judge(lambda a, b: a @ b + 0j, DOT).state == "passed"
+
+
 def test_a_complex_number_is_not_taken_for_its_real_part():
     assert judge(lambda a, b: [Fraction(1), a @ b + 1j], DOT).state == "failed"
     assert judge(lambda a, b: a @ b + 1j, DOT).state == "failed"
