@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -68,7 +69,8 @@ def examine(answer: Any, exercise: Exercise, seed: int | None = None) -> Report:
             return Report(exercise, [])
 
     refuted: set[str] = set()
-    with standing_in(exercise.uses, namespace):
+    # The verdict is settled. An answer too strange to explain must not cost the student that.
+    with standing_in(exercise.uses, namespace), contextlib.suppress(Exception):
         for each in broken[:_SURVEYED]:
             found = survey(answer, exercise, namespace, each, seed, refuted)
             if each is broken[0]:

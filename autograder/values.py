@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-
 #: Lists are followed only so deep, since a wrong answer can make one that contains itself.
 DEEPEST = 5
 

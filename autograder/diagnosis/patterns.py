@@ -53,10 +53,11 @@ def _sentences(sighting: Sighting) -> Iterator[str]:
     if isinstance(want, str):
         yield from _near_miss(got, want)
         return
-    others = sighting.returned if isinstance(sighting.returned, tuple) else ()
-    if not _same(got, want) and np.any(want) and any(_same(each, want) for each in others):
-        yield "The right {what} is among the values that you return, but in another place."
     yours, right = real_array(got), real_array(want)
+    others = sighting.returned if isinstance(sighting.returned, tuple) else ()
+    telling = right is not None and right.any() and not _same(got, want)
+    if telling and any(_same(each, want) for each in others):
+        yield "The right {what} is among the values that you return, but in another place."
     if yours is None or right is None or not yours.size or not np.isfinite(right).all():
         return
     if sighting.mismatch.secret:
