@@ -20,6 +20,7 @@ from autograder.diagnosis.sandbox import FILE, INERT
 from autograder.diagnosis.trees import called_name, make, map_children, with_fields
 from autograder.exercise import Exercise
 from autograder.guard import Guard, OutOfTime
+from autograder.values import DEEPEST
 
 _MOST_ITEMS = 4 * 10**6
 _MOST_BITS = 10**5
@@ -31,6 +32,7 @@ _MAKING = {
     *("linspace", "geomspace", "logspace", "rand", "randn", "normal", "uniform", "random"),
     *("permutation", "randperm", "new_zeros", "new_ones", "new_empty", "factorial", "pow"),
 }
+_GROWING = {"append", "extend", "insert"}
 _UNENDING = {"count", "cycle", "iter"}
 #: What NumPy makes a range from, when it is given a slice.
 _RANGING = {"r_", "c_", "mgrid", "ogrid"}
@@ -52,6 +54,17 @@ def _times(items: Any, count: Any) -> Any:
     return items * count
 
 
+def _shallow(value: Any, depth: int = 0) -> Any:
+    """NumPy takes exponential time over a list that holds itself, or is nested very deeply."""
+    if isinstance(value, list | tuple):
+        if depth > DEEPEST:
+            raise RecursionError
+        for item in value:
+            if isinstance(item, list | tuple):
+                _shallow(item, depth + 1)
+    return value
+
+
 def _size(name: str, args: tuple[Any, ...]) -> float:
     numbers = [x for arg in args for x in (arg if isinstance(arg, tuple | list) else [arg])]
     if name in ("range", "arange"):
@@ -63,6 +76,10 @@ def _size(name: str, args: tuple[Any, ...]) -> float:
 
 def _making(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
     def checked(*args: Any, **kwargs: Any) -> Any:
+        if name in _GROWING:
+            result = function(*args, **kwargs)
+            _shallow(args)
+            return result
         if name in _UNENDING:
             made = function(*args, **kwargs)
             return itertools.islice(made, _MOST_ITEMS) if isinstance(made, Iterator) else made
@@ -81,6 +98,7 @@ def _ranging(key: Any) -> Any:
 
 
 HELPERS = {
+    "_shallow_": _shallow,
     "_ranging_": _ranging,
     "_power_": _power,
     "_times_": _times,
@@ -121,21 +139,34 @@ class Compiler:
         return self._safe[node]
 
 
+def _may_nest(node: ast.AST) -> bool:
+    """Whether this makes a list or a tuple, which may hold others."""
+    if isinstance(node, ast.ListComp):
+        return True
+    if isinstance(node, ast.List | ast.Tuple) and isinstance(node.ctx, ast.Load):
+        return not any(isinstance(item, ast.Slice) for item in node.elts)
+    return False
+
+
 def _guarded(node: Any) -> Any:
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
         return make("_power_(A, B)", A=node.left, B=node.right)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
         for items, count in ((node.left, node.right), (node.right, node.left)):
-            if isinstance(items, ast.List | ast.Tuple):
+            if called_name(items) == "_shallow_":  # a list, which has been wrapped already
                 return make("_times_(A, B)", A=items, B=count)
     raising = isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Pow)
     if raising and isinstance(node.target, ast.Name):
         return make("A = _power_(A, B)", A=node.target.id, B=node.value)
     if isinstance(node, ast.Subscript) and getattr(node.value, "attr", "") in _RANGING:
         return with_fields(node, slice=make("_ranging_(np.s_[A])", A=node.slice))
+    if _may_nest(node):
+        return make("_shallow_(A)", A=node)
+    if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Subscript):
+        return with_fields(node, value=make("_shallow_(A)", A=node.value))
     if (name := called_name(node)) in _SKIPPED:
         return make("_skipped_()")
-    if name in _MAKING or name in _UNENDING:
+    if name in _MAKING or name in _UNENDING or name in _GROWING:
         function = make("_making_(A, B)", A=ast.Constant(name), B=node.func)
         return ast.Call(function, node.args, node.keywords)
     return node
