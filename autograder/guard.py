@@ -38,6 +38,7 @@ ALLOWED = (
     "torch.optim.optimizer",
 )
 _OURS = ("autograder.checks", "autograder.expect")
+_NAMED_GLOBALS = named.__call__.__globals__
 #: An answer that sleeps uses no CPU, so the clock stops it, after this many times its CPU limit.
 _PATIENCE = 20
 #: How many passes of an endless loop are shown, and how many more lines may run to collect them.
@@ -88,6 +89,7 @@ class Guard:
         self._rulings: dict[str, int] = {}
         self._ignored: set[object] = set()
         self._watched: set[object] = set()
+        self._ours: set[object] = set()
 
     def __enter__(self) -> Guard:
         self._before: tuple[Any, Any] = sys.gettrace(), threading.gettrace()
@@ -140,7 +142,14 @@ class Guard:
         module = scope.get("__name__")
         if module in self._ignored:
             return None
-        if module not in self._watched:
+        if module in self._ours:
+            # The checks call each other all the time, and that is nobody's business.
+            caller = frame.f_back and frame.f_back.f_globals
+            if caller is not self.namespace and caller is not _NAMED_GLOBALS:
+                return None
+        elif module not in self._watched:
+            if _within(str(module), _OURS):
+                self._ours.add(module)
             (self._watched if self.matters(str(module)) else self._ignored).add(module)
         return self.on_library(frame)
 

@@ -66,11 +66,14 @@ def survey(
         secret = replace(failure.mismatch, secret=True)
         return Survey(pattern=common_pattern([Sighting(secret)]))
 
+    if not suspects and not failure.mismatch:
+        return Survey()
+
     cases: list[_Case] = []
     ruled_out: set[str] = set()
     with Guard(replace(exercise, seconds=_SHARE * exercise.seconds), namespace) as guard:
         for each in (seed, *_OTHER_SEEDS):
-            if len(cases) < _ENOUGH and not guard.timed_out:
+            if len(cases) < _ENOUGH and not (guard.timed_out or _is_settled(cases, failure)):
                 cases += _failing_cases(subject_of(answer, exercise), broken, each, ruled_out)
 
     proven = []
@@ -100,6 +103,13 @@ def _can_be_explained(failure: Failure) -> bool:
     return bool(failure.slips) or failure.mismatch is not None
 
 
+def _is_settled(cases: list[_Case], shown: Failure) -> bool:
+    """Whether every suspect is refuted, and there are enough cases for a pattern too."""
+    suspects = [advice for advice, fits in shown.slips.items() if fits]
+    standing = any(all(c.failure.slips.get(each, True) for c in cases) for each in suspects)
+    return not standing and len(cases) >= (_ENOUGH if shown.mismatch else 2)
+
+
 def _topic(failure: Failure) -> object:
     """What tells the failures of one comparison from those of another in the same property."""
     return failure.headline, failure.mismatch and failure.mismatch.what
@@ -114,6 +124,9 @@ def _failing_cases(
     """
     firsts: dict[int, _Case] = {}
 
+    def cases() -> list[_Case]:
+        return [case for case in firsts.values() if _topic(case.failure) == _topic(broken.failure)]
+
     def note(failure: Failure | Held) -> bool:
         if isinstance(failure, Held):
             ruled_out.update(failure.ruled_out())
@@ -123,7 +136,7 @@ def _failing_cases(
             return False
         returned = subject.results[0] if subject.results else None
         first = firsts.setdefault(subject.calls, _Case(failure, subject.arguments, returned))
-        return _can_be_explained(first.failure)
+        return _can_be_explained(first.failure) and not _is_settled(cases(), broken.failure)
 
     assert broken.prop
     with quietly(), observing(note), contextlib.suppress(Exception, SystemExit, OutOfTime):
@@ -131,4 +144,4 @@ def _failing_cases(
             broken.prop.test(subject, instances(broken.prop, seed))
         except Failure as failure:
             note(failure)
-    return [case for case in firsts.values() if _topic(case.failure) == _topic(broken.failure)]
+    return cases()
