@@ -76,12 +76,19 @@ def quietly() -> Iterator[Printed]:
         yield printed
 
 
+def stand_ins(uses: Mapping[str, Any]) -> dict[str, Any]:
+    """The correct versions of earlier exercises, in the form in which an answer may call them."""
+    return {
+        name: named(name, reference) if inspect.isfunction(reference) else reference
+        for name, reference in uses.items()
+    }
+
+
 @contextlib.contextmanager
 def standing_in(uses: Mapping[str, Any], namespace: dict[str, Any]) -> Iterator[None]:
     """Put correct versions of earlier exercises in place, so that a mistake costs points once."""
     own = {name: namespace[name] for name in uses if name in namespace}
-    for name, reference in uses.items():
-        namespace[name] = named(name, reference) if inspect.isfunction(reference) else reference
+    namespace.update(stand_ins(uses))
     try:
         yield
     finally:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import inspect
 import math
 import sys
 import time
@@ -18,8 +17,8 @@ from autograder.diagnosis.sandbox import Sandbox
 from autograder.diagnosis.source import Source
 from autograder.diagnosis.trees import names_in
 from autograder.exercise import Exercise, Property
-from autograder.expect import ENDLESS, Failure, Held, named, observing
-from autograder.trial import instances, subject_of
+from autograder.expect import ENDLESS, Failure, Held, observing
+from autograder.trial import instances, stand_ins, subject_of
 
 
 @dataclass(frozen=True)
@@ -84,8 +83,7 @@ class Bench:
         namespace = self.sandbox.namespace
         namespace.update(HELPERS)
         exec(code, namespace)
-        for name, reference in self.exercise.uses.items():
-            namespace[name] = named(name, reference) if inspect.isfunction(reference) else reference
+        namespace.update(stand_ins(self.exercise.uses))
         return namespace[self.source.name]
 
     def attempt(
