@@ -36,6 +36,9 @@ _WELCOME = """\
 This notebook carries all that it needs: choose **Runtime > Run all**. \
 Each notebook of the course is a file of its own. Where the text names another one, \
 open it with **File > Upload notebook**."""
+_WELCOME_FROM_GITHUB = """\
+This notebook carries all that it needs: choose **Runtime > Run all**. \
+To keep what you write in it, choose **File > Save a copy in Drive**."""
 
 
 def _read(path: Path) -> NotebookNode:
@@ -135,16 +138,19 @@ def _needs_an_install(cell: NotebookNode) -> bool:
     return is_progress or "install" in cell.metadata.get("tags", [])
 
 
-def self_contained(notebook: NotebookNode, name: str, *, solutions: bool = True) -> NotebookNode:
+def self_contained(
+    notebook: NotebookNode, name: str, *, solutions: bool = True, repo: str = ""
+) -> NotebookNode:
     """The Colab edition of `notebook`, whose path in the student's edition is `name`."""
     notebook = copy.deepcopy(notebook)
     cells = [cell for cell in notebook.cells if not _needs_an_install(cell)]
     notebook.cells = cells
     # By an id of this form the grader knows that the text is ours, and not a stray answer.
-    added = [nbformat.v4.new_markdown_cell(_WELCOME, id="colab-text-1")]
+    welcome = _WELCOME_FROM_GITHUB if repo else _WELCOME
+    added = [nbformat.v4.new_markdown_cell(welcome, id="colab-text-1")]
     if _sources(notebook, "code"):
         added.append(_set_up_cell(notebook, name, solutions))
-    relink(notebook, name, catalog.course_root() / "notebooks")
+    relink(notebook, name, catalog.course_root() / "notebooks", repo)
     after_title = int(cells[0].cell_type == "markdown")
     cells[after_title:after_title] = added
     for cell in cells:
@@ -163,8 +169,13 @@ def self_contained(notebook: NotebookNode, name: str, *, solutions: bool = True)
     return notebook
 
 
-def colab_edition(chapters: list[str] | None = None, *, solutions: bool = True) -> dict[str, bytes]:
-    """The files of the Colab edition by path: these chapters, or all and the start page."""
+def colab_edition(
+    chapters: list[str] | None = None, *, solutions: bool = True, repo: str = ""
+) -> dict[str, bytes]:
+    """The files of the Colab edition by path: these chapters, or all and the start page.
+
+    With `repo` (OWNER/NAME) they link to one another, on the branch where it publishes them.
+    """
     from optcourse.build import student_edition
 
     built = catalog.course_root() / "notebooks"
@@ -173,7 +184,8 @@ def colab_edition(chapters: list[str] | None = None, *, solutions: bool = True) 
     for chapter in chosen:
         notebooks[f"{chapter.name}/theory.ipynb"] = _read(built / chapter.name / "theory.ipynb")
         notebooks[f"{chapter.name}/exercises.ipynb"] = student_edition(chapter, solutions=solutions)
-    return {
-        name: (nbformat.writes(self_contained(notebook, name, solutions=solutions)) + "\n").encode()
-        for name, notebook in notebooks.items()
-    }
+    files = {}
+    for name, notebook in notebooks.items():
+        alone = self_contained(notebook, name, solutions=solutions, repo=repo)
+        files[name] = (nbformat.writes(alone) + "\n").encode()
+    return files

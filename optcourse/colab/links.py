@@ -8,9 +8,11 @@ import mimetypes
 import posixpath
 import re
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from nbformat import NotebookNode
+
+from optcourse.colab.addresses import colab_link
 
 __all__ = ["relink"]
 
@@ -42,8 +44,11 @@ def _inline_image(target: str, cell: NotebookNode, folder: Path) -> str | None:
     return f"data:{mimetypes.guess_type(file)[0]};base64,{encoded}"
 
 
-def relink(notebook: NotebookNode, name: str, root: Path) -> None:
-    """Mend the links of `notebook`, whose path under the folder `root` is `name`."""
+def relink(notebook: NotebookNode, name: str, root: Path, repo: str = "") -> None:
+    """Fix the links of `notebook`, whose path under the folder `root` is `name`.
+
+    With a `repo` that publishes the Colab edition, links to other files stay links.
+    """
     cells = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
     anchors = {
         _slug(heading or anchor): cell.id
@@ -67,8 +72,13 @@ def relink(notebook: NotebookNode, name: str, root: Path) -> None:
             found = anchors.get(_slug(link.fragment))
             return f"[{text}](#scrollTo={found})" if found else text
         if path.endswith(".ipynb") and not path.startswith("../"):
+            if repo:
+                return f"[{text}]({colab_link(repo, path)})"
             return f"`{path}`" if text.strip("`") in (path, target) else f"{text} (`{path}`)"
         whole = posixpath.normpath(posixpath.join("notebooks", path))
+        if repo:
+            anchor = f"#{link.fragment}" if link.fragment else ""
+            return f"[{text}](https://github.com/{repo}/blob/HEAD/{quote(whole)}{anchor})"
         return f"{text} (`{whole}` in the full course)"
 
     for cell in cells:
