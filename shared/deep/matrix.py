@@ -13,14 +13,10 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from shared.deep.adaptive import Chain
+from shared.deep.coefficients import CUBIC, QUINTIC
 from shared.deep.links import _average, add_decay, scale_by_adam
 
 __all__ = ["CUBIC", "QUINTIC", "Muon", "Shampoo", "inverse_root", "newton_schulz"]
-
-#: Coefficients (a, b, c) of σ ↦ aσ + bσ³ + cσ⁵. The cubic converges to 1. The quintic, Keller
-#: Jordan's, lifts small values faster and never settles.
-CUBIC = (1.5, -0.5, 0.0)
-QUINTIC = (3.4445, -4.775, 2.0315)
 
 _Dict = dict[str, Any]
 _MUON_SCALES = {
