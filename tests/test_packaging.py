@@ -38,7 +38,9 @@ def test_conda_installs_the_same_ranges_as_pip():
 def test_every_requirement_is_pinned_inside_its_range():
     lines = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    for name, requirement in (REQUIRED | EXTRAS["dev"] | EXTRAS["cluster"]).items():
+    for name, requirement in (
+        REQUIRED | EXTRAS["dev"] | EXTRAS["cluster"] | EXTRAS["site"]
+    ).items():
         assert name == "optcourse" or pins[name] in requirement.specifier, name
     # A local version, such as +cpu, exists on one index and one system only.
     assert not [version for version in pins.values() if "+" in version]
@@ -53,7 +55,7 @@ def test_the_ranges_admit_colabs_versions():
 
 def test_whatever_the_packages_import_is_installed_with_them():
     """Nothing may work only because a development tool happened to bring it along."""
-    brought = set(EXTRAS["cluster"]) | set(EXTRAS["llm"]) | {"distributed"}
+    brought = set(EXTRAS["cluster"]) | set(EXTRAS["llm"]) | set(EXTRAS["site"]) | {"distributed"}
     queue = list(REQUIRED.values())
     while queue:
         requirement = queue.pop()
