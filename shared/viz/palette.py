@@ -1,31 +1,51 @@
-"""One colour for each method, kept through the course."""
+"""One colour and one marker for each method, kept through the course, in both themes."""
 
 import re
 import zlib
 from collections.abc import Iterable
+from functools import lru_cache
+
+from shared.viz.contrast import LINE_CONTRAST, TEXT_CONTRAST, blend, with_contrast
 
 __all__ = ["color", "colors"]
 
-# From the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol.
-_HUES = {
-    "blue": "#0072b2",
-    "orange": "#e69f00",
-    "green": "#009e73",
-    "red": "#d55e00",
-    "pink": "#cc79a7",
-    "sky": "#56b4e9",
-    "indigo": "#332288",
-    "wine": "#882255",
-    "olive": "#999933",
+# On a light page, on a dark page, and the marker. The colours were searched for: within the range
+# that its name allows, each is as far as it can be from the others, with and without colour vision.
+_SCHEME = {
+    "blue": ("#014cc4", "#5d9cfe", "o"),
+    "orange": ("#b76e00", "#fba900", "s"),
+    "green": ("#108265", "#53d78f", "^"),
+    "red": ("#b70220", "#fe7057", "D"),
+    "pink": ("#df4190", "#ffb4d6", "v"),
+    "sky": ("#0088c4", "#2fe3ff", "P"),
+    "indigo": ("#4b0090", "#b9a9fc", "X"),
+    "wine": ("#802056", "#d484a7", "<"),
+    "olive": ("#4e5801", "#f0e559", ">"),
 }
+_HUES = {name: light for name, (light, _, _) in _SCHEME.items()}
 _ROLES = {
     "ink": "#22272e",
-    "muted": "#7d8590",
+    "muted": "#69717b",
     "paper": "#ffffff",
     "terrain": "#4f7ca3",
     "good": _HUES["green"],
     "bad": _HUES["red"],
 }
+_DARK = {light: dark for light, dark, _ in _SCHEME.values()} | {
+    _ROLES["ink"]: "#e6e9ed",
+    _ROLES["muted"]: "#a0a8b2",
+    _ROLES["paper"]: "#16191d",
+    _ROLES["terrain"]: "#6f9fca",
+}
+_MARKER = {light: marker for light, _, marker in _SCHEME.values()}
+SHAPES = tuple(_MARKER.values())
+
+#: The opacity of all of a map's shades together, at its lowest point, may not exceed this.
+DEEPEST_SHADE = 0.22
+#: The extremes of what a line or a word is drawn on: the page, and the bottom of a map.
+LIGHT_GROUNDS = ("#ffffff", blend(_ROLES["terrain"], "#ffffff", DEEPEST_SHADE))
+DARK_GROUNDS = ("#111111", blend(_DARK[_ROLES["terrain"]], "#383838", DEEPEST_SHADE))
+
 # There are more methods than distinguishable hues: those that meet in a chapter differ.
 _METHODS = {
     "blue": "gradient-descent descent steepest-descent gd sgd armijo backtracking bisection "
@@ -38,12 +58,12 @@ _METHODS = {
     "red": "newton newton-raphson adam complex-step admm fp16 float16 zero-3 fsdp",
     "pink": "cg conjugate-gradients polak-ribiere dogleg golden-section golden rmsprop "
     "nelder-mead k-fac kfac dfp reverse lora",
-    "sky": "trust-cg steihaug false-position adagrad pcg preconditioned-cg natural-gradient "
+    "sky": "trust-cg steihaug false-position adagrad pcg preconditioned-cg "
     "sr1 subgradient restarts int8",
     "indigo": "newton-cg hessian-free ridders adamw fletcher-reeves sam",
-    "wine": "trust-exact more-sorensen muon lion hestenes-stiefel broyden parabolic langevin "
-    "gauss-newton",
-    "olive": "cauchy trust-cauchy adafactor adadelta fixed-point fixed-step averaging",
+    "wine": "trust-exact more-sorensen muon lion broyden parabolic langevin gauss-newton",
+    "olive": "cauchy trust-cauchy adafactor adadelta fixed-point fixed-step averaging "
+    "natural-gradient hestenes-stiefel",
     "ink": "yours your",
     "muted": "scipy pytorch torch reference",
 }
@@ -54,7 +74,7 @@ CYCLE = tuple(_HUES.values())
 
 def _lookup(name: str) -> str | None:
     if re.fullmatch("#[0-9a-fA-F]{6}", name):
-        return name
+        return name.lower()
     words = re.findall("[a-z0-9]+", name.lower().replace("è", "e").replace("é", "e"))
     prefixes = ("-".join(words[:n]) for n in range(len(words), 0, -1))
     return next((_KNOWN[prefix] for prefix in prefixes if prefix in _KNOWN), None)
@@ -77,3 +97,27 @@ def colors(names: Iterable[str]) -> dict[str, str]:
         if name not in chosen:
             chosen[name] = min(CYCLE, key=list(chosen.values()).count)
     return {name: chosen[name] for name in names}
+
+
+@lru_cache(maxsize=1024)
+def on_dark(hue: str) -> str:
+    """The same colour for a dark theme: at 3:1 or more on the page and on a map, unless paper."""
+    return _DARK.get(hue.lower()) or with_contrast(hue, DARK_GROUNDS, LINE_CONTRAST)
+
+
+@lru_cache(maxsize=1024)
+def as_text(hue: str, dark: bool = False) -> str:
+    """The colour for words about a line of this (light theme's) hue: at 4.5:1 or more."""
+    if dark:
+        return with_contrast(on_dark(hue), DARK_GROUNDS, TEXT_CONTRAST)
+    return with_contrast(hue, LIGHT_GROUNDS, TEXT_CONTRAST)
+
+
+def shapes(hues: Iterable[str]) -> dict[str, str]:
+    """A marker for each colour in one picture: its own if it has one, or else the least used."""
+    hues = list(dict.fromkeys(hues))
+    chosen = {hue: _MARKER[hue.lower()] for hue in hues if hue.lower() in _MARKER}
+    for hue in hues:
+        if hue not in chosen:
+            chosen[hue] = min(SHAPES, key=list(chosen.values()).count)
+    return {hue: chosen[hue] for hue in hues}

@@ -1,19 +1,20 @@
 """The figures that chapters draw again and again. Each returns its Axes, to draw more on."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
 
-import matplotlib.pyplot as plt
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from shared.viz.palette import color, colors
 from shared.viz.panel import Panel
 from shared.viz.slices import draw_slice
-from shared.viz.still import draw_marks, draw_terrain
 from shared.viz.terrain import terrain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = [
     "figure",
@@ -32,6 +33,8 @@ def figure(
 
     settings go to Axes.set: xlabel, yscale, xlim, … A list gives one value for each Axes.
     """
+    import matplotlib.pyplot as plt
+
     titles = [title] if isinstance(title, str) else list(title)
     columns = 2 if len(titles) == 4 else min(len(titles), 3)
     rows = -(-len(titles) // columns)
@@ -62,6 +65,8 @@ def plot_landscape(
     ax: Axes | None = None,
 ) -> Axes:
     """Contours of a Problem (or of f within bounds), under paths: Results or rows of iterates."""
+    from shared.viz.still import draw_terrain
+
     ax = _axes(ax or figure(size=(6.4, 4.2)), title, xlabel="$x_1$", ylabel="$x_2$")
     draw_terrain(ax, terrain(f, bounds, levels))
     paths = paths or {}
@@ -96,6 +101,8 @@ def plot_convergence(
     predicted curves are dashed. One with the name of a measured curve takes its colour, and may
     be just a linear rate r, drawn as e₀·rᵏ.
     """
+    from matplotlib.ticker import MaxNLocator
+
     ax = _axes(ax, title, xlabel=xlabel, ylabel=ylabel, yscale="log")
     hues = colors(curves)
     measured = {name: _series(curve, xlog) for name, curve in curves.items()}
@@ -194,6 +201,8 @@ def plot_slice(
     ax: Axes | None = None,
 ) -> Axes:
     """φ(α) = f(x + αp), with the steps that pass for c1 and c2. The last trial is the one taken."""
+    from shared.viz.still import draw_marks
+
     panel = Panel(ylim=ylim)
     draw_slice(panel, f, grad, x, p, alpha_max, c1=c1, c2=c2, strong=strong, trials=trials)
     ax = _axes(ax, title, xlabel=panel.xlabel, ylabel=panel.ylabel)

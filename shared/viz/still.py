@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from shared.viz.marks import Mark, Regions
-from shared.viz.palette import color
+from shared.viz.palette import DEEPEST_SHADE, color
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.style import RC
@@ -30,7 +30,8 @@ _FAR = 1e30  # Agg overflows on coordinates near the largest float.
 
 
 def draw_terrain(ax: Axes, terrain: Terrain) -> None:
-    face, edge = to_rgba(color("terrain"), SHADE), to_rgba(color("terrain"), 0.4)
+    shade = min(SHADE, 1 - (1 - DEEPEST_SHADE) ** (1 / max(len(terrain.levels), 1)))
+    face, edge = to_rgba(color("terrain"), shade), to_rgba(color("terrain"), 0.4)
     for rings in terrain.levels:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         # add_patch would walk every segment to update limits that are set below anyway.

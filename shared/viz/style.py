@@ -1,16 +1,18 @@
 """The look of the course's figures, and their small PNG encoding."""
 
+from __future__ import annotations
+
 import io
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PIL import Image
 
 from shared.viz.palette import CYCLE, color
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from PIL import Image
 
 __all__ = ["use_style"]
 
@@ -26,7 +28,7 @@ RC: dict[Any, Any] = {
     "figure.titleweight": "bold",
     "font.size": 9.5,
     "text.color": color("ink"),
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=CYCLE),
+    "axes.prop_cycle": f"cycler(color={list(CYCLE)})",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
@@ -55,6 +57,8 @@ RC: dict[Any, Any] = {
 
 def _to_palette(image: Image.Image) -> Image.Image:
     """The commonest colours exactly, so that flat areas keep theirs, and a spread of the rest."""
+    from PIL import Image
+
     pixels = np.asarray(image.convert("RGBX")).view("<u4")[..., 0] & 0xFFFFFF
     codes, counts = np.unique(pixels, return_counts=True)
     rgb = np.stack([codes & 255, codes >> 8 & 255, codes >> 16], axis=1).astype(np.float32)
@@ -71,6 +75,9 @@ def _to_palette(image: Image.Image) -> Image.Image:
 
 def png(figure: Figure) -> tuple[bytes, dict[str, int]]:
     """A figure as a palette PNG, about a third of the usual size, and the width to show it at."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
     raw = io.BytesIO()
     if not hasattr(figure.canvas, "get_renderer"):
         FigureCanvasAgg(figure)
@@ -85,6 +92,11 @@ def png(figure: Figure) -> tuple[bytes, dict[str, int]]:
 
 def use_style() -> None:
     """Give every later figure the course's look; in a notebook, also keep its PNG small."""
+    try:
+        import matplotlib as mpl
+        from matplotlib.figure import Figure
+    except ImportError:
+        return  # The web edition runs a chapter's first cell with NumPy alone.
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shell is not None:
         import matplotlib.pyplot as plt

@@ -50,7 +50,7 @@ def test_a_landscape_is_small_enough_for_fifteen_in_a_notebook_and_keeps_its_col
     assert 15 * len(image) * 4 / 3 < 1.2e6
     pixels = np.asarray(Image.open(io.BytesIO(image)).convert("RGB"))
     assert pixels[0, 0].tolist() == [255, 255, 255]
-    assert (pixels == (0xD5, 0x5E, 0x00)).all(axis=-1).sum() > 300
+    assert (pixels == tuple(bytes.fromhex(viz.color("newton")[1:]))).all(axis=-1).sum() > 300
 
 
 def test_a_predicted_rate_is_a_dashed_geometric_sequence_in_the_methods_colour():
