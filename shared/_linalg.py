@@ -1,6 +1,8 @@
 """The little linear algebra that NumPy lacks, so that the methods run where there is no SciPy."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 _BLOCK = 64  # rows of a triangle that are solved in one call
-_CHUNK = 2**14  # entries of a temporary array that stays in the processor's cache
+_LONG = 30_000  # entries; for shorter vectors, loading SciPy costs more time than it saves
 
 
 def norm(v: ArrayLike) -> float:
@@ -28,14 +30,18 @@ def norm(v: ArrayLike) -> float:
         return largest * np.sqrt(np.vdot(scaled, scaled))
 
 
-def add_multiple(q: Array, a: float, v: Array) -> None:
-    """q += a·v. At large n a temporary array for a·v would double the time, so go in pieces."""
-    if len(q) <= _CHUNK:
-        q += a * v
-        return
-    for start in range(0, len(q), _CHUNK):
-        piece = q[start : start + _CHUNK]
-        piece += a * v[start : start + _CHUNK]
+def dot_and_axpy(n: int) -> tuple[Callable[..., Any], Callable[..., Array]]:
+    """uᵀv, and `q = axpy(v, q, a=c)` for q += c·v, at their quickest for vectors of length n.
+
+    NumPy makes a temporary array for c·v, which doubles the time at large n. SciPy's BLAS does
+    not. The dot product comes from the same library, since two pools of threads slow each other.
+    """
+    if n >= _LONG:
+        with contextlib.suppress(ImportError):
+            from scipy.linalg.blas import daxpy, ddot
+
+            return ddot, daxpy
+    return np.dot, lambda v, q, a: np.add(q, np.multiply(a, v), out=q)
 
 
 def solve_triangular(T: Array, b: ArrayLike, *, lower: bool) -> Array:

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.linalg import norm
 
+from shared._linalg import norm
 from shared.methods import register
 from shared.methods.line_search import LineSearch, strong_wolfe
 from shared.objective import Objective, Point
@@ -35,7 +35,7 @@ def cg_directions(
     along it: the step is −slope/curvature. It ends after a curvature that is not positive.
     """
     product = B if callable(B) else np.asarray(B).dot
-    size = norm(g, check_finite=False)
+    size = norm(g)
     if size == 0:
         return
     r = np.asarray(g) / size  # so that the squares below neither overflow nor underflow

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.linalg import norm
-from scipy.sparse.linalg import splu
 
+from shared._driver.arguments import require_at_least
+from shared._inputs import given, returned
+from shared._linalg import is_sparse, norm
 from shared.methods.conjugate_gradients import Operator
 from shared.result import Matrix, Vector
 
@@ -57,7 +57,8 @@ def linear_cg(
         raise ValueError(f"x0 has {x.size} entries, but b has {b.size}.")
     if not callable(A) and (A := _symmetric(A)).shape[0] != b.size:
         raise ValueError(f"A has shape {A.shape}, but b has {b.size} entries.")
-    product = A if callable(A) else A.dot
+    require_at_least(0, rtol=rtol, max_iter=max_iter or 0)
+    product = (lambda v: returned(A(v.copy()), "A", b.shape)) if callable(A) else A.dot
     size = norm(b) or 1.0
     r = (b - product(x)) / size  # so that the squares below neither overflow nor underflow
     p, rz = np.zeros_like(b), math.inf
@@ -67,7 +68,7 @@ def linear_cg(
         if len(alphas) >= (10 * b.size if max_iter is None else max_iter):
             fault = f"The budget of {len(alphas)} iterations ran out."
             break
-        z = precondition(r.copy()) if precondition else r
+        z = returned(precondition(r.copy()), "precondition", b.shape) if precondition else r
         previous, rz = rz, float(r @ z)
         p = z + rz / previous * p
         Ap = product(p)
@@ -80,7 +81,7 @@ def linear_cg(
         residuals.append(math.sqrt(r @ r))
         if record:
             path.append(x)
-    if not fault and not (true := norm(b - product(x), check_finite=False) / size) <= rtol:
+    if not fault and not (true := norm(b - product(x)) / size) <= rtol:
         fault = f"Rounding keeps the true residual at {true:.2g} of ‖b‖, above rtol."
     history = np.array(residuals), np.array(path if record else [x])
     message = fault or "The residual met the tolerance."
@@ -105,11 +106,14 @@ def jacobi(A: Any) -> Operator:
     return lambda r: r / diagonal
 
 
-def incomplete_cholesky(A: Any, shift: float = 0.0) -> sparse.csr_array:
+def incomplete_cholesky(A: Any, shift: float = 0.0) -> Any:
     """A lower triangular L, zero wherever A is, such that LLᵀ equals A wherever A is not zero.
 
     Even a positive definite A may have none. A `shift` factors A + shift·diag(A) instead.
+    L is a `scipy.sparse.csr_array`.
     """
+    from scipy import sparse
+
     lower = sparse.csr_array(sparse.tril(_symmetric(A)), copy=True)
     lower.eliminate_zeros()
     lower.sort_indices()
@@ -134,13 +138,16 @@ def incomplete_cholesky(A: Any, shift: float = 0.0) -> sparse.csr_array:
 
 def cholesky_solver(L: Any) -> Operator:
     """The preconditioner r ↦ (LLᵀ)⁻¹r, by two sparse triangular solves."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     # With no reordering or pivoting, a triangular matrix is its own factorisation.
     solver = splu(sparse.csc_array(L), permc_spec="NATURAL", diag_pivot_thresh=0)
     return lambda r: solver.solve(solver.solve(r), trans="T")
 
 
 def _vector(name: str, value: ArrayLike) -> Vector:
-    vector = np.array(value, dtype=float)
+    vector = given(value, name)
     if vector.ndim != 1:
         raise ValueError(f"{name} must be a flat vector, but it has shape {vector.shape}.")
     if not np.isfinite(vector).all():
@@ -149,7 +156,13 @@ def _vector(name: str, value: ArrayLike) -> Vector:
 
 
 def _symmetric(A: Any) -> Any:
-    A = sparse.csr_array(A, dtype=float) if sparse.issparse(A) else np.asarray(A, dtype=float)
+    if is_sparse(A):
+        from scipy import sparse
+
+        A = sparse.csr_array(A)
+        A = sparse.csr_array((given(A.data, "A"), A.indices.copy(), A.indptr.copy()), A.shape)
+    elif not (type(A) is np.ndarray and A.dtype == float):  # a large matrix is not copied
+        A = given(A, "A")
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"A must be a square matrix, but it has shape {A.shape}.")
     if not math.isfinite(largest := abs(A).max()):

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import cho_solve, norm
 
+from shared._linalg import cholesky_solve, norm
 from shared.methods import register
 from shared.methods.conjugate_gradients import forcing_term, truncated_cg
 from shared.methods.line_search import LineSearch, strong_wolfe
@@ -47,7 +47,7 @@ def newton(
             # The first shift that works can leave H + τI all but singular, and p enormous.
             L, tau = shifted_cholesky(H, beta=2 * tau)
         objective.note(shift=tau)
-        point = search(objective, point, -cho_solve((L, True), point.g, check_finite=False))
+        point = search(objective, point, -cholesky_solve(L, point.g))
         yield point
 
 

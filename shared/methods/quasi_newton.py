@@ -7,9 +7,8 @@ from itertools import repeat
 from numbers import Integral
 
 import numpy as np
-from scipy.linalg import norm
-from scipy.linalg.blas import daxpy, ddot
 
+from shared._linalg import dot_and_axpy, norm
 from shared.methods import register
 from shared.methods.line_search import LineSearch, strong_wolfe
 from shared.objective import Objective, Point
@@ -35,17 +34,17 @@ def two_loop(
     q = -np.asarray(g, dtype=float)
     if len(s) == 0:
         return q
+    dot, axpy = dot_and_axpy(q.size)  # axpy(v, q, a=c) is q + c·v
     if sy is None:
-        sy = [ddot(si, yi) for si, yi in zip(s, y, strict=True)]
-    # daxpy(v, q, a=c) is q += c·v with no temporary array, which halves the time at large n.
+        sy = [dot(si, yi) for si, yi in zip(s, y, strict=True)]
     a = [0.0] * len(s)
     for i in reversed(range(len(s))):
-        a[i] = ddot(s[i], q) / sy[i]
-        q = daxpy(y[i], q, a=-a[i])
-    q *= np.divide(sy[-1], ddot(y[-1], y[-1]))
+        a[i] = dot(s[i], q) / sy[i]
+        q = axpy(y[i], q, a=-a[i])
+    q *= np.divide(sy[-1], dot(y[-1], y[-1]))
     for i in range(len(s)):
-        b = ddot(y[i], q) / sy[i]
-        q = daxpy(s[i], q, a=a[i] - b)
+        b = dot(y[i], q) / sy[i]
+        q = axpy(s[i], q, a=a[i] - b)
     return q
 
 
@@ -85,12 +84,13 @@ def lbfgs(
     s: deque[Vector] = deque(maxlen=int(m))
     y: deque[Vector] = deque(maxlen=int(m))
     sy: deque[float] = deque(maxlen=int(m))
+    dot = dot_and_axpy(point.x.size)[0]
     # A lower c2 than the usual 0.9 lengthens the short steps that a small γ leads to.
     for search_now in _searches(search, c2=0.7):
         p = two_loop(point.g, s, y, sy) if s else -point.g / norm(point.g)
         new = search_now(objective, point, p)
         step, change, point = new.x - point.x, new.g - point.g, new
-        if (curvature := ddot(step, change)) > 0:
+        if (curvature := dot(step, change)) > 0:
             s.append(step)
             y.append(change)
             sy.append(curvature)

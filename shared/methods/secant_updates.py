@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import norm
 
+from shared._linalg import norm
 from shared.methods.line_search import LineSearch, strong_wolfe
 from shared.methods.quasi_newton import bfgs_update
 from shared.objective import Objective, Point

@@ -6,8 +6,8 @@ Each is `solve(g, B, delta) -> p`, for any symmetric B.
 import math
 
 import numpy as np
-from scipy.linalg import cho_solve, norm
 
+from shared._linalg import cholesky_solve, norm
 from shared.methods.conjugate_gradients import Operator, cg_directions
 from shared.methods.newton import shifted_cholesky
 from shared.result import Matrix, Vector
@@ -17,7 +17,7 @@ __all__ = ["cauchy_point", "dogleg_step", "more_sorensen", "steihaug", "to_bound
 
 def to_boundary(p: Vector, d: Vector, delta: float) -> Vector:
     """The point p + td, t ≥ 0, of length Δ, for p inside the region."""
-    u, inside = d / norm(d, check_finite=False), p / delta
+    u, inside = d / norm(d), p / delta
     along, room = float(inside @ u), max(0.0, 1 - float(inside @ inside))
     root = math.sqrt(along**2 + room)
     # Of the two forms of the root, the one that does not cancel.
@@ -37,8 +37,8 @@ def dogleg_step(g: Vector, B: Matrix, delta: float) -> Vector:
     """
     g, B = _checked(g, B, delta)
     L, tau = shifted_cholesky(B)
-    newton = -cho_solve((L, True), g, check_finite=False)
-    if norm(newton, check_finite=False) <= delta:
+    newton = -cholesky_solve(L, g)
+    if norm(newton) <= delta:
         # The shift shortens the step, so follow it on for as long as the true model falls.
         return _best_along(newton, g, B, delta) if tau > 0 else newton
     cauchy = cauchy_point(g, B + tau * np.eye(len(B)), delta)
@@ -55,7 +55,7 @@ def steihaug(g: Vector, B: Matrix | Operator, delta: float, rtol: float = 1e-10)
         if curvature <= 0:
             return to_boundary(p, d, delta)
         ahead = p - slope / curvature * d
-        if not norm(ahead, check_finite=False) < delta:
+        if not norm(ahead) < delta:
             return to_boundary(p, d, delta)
         p = ahead
     return p
@@ -69,8 +69,8 @@ def more_sorensen(g: Vector, B: Matrix, delta: float) -> Vector:
     """
     g, B = _checked(g, B, delta)
     try:
-        newton = -cho_solve((np.linalg.cholesky(B), True), g, check_finite=False)
-        if norm(newton, check_finite=False) <= delta:
+        newton = -cholesky_solve(np.linalg.cholesky(B), g)
+        if norm(newton) <= delta:
             return newton
     except np.linalg.LinAlgError:
         pass
@@ -83,7 +83,7 @@ def more_sorensen(g: Vector, B: Matrix, delta: float) -> Vector:
     mu = np.max(abs(c) - d, initial=0.0)  # left of the root, from where Newton cannot overshoot
     for _ in range(100):
         q = -c / (d + mu)  # p/Δ, in the eigenbasis
-        length = norm(q, check_finite=False)
+        length = norm(q)
         if length <= 1 + 1e-13:
             break
         mu += (length - 1) * length**2 / (q**2 / (d + mu)).sum()

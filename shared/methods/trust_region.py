@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import norm
 
+from shared._linalg import norm
 from shared.methods import register
 from shared.methods.conjugate_gradients import Operator, forcing_term
 from shared.methods.subproblems import cauchy_point, dogleg_step, more_sorensen, steihaug
@@ -66,7 +66,7 @@ def trust_region(
 def _first_radius(point: Point, B: Any, solve: Callable[[Vector, Any, float], Vector]) -> float:
     """The size of x; or enough to reach the model's minimiser, if it has one not too far away."""
     size = max(1.0, norm(point.x))
-    reach = norm(solve(point.g.copy(), B, 100 * size), check_finite=False)
+    reach = norm(solve(point.g.copy(), B, 100 * size))
     return max(size, reach) if reach < 99 * size else size
 
 
