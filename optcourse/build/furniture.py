@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import jupytext
@@ -11,21 +12,24 @@ from autograder import catalog
 from autograder.errors import CourseError
 from autograder.exercise import Chapter
 from optcourse.build.edition import Edition
+from optcourse.colab.asking import _get_the_course
 
-_INSTALLED = """\
-# Makes sure that the course is installed.
+_FORM = '# @title Set-up: run this cell first { display-mode: "form" }'
+_ASK_IF_MISSING = """\
+# Makes sure that the course is installed. There is no need to read this cell.
+{function}
+
 try:
     from optcourse.shadows import refuse_shadows
 except ModuleNotFoundError:
-    raise ModuleNotFoundError(
-        "The course is not installed here. Open this notebook with `python run.py`, from the "
-        "course's folder. For Colab, upload the notebooks that `python run.py colab DIR` writes."
-    ) from None
+    _get_the_course()
+    from optcourse.shadows import refuse_shadows
 refuse_shadows()"""
 
-_INSTALL = """\
+_INSTALL_IF_MISSING = """\
 # Installs the course where it is missing, as in Colab. It upgrades nothing.
 import importlib.util
+import os
 import subprocess
 import sys
 
@@ -33,8 +37,12 @@ for module, package in [
     ("anywidget", ["anywidget"]),
     ("optcourse", ["--no-deps", "git+https://github.com/{repo}"]),
 ]:
-    if not importlib.util.find_spec(module):
-        subprocess.run([sys.executable, "-m", "pip", "install", "-q", *package], check=True)
+    if not importlib.util.find_spec(module) and "NBGRADER_EXECUTION" not in os.environ:
+        subprocess.run(
+            [sys.executable, "-m", "pip", "install", "-q", "--no-input", *package],
+            env=os.environ | dict(GIT_TERMINAL_PROMPT="0"),
+            check=True,
+        )
 importlib.invalidate_caches()
 if "google.colab" in sys.modules:
     importlib.import_module("google.colab.output").enable_custom_widget_manager()
@@ -66,11 +74,17 @@ def opening(chapter: Chapter, kind: str, intro: str, edition: Edition) -> list[N
     """The title with the author's first cell, and the cell that makes sure of the course."""
     title = f"# {chapter.number}. {chapter.title}" + (": exercises" if kind == "exercises" else "")
     badge = [edition.badge(chapter.name, kind)] if edition.repo else []
-    source = _INSTALL.format(repo=edition.repo) if edition.repo else _INSTALLED
-    return [
-        markdown("title", "\n\n".join([title, *badge, intro])),
-        code("install", source, tags=["install", "play"], jupyter={"source_hidden": True}),
-    ]
+    return [markdown("title", "\n\n".join([title, *badge, intro])), install_cell(edition.repo)]
+
+
+def install_cell(repo: str = "") -> NotebookNode:
+    """Folded in JupyterLab, and a form in Colab, which folds no other kind of cell."""
+    if repo:
+        source = _INSTALL_IF_MISSING.format(repo=repo)
+    else:
+        source = _ASK_IF_MISSING.format(function=inspect.getsource(_get_the_course))
+    folded = {"cellView": "form", "jupyter": {"source_hidden": True}}
+    return code("install", f"{_FORM}\n{source}", tags=["install", "play"], **folded)
 
 
 def onward(chapter: Chapter, kind: str) -> NotebookNode:

@@ -6,13 +6,10 @@ def _optcourse_set_up(bundle: str, packages: list[str]) -> None:
     import atexit
     import base64
     import hashlib
-    import importlib.metadata
-    import importlib.util
+    import importlib
     import io
     import os
-    import re
     import shutil
-    import subprocess
     import sys
     import tempfile
     import zipfile
@@ -54,24 +51,9 @@ def _optcourse_set_up(bundle: str, packages: list[str]) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, target)
 
-    missing = [name for name in packages if importlib.util.find_spec(name) is None]
-    if missing:
-        print(f"Installing {', '.join(missing)} ...")
-        # Pin all that is here already: an upgrade would need a restart.
-        pins: dict[str, str] = {}
-        for found in importlib.metadata.distributions():
-            if found.name and re.fullmatch(
-                r"\d[\d.]*((a|b|rc|post|dev)[\d.]+)*(\+.+)?", found.version
-            ):
-                pins.setdefault(re.sub(r"[-_.]+", "-", found.name).lower(), found.version)
-        constraints = home / "constraints.txt"
-        constraints.write_text("".join(f"{n}=={v}\n" for n, v in pins.items()), encoding="utf-8")
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "-c", str(constraints), *missing]
-        done = subprocess.run(pip, capture_output=True, encoding="utf-8", errors="replace")
-        importlib.invalidate_caches()
-        if done.returncode:
-            print(f"That failed, so the cells that need it will not run.\n{done.stderr[-1500:]}")
-            return
+    if complaint := importlib.import_module("optcourse.colab_runtime").install_missing(packages):
+        print(f"That failed, so the cells that need it will not run.\n{complaint}")
+        return
 
     if "google.colab" in sys.modules:
         # Colab shows an explorer only with its support for third-party widgets turned on.

@@ -13,6 +13,7 @@ _PACKAGES = ("shared", "autograder", "optcourse")
 _CHECKS = "autograder.checks"
 _MENTION = re.compile(r"\b(?:shared|autograder)(?:\.\w+)+")
 _LOADERS = {"import_module", "iter_modules", "walk_packages"}
+_FOR_THE_SET_UP_CELL = ("optcourse.shadows", "optcourse.colab_runtime")
 _INSTRUCTOR_TOOLS = {"jupyterlab", "jupytext", "nbgrader", "typer"}
 
 
@@ -163,7 +164,7 @@ def find_needs(code: list[str], prose: str, checks: list[str], root: Path) -> Ne
     cells = [ast.parse(cell) for cell in code]
     direct = {name for cell in cells for name in _imports(cell)}
     mentioned = _MENTION.findall("\n".join([prose, *code]))
-    trees = _closure([*direct, *mentioned, *checks, "optcourse.shadows"], index)
+    trees = _closure([*direct, *mentioned, *checks, *_FOR_THE_SET_UP_CELL], index)
 
     files = {index[name].relative_to(root).as_posix(): index[name] for name in trees}
     for folder in {path.parent for path in files.values()}:
