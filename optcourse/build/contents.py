@@ -63,4 +63,5 @@ def start_notebook(text: str) -> NotebookNode:
     cells = [furniture.markdown(f"section-{i}", part.strip()) for i, part in enumerate(sections)]
     after = next(i for i, cell in enumerate(cells) if cell.source.startswith("## Your progress"))
     cells.insert(after + 1, furniture.code("progress", _PROGRESS))
+    cells.insert(after + 1, furniture.install_cell())
     return furniture.notebook(cells, kind="start")

@@ -26,7 +26,7 @@ def _get_the_course() -> None:
             ["git", "-C", work, *words], env=env, capture_output=True, text=True, timeout=180
         )
         if done.returncode:
-            advice = "No repository can be read there. If it is private, upload its zip instead."
+            advice = "Cannot read it there. Check the address. If it is private, upload its zip."
             raise ValueError(f"{advice}\n{done.stderr.strip()}")
         return done.stdout
 
@@ -75,7 +75,7 @@ def _get_the_course() -> None:
     def ask() -> Path:
         print("The course is not installed here yet. Paste the address of its repository's page.")
         text = input("Or press Enter alone, to upload its zip (on GitHub: Code > Download ZIP): ")
-        text = re.sub(r"^\W*(git clone |gh repo clone |git\+)", "", text)
+        text = re.sub(r"^[\s!$]*(git clone |gh repo clone |git\+)", "", text)
         if text := text.strip(" \t\r\n\"'`<>“”‘’\xa0\u200b\ufeff"):
             return Path(text) if os.path.isfile(text) else fetch(text)
         if found := zip_here():

@@ -151,11 +151,11 @@ def refusal(runtime, **user):
     ("typed", "cause"),
     [
         ("sample/other", "not this course"),
-        ("sample/absent", "No repository can be read there"),
+        ("sample/absent", "Check the address"),
         ("{url}/private/course", "If it is private, upload its zip"),
         (f"{PAGE}/tree/absent", "absent"),
         ("{url}/absent.zip", "404"),
-        ("https://github.com/sample", "no address like"),
+        ("github.com/sample", "no address like"),
         ("--version", "no address like"),
         ("the course; echo $HOME", "no address like"),
     ],
