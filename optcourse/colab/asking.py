@@ -80,7 +80,7 @@ def _get_the_course() -> None:
             return Path(text) if os.path.isfile(text) else fetch(text)
         if found := zip_here():
             return found
-        if not (uploaded := colab_files.upload()):
+        if not (uploaded := colab.files.upload()):
             raise ValueError("No file was uploaded.")
         paths = [Path(work, f"{number}.zip") for number in range(len(uploaded))]
         for path, content in zip(paths, uploaded.values(), strict=True):
@@ -90,7 +90,7 @@ def _get_the_course() -> None:
     try:
         if "NBGRADER_EXECUTION" in os.environ or "OPTCOURSE_SEED" in os.environ:
             raise ImportError  # A grader never asks, and never installs.
-        from google.colab import files as colab_files
+        colab = __import__("google.colab", fromlist=["files"])
     except ImportError:
         raise ModuleNotFoundError(
             "The course is not installed here. Open this notebook with `python run.py`, from the "
