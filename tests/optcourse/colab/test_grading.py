@@ -3,7 +3,7 @@
 import json
 
 from autograder import catalog
-from autograder.records import File, HandIn
+from autograder.records import Doubt, File, HandIn
 from autograder.run import grade_all
 from optcourse.build.furniture import install_cell
 from tests.optcourse.colab.test_edition import FIRST, points
@@ -37,5 +37,7 @@ def test_every_edition_of_the_first_cell_grades_alike():
     chapter = catalog.chapter(FIRST)
     for path, score in [(chapter.solved_notebook, points(FIRST)), (chapter.student_notebook, 0)]:
         outcomes = grade_all(FIRST, list(handins(path)), seed=1, jobs=1)
-        found = {each.student: (each.score, each.flags, each.repairs) for each in outcomes}
-        assert found == dict.fromkeys(CELLS, (score, (), ()))
+        found = {each.student: (each.score, each.repairs) for each in outcomes}
+        assert found == dict.fromkeys(CELLS, (score, ()))
+        # These answers are the published ones, and are flagged as such.
+        assert {flag.kind for each in outcomes for flag in each.flags} <= {Doubt.PUBLISHED}
