@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cholesky, solve_triangular
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
+from shared._linalg import solve_triangular
 from shared.result import Matrix, Vector
 
 __all__ = ["GaussianProcess", "expected_improvement"]
 
+_erfc = np.frompyfunc(math.erfc, 1, 1)
 _KERNELS = {
     "rbf": lambda r: np.exp(-(r**2) / 2),
     "matern": lambda r: (1 + 5**0.5 * r + 5 / 3 * r**2) * np.exp(-(5**0.5) * r),
@@ -54,10 +53,14 @@ class GaussianProcess:
         self._white = self._solve((values - mean) / scale)
 
     def _correlations(self, X: Matrix) -> Matrix:
-        return self._kernel(cdist(self._X / self.length, X / self.length))
+        squares = np.zeros((len(self._X), len(X)))
+        lengths = np.broadcast_to(self.length, X.shape[1])
+        for seen, new, length in zip(self._X.T, X.T, lengths, strict=True):
+            squares += (np.subtract.outer(seen, new) / length) ** 2
+        return self._kernel(np.sqrt(squares))
 
     def _solve(self, b: Matrix) -> Matrix:
-        return solve_triangular(self._factor, b, lower=True, check_finite=False)
+        return solve_triangular(self._factor, b, lower=True)
 
     @property
     def log_likelihood(self) -> float:
@@ -87,7 +90,7 @@ def _cholesky_with_jitter(K: Matrix) -> tuple[Matrix, float]:
     jitter = 1e-10
     while True:
         try:
-            return cholesky(K + jitter * np.eye(len(K)), lower=True), jitter
+            return np.linalg.cholesky(K + jitter * np.eye(len(K))), jitter
         except np.linalg.LinAlgError:
             jitter *= 10
 
@@ -98,5 +101,6 @@ def expected_improvement(mean: ArrayLike, std: ArrayLike, best: float) -> Vector
     if (spread < 0).any():
         raise ValueError("std cannot be negative.")
     z = np.clip(gain / np.where(spread > 0, spread, 1), -40, 40)
-    uncertain = gain * ndtr(z) + spread * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    chance = np.asarray(_erfc(-z / math.sqrt(2)), dtype=float) / 2  # that f is below best
+    uncertain = gain * chance + spread * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
     return np.maximum(np.where(spread > 0, uncertain, gain), 0)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._driver.arguments import floats, require_positive
+from shared._driver.arguments import require_positive
+from shared._inputs import given
 from shared.driver import minimize
 from shared.methods import lookup
 from shared.proximal import l1
@@ -20,7 +21,7 @@ class Lasso:
     """One lasso problem. There is no intercept: centre y and the columns of X first."""
 
     def __init__(self, X: ArrayLike, y: ArrayLike, lam: float) -> None:
-        self.X, self.y = floats(X, "X must be"), floats(y, "y must be")
+        self.X, self.y = given(X, "X"), given(y, "y")
         if self.X.ndim != 2 or not self.X.size or self.y.shape != self.X.shape[:1]:
             raise ValueError(
                 f"X must have a row for each entry of y, but their shapes are {self.X.shape} "

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._driver.arguments import floats, require_at_least
+from shared._driver.arguments import require_at_least
+from shared._inputs import given
 from shared.result import Vector
 
 __all__ = ["Projection", "ball", "box", "l1_ball", "simplex", "spectral_ball"]
@@ -27,7 +28,7 @@ def box(low: ArrayLike = -math.inf, high: ArrayLike = math.inf) -> Projection:
 def ball(radius: float = 1.0, center: ArrayLike = 0.0) -> Projection:
     """‖x − center‖₂ ≤ radius."""
     require_at_least(0, radius=radius)
-    middle = floats(center, "center must be")
+    middle = given(center, "center")
     if not np.isfinite(middle).all():
         raise ValueError("center must be finite.")
 
@@ -46,7 +47,7 @@ def simplex(total: float = 1.0) -> Projection:
         raise ValueError("total must be finite.")
 
     def project(v: ArrayLike) -> Vector:
-        x = floats(v, "v must be")
+        x = given(v, "v")
         x = x - x.max()  # The answer is the same, and huge entries no longer swamp the total.
         descending = np.sort(x, axis=None)[::-1]
         levels = (np.cumsum(descending) - total) / np.arange(1, x.size + 1)
@@ -60,7 +61,7 @@ def l1_ball(radius: float = 1.0) -> Projection:
     require_at_least(0, radius=radius)
 
     def project(v: ArrayLike) -> Vector:
-        x = floats(v, "v must be")
+        x = given(v, "v")
         return x if abs(x).sum() <= radius else np.sign(x) * simplex(radius)(abs(x))
 
     return project
@@ -83,7 +84,7 @@ def _map_singular_values(
 
 
 def _matrix(v: ArrayLike, shape: tuple[int, int] | None) -> Vector:
-    x = floats(v, "v must be")
+    x = given(v, "v")
     if x.ndim != 2 if shape is None else x.size != math.prod(shape):
         raise ValueError(f"An array of shape {x.shape} is not a matrix of shape={shape}.")
     return x.reshape(shape or x.shape)
@@ -91,7 +92,7 @@ def _matrix(v: ArrayLike, shape: tuple[int, int] | None) -> Vector:
 
 def _interval(low: ArrayLike, high: ArrayLike, complaint: str) -> tuple[Vector, Vector]:
     """The two ends, broadcast together, provided that some number lies between each pair."""
-    lows, highs = floats(low, "low must be"), floats(high, "high must be")
+    lows, highs = given(low, "low"), given(high, "high")
     try:
         lows, highs = np.broadcast_arrays(lows, highs)
     except ValueError:
@@ -102,7 +103,7 @@ def _interval(low: ArrayLike, high: ArrayLike, complaint: str) -> tuple[Vector, 
 
 
 def _fitting(v: ArrayLike, own: Vector, name: str) -> Vector:
-    x = floats(v, "v must be")
+    x = given(v, "v")
     if own.size != 1 and own.shape != x.shape:
         raise ValueError(f"The {name} has shape {own.shape}, but the point has shape {x.shape}.")
     return x

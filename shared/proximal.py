@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._driver.arguments import floats, require_functions
+from shared._driver.arguments import require_functions
+from shared._inputs import given
 from shared.projections import Projection, _map_singular_values, _matrix
 from shared.result import Vector
 
@@ -85,7 +86,7 @@ def indicator(project: Projection) -> Term:
 
 
 def _weight(lam: ArrayLike) -> Vector:
-    weight = floats(lam, "λ must be")
+    weight = given(lam, "λ")
     if not ((weight >= 0) & (weight < math.inf)).all():
         raise ValueError(f"λ must be finite and not negative, but it is {weight}.")
     return weight

@@ -11,18 +11,23 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 __all__ = ["LinearModel", "Plateau", "clip_by_norm", "cosine", "linear", "sgd", "svrg", "warmup"]
 
 Gradient = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Schedule = Callable[[int], float]
 
+
+def _sigmoid(z: np.ndarray) -> np.ndarray:
+    small = np.exp(-np.abs(z))  # never overflows
+    return np.where(z < 0, small, 1.0) / (1 + small)
+
+
 # Each loss of the prediction z and the target y, and its slope in z.
 _LOSSES: dict[str, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
     "squared": (lambda z, y: (z - y) ** 2 / 2, lambda z, y: z - y),
     "absolute": (lambda z, y: np.abs(z - y), lambda z, y: np.sign(z - y)),
-    "logistic": (lambda z, y: np.logaddexp(0, z) - y * z, lambda z, y: expit(z) - y),
+    "logistic": (lambda z, y: np.logaddexp(0, z) - y * z, lambda z, y: _sigmoid(z) - y),
 }
 
 

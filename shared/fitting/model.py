@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import svd
 
 from .residuals import EPS, Array, Indices, norm
 
@@ -42,7 +41,7 @@ class Model:
     @cached_property
     def _svd(self) -> tuple[Array, Array, Array]:
         """The SVD of J, cut to its rank. Unit columns make that independent of units."""
-        U, s, Vt = svd(self.J / self._units, full_matrices=False, lapack_driver="gesvd")
+        U, s, Vt = np.linalg.svd(self.J / self._units, full_matrices=False)
         doubt = np.abs(Vt) @ np.where(self.errors < 1, self.errors, 0.0)
         keep = s > 3 * doubt + 1e3 * EPS * s[0]
         return U[:, keep], s[keep], Vt[keep]
@@ -86,7 +85,7 @@ class Subproblem:
     """Minimise ‖r + Jp‖ subject to ‖Dp‖ ≤ radius. One SVD serves every radius."""
 
     def __init__(self, model: Model, D: Array) -> None:
-        U, s, Vt = svd(model.J / D, full_matrices=False, lapack_driver="gesvd")
+        U, s, Vt = np.linalg.svd(model.J / D, full_matrices=False)
         self.unit = s[0] or 1.0  # Dividing r and J by this keeps the squares below in range.
         keep = s > 1e-100 * self.unit
         self.Ut, self.s = U.T[keep], s[keep] / self.unit

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import norm as _norm
 
+from shared._linalg import norm
 from shared.derivatives import jacobian
 
 __all__: list[str] = []
@@ -18,11 +18,6 @@ EPS = float(np.finfo(float).eps)
 
 _GOOD_ENOUGH = 1e-9  # Relative disagreement between two differences that ends the search.
 _RUNGS = 24  # The search multiplies or divides the step by 4 at most this often.
-
-
-def norm(v: Array) -> float:
-    """‖v‖₂ without overflow or underflow; not finite if v is not."""
-    return float(_norm(v, check_finite=False))
 
 
 def as_real(value: Any, name: str) -> Array:
