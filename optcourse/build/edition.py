@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from autograder.catalog import course_root
 from autograder.errors import CourseError
+from optcourse.colab.addresses import badge, check_repo, colab_link
 
 _FORMAT = 1
 
@@ -20,13 +20,11 @@ class Edition:
     solutions: bool = True
 
     def __post_init__(self) -> None:
-        if self.repo and not re.fullmatch(r"[A-Za-z0-9-]+/[\w.-]+", self.repo, re.ASCII):
-            raise CourseError(f"--repo takes a GitHub repository as OWNER/NAME, not {self.repo!r}.")
+        if self.repo:
+            check_repo(self.repo)
 
     def badge(self, chapter: str, kind: str) -> str:
-        site = "https://colab.research.google.com"
-        target = f"{site}/github/{self.repo}/blob/main/notebooks/{chapter}/{kind}.ipynb"
-        return f"[![Open in Colab]({site}/assets/colab-badge.svg)]({target})"
+        return badge(colab_link(self.repo, f"notebooks/{chapter}/{kind}.ipynb", "main"))
 
     @classmethod
     def load(cls) -> Edition:
@@ -34,8 +32,10 @@ class Edition:
             return cls()
         try:
             stored = json.loads(_path().read_text(encoding="utf-8-sig"))
+            if stored.get("format", _FORMAT) > _FORMAT:
+                raise CourseError(f"{_path()} is from a newer optcourse. Update the course.")
             return cls(stored["repo"], stored["solutions"])
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise CourseError(f"{_path()} cannot be read ({error}). Delete it.") from None
 
     def save(self) -> None:

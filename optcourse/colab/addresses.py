@@ -19,3 +19,8 @@ def colab_link(repo: str, name: str, branch: str = BRANCH) -> str:
     """The address that opens `name` (`03-line-search/theory.ipynb`) of OWNER/NAME in Colab."""
     check_repo(repo)
     return f"{SITE}/github/{repo}/blob/{quote(branch, safe='')}/{quote(name)}"
+
+
+def badge(link: str) -> str:
+    """Markdown for Colab's "Open in Colab" button."""
+    return f"[![Open in Colab]({SITE}/assets/colab-badge.svg)]({link})"

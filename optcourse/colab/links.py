@@ -24,6 +24,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _ANCHOR = re.compile(r"^#+ +(.+)$|<a +(?:id|name)=[\"']([^\"']+)", re.MULTILINE)
+_BADGE = re.compile(r"\s*\[!\[Open in Colab\]\(\S+?\)\]\(\S+?\)")
 
 
 def _slug(text: str) -> str:
@@ -84,5 +85,7 @@ def relink(notebook: NotebookNode, name: str, root: Path, repo: str = "") -> Non
     for cell in cells:
         # An untouched written answer is known by its checksum.
         if not cell.metadata.get("nbgrader", {}).get("solution"):
+            if repo:  # In a fork, a badge from `build --repo` leads to someone else's notebooks.
+                cell.source = _BADGE.sub("", cell.source)
             cell.source = _TOKEN.sub(lambda match, cell=cell: mend(match, cell), cell.source)  # type: ignore[misc]
             cell.pop("attachments", None)

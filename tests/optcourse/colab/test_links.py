@@ -1,6 +1,7 @@
 import pytest
 from nbformat import v4
 
+from optcourse.build.edition import Edition
 from optcourse.colab.links import relink
 
 UNTOUCHED = [
@@ -33,4 +34,25 @@ def test_every_link_either_works_in_colab_or_names_its_file(tmp_path, before, af
     heading = v4.new_markdown_cell("## Wolfe's conditions", id="wolfe")
     notebook = v4.new_notebook(cells=[cell, heading])
     relink(notebook, "03-a/theory.ipynb", tmp_path)
+    assert notebook.cells[0].source == after
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (
+            "[Newton](../06-b/theory.ipynb#Rates)",
+            "[Newton](https://colab.research.google.com/github/sample/fork/blob/colab-notebooks/"
+            "06-b/theory.ipynb)",
+        ),
+        (
+            "[help](../../docs/install.md#conda)",
+            "[help](https://github.com/sample/fork/blob/HEAD/docs/install.md#conda)",
+        ),
+        (f"# Title\n\n{Edition('sample/original').badge('03-a', 'theory')}", "# Title"),
+    ],
+)
+def test_in_a_published_notebook_links_lead_to_that_repository(tmp_path, before, after):
+    notebook = v4.new_notebook(cells=[v4.new_markdown_cell(before)])
+    relink(notebook, "03-a/theory.ipynb", tmp_path, "sample/fork")
     assert notebook.cells[0].source == after
