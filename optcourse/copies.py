@@ -4,10 +4,11 @@ A record in the folder holds hashes of each file as it was written. A file that 
 ours to replace; any other is the user's.
 """
 
+import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -70,6 +71,11 @@ def _read_record(path: Path) -> dict[str, dict[str, str]]:
         return {}
 
 
+def _write_record(path: Path, record: dict[str, dict[str, str]]) -> None:
+    text = json.dumps({"format": _FORMAT, "files": record}, indent=1, sort_keys=True)
+    write_whole(path, text.encode("utf-8"))
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Half a file, left by an interruption, would look like an edit for ever after."""
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -81,22 +87,21 @@ def write_whole(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _refuse_bad_folder(folder: Path) -> None:
+def refuse_bad_folder(folder: Path, edition: str) -> None:
     if folder.exists() and not folder.is_dir():
         raise CourseError(f"{folder} is a file. Name a folder, new or existing.")
     root, place = course_root().resolve(), folder.resolve()
     if place == root or any(place.is_relative_to(root / own) for own in ("notebooks", "solutions")):
         raise CourseError(f"{folder} holds the course's own files. Name another folder.")
+    for other in (folder / STATE).glob("*.json"):
+        if other.stem != edition and _read_record(other):
+            raise CourseError(f"{folder} holds the {other.stem} edition. Name another folder.")
 
 
 def write_copies(files: Mapping[str, bytes], folder: Path, edition: str) -> Copies:
     """Put `files` (relative path → content) in `folder`, which may hold only one `edition`."""
-    _refuse_bad_folder(folder)
+    refuse_bad_folder(folder, edition)
     record_path = folder / STATE / f"{edition}.json"
-    for other in (folder / STATE).glob("*.json"):
-        if other != record_path and _read_record(other):
-            raise CourseError(f"{folder} holds the {other.stem} edition. Name another folder.")
-
     record, copies = _read_record(record_path), Copies()
     try:
         for name, content in files.items():
@@ -118,6 +123,23 @@ def write_copies(files: Mapping[str, bytes], folder: Path, edition: str) -> Copi
                 continue
             record[name] = {"file": _hash(content), "work": _work_hash(content)}
     finally:
-        text = json.dumps({"format": _FORMAT, "files": record}, indent=1, sort_keys=True)
-        write_whole(record_path, text.encode("utf-8"))
+        _write_record(record_path, record)
     return copies
+
+
+def remove_copies(keep: Collection[str], folder: Path, edition: str) -> list[str]:
+    """Delete what an earlier `write_copies` wrote, but for `keep`. Returns those left as edited."""
+    record_path = folder / STATE / f"{edition}.json"
+    record, edited = _read_record(record_path), []
+    for name in sorted(record.keys() - keep):
+        path = folder / name
+        if path.is_file() and path.resolve().is_relative_to(folder.resolve()):
+            if _hash(path.read_bytes()) != record[name].get("file"):
+                edited.append(name)
+                continue
+            path.unlink()
+            with contextlib.suppress(OSError):  # Only an empty folder goes.
+                os.removedirs(path.parent)
+        del record[name]
+    _write_record(record_path, record)
+    return edited

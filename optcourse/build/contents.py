@@ -47,13 +47,20 @@ def _row(name: str, edition: Edition) -> str:
     return f"| {picture} | {about} | {chapter.hours:g} | {needs} |"
 
 
+def parts() -> dict[str, list[str]]:
+    """The title of each part with its chapters, in reading order. The site follows this too."""
+    found = {}
+    for first, last in zip(_PARTS, [*list(_PARTS)[1:], 100], strict=True):
+        if names := [name for name in catalog.chapters() if first <= int(name[:2]) < last]:
+            found[_PARTS[first]] = names
+    return found
+
+
 def page(edition: Edition) -> str:
     lines = []
-    for first, last in zip(_PARTS, [*list(_PARTS)[1:], 100], strict=True):
-        names = [name for name in catalog.chapters() if first <= int(name[:2]) < last]
-        if names:
-            lines += [f"### {_PARTS[first]}", "", "| | Chapter | Hours | Needs |", "|-|:-|:-:|:-:|"]
-            lines += [*(_row(name, edition) for name in names), ""]
+    for title, names in parts().items():
+        lines += [f"### {title}", "", "| | Chapter | Hours | Needs |", "|-|:-|:-:|:-:|"]
+        lines += [*(_row(name, edition) for name in names), ""]
     source = (catalog.course_root() / "solutions" / "start.md").read_text(encoding="utf-8")
     return source.replace("<!-- chapters -->\n", "\n".join(lines))
 
