@@ -82,10 +82,11 @@ def test_a_doubtful_file_is_refused_with_the_cause(read, content, words, columns
 def test_the_options_that_errors_suggest_work(read):
     assert read("x;y\n1;1,234\n", "y", decimal=",") == [[1.234]]
     assert read("x,y\n1,NA\n2,3\n", "x", "y", skip_missing=True) == [[2], [3]]
-    legacy = "Größe,y\n1,2\n".encode("cp1252")
+    legacy = "Масса,y\n1,2\n".encode("cp1251")
     with pytest.raises(ValueError, match="encoding="):
-        read(legacy, "Größe")
-    assert read(legacy, "Größe", encoding="cp1252") == [[1]]
+        read(legacy, "Масса")
+    assert read(legacy, "Масса", encoding="cp1251") == [[1]]
+    assert read("Größe,y\n1,2\n".encode("cp1252"), "Größe") == [[1]]
 
 
 def test_an_unknown_column_lists_the_headings(read):
@@ -93,6 +94,68 @@ def test_an_unknown_column_lists_the_headings(read):
         read(CLEAN, "x", "z")
 
 
-def test_pandas_is_not_loaded_until_a_file_is_read():
-    code = "import sys, shared.tables; sys.exit('pandas' in sys.modules)"
+def test_reading_needs_neither_pandas_nor_scipy():
+    code = (
+        "import sys; from shared import datasets, tables; before = set(sys.modules)\n"
+        "tables.read_columns(datasets.path('us_census.csv'), 'year'); datasets.penguins()\n"
+        "sys.exit('pandas' in sys.modules or 'scipy' in set(sys.modules) - before)"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "content, options",
+    [
+        ("x:y\n1:2\n3:4\n", {"delimiter": ":"}),
+        ("x y\n1 2\n3 4\n", {"delimiter": " "}),
+        ("x  y\n1002\n3004\n", {"widths": [1, 3]}),
+        ("x,y\n7,8\nx,y\n1,2\n3,4\n", {"header_row": 3}),
+        ("1,2\n3,4\n", {"header_row": False, "names": ["x", "y"]}),
+        ("a,b\n1,2\n3,4\n", {"names": ["x", "y"]}),
+        ("x,y\n1,2 $ warm\n$ 7,8\n3,4\n", {"comment": "$"}),
+        ("n,x,y\n#a,1,2\nb,3,4\n", {"comment": ""}),
+        ("x,y\n1,2\n5,oops\n6,-1.0\n3,4\n", {"missing": ["oops", -1], "skip_missing": True}),
+        ("x,y\n5,oops\n1,2\n3,4\n", {"missing": "oops", "skip_missing": True}),
+        ("# missing is marked by 4\nx,y\n1,2\n3,4\n", {"missing": []}),
+        ("x,y\n7,8\nx,y\n1,2\n3,4\n", {"skip_rows": 2}),
+        ("x,y\n1,2\na note\n3,4\n", {"skip_rows": [3]}),
+        ("x,y\n1,2\n3,4\na,b\n7,8\n", {"last_row": 3}),
+    ],
+)
+def test_the_caller_can_say_what_the_file_is(read, content, options):
+    assert read(content, "x", "y", **options) == [[1, 3], [2, 4]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"delimiter": ", "},
+        {"widths": [0]},
+        {"header_row": 0},
+        {"header_row": 99},
+        {"names": ["x", "y", "z"]},
+        {"skip_rows": -1},
+        {"skip_rows": [0]},
+        {"last_row": 0},
+        {"encoding": "none"},
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_named(read, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        read(CLEAN, "x", **options)
+
+
+def test_a_declared_mark_is_a_missing_value(read):
+    with pytest.raises(ValueError, match="row 4 has no value.*'-99.99' marks a missing value"):
+        read("# -99.99 means missing\nx y\n1 2\n3 -99.99\n", "y")
+
+
+def test_a_file_past_a_limit_is_refused(read, tmp_path):
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(50_000_001)
+    with pytest.raises(ValueError, match="larger than 50 MB"):
+        read_columns(tmp_path / "big.csv", 0)
+    with pytest.raises(ValueError, match="more than 1000 columns"):
+        read("1," * 1001, 0)
+    with pytest.raises(ValueError, match="more than 2,000,000 rows"):
+        read("1\n" * 2_000_001, 0)

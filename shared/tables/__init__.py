@@ -1,0 +1,92 @@
+"""Read columns of numbers from a text file, however a spreadsheet or an instrument saved it.
+
+`text` gives the lines, `layout` finds the delimiter and the first row, `body` accounts for every
+line from there on, `aligned` splits at spaces, `headings` finds the columns and `values` converts
+them. Only `layout` guesses, and the later steps refuse a file that does not bear the guess out.
+"""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared.tables.body import read_body
+from shared.tables.headings import NoSuchColumn
+from shared.tables.layout import layouts
+from shared.tables.request import Request
+from shared.tables.text import read_lines
+from shared.tables.values import convert
+
+__all__ = ["read_columns"]
+
+
+def read_columns(
+    path: str | os.PathLike[str],
+    *columns: str | int,
+    skip_missing: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    widths: Sequence[int] | None = None,
+    header_row: int | None = None,
+    names: Sequence[str] | None = None,
+    comment: str | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
+    skip_rows: int | Iterable[int] = 0,
+    last_row: int | None = None,
+) -> tuple[NDArray[np.float64], ...]:
+    """Return one float array for each column, chosen by its heading or its position from 0.
+
+    >>> t, v = read_columns("run.csv", "Time", "Voltage")  # doctest: +SKIP
+
+    The layout is recognised, and a ValueError names the row and the option that settles a doubt.
+    Rows are the file's lines, counted from 1 as an editor shows them.
+
+    skip_missing: leave out the rows that lack a value in one of these columns.
+    decimal: "." or ",".
+    encoding: such as "cp1251", for headings that are neither Unicode nor Western European.
+    delimiter: the character between cells; " " means any run of spaces or tabs.
+    widths: the number of characters in each column, where nothing stands between cells.
+    header_row: the row that holds the headings, or False if every row is data.
+    names: a heading for every column, in place of the file's own.
+    comment: what a comment starts with, or "" if there are none.
+    missing: marks or numbers that stand for a missing value, such as ["n.m.", -99.99].
+    skip_rows: how many rows to ignore at the top, or a list of the rows to ignore.
+    last_row: the row after which to stop.
+    """
+    if isinstance(missing, str | int | float | np.number):
+        missing = [missing]
+    request = Request(
+        columns=columns,
+        skip_missing=skip_missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        widths=widths,
+        header_row=header_row,
+        names=names,
+        comment=comment,
+        missing=None if missing is None else [str(mark) for mark in missing],
+    )
+    file = Path(path).expanduser()
+    try:
+        lines = read_lines(file, encoding, skip_rows, last_row, request)
+        arrays = _read(lines, request)
+    except ValueError as error:
+        raise ValueError(f"{file.name}: {error}") from None
+    for doubt in dict.fromkeys(request.doubts):
+        warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
+    return arrays
+
+
+def _read(lines: list[str], request: Request) -> tuple[NDArray[np.float64], ...]:
+    """Use the likeliest layout that has the headings asked for."""
+    failures = []
+    for layout in layouts(lines, request):
+        try:
+            return convert(read_body(lines, layout, request), request)
+        except NoSuchColumn as error:
+            failures.append(error)
+    raise failures[0]

@@ -1,0 +1,122 @@
+"""From a file's bytes to its lines."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from shared.tables.request import Request, is_count
+
+MAX_BYTES = 50_000_000
+MAX_ROWS = 2_000_000
+_MAX_LINE = 200_000
+_MAX_LINES_IN_CELL = 200
+_NOT_TEXT = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the sheet as CSV",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed. Unpack it first",
+    (b"%PDF", b"\x89HDF", b"\x89PNG", b"\x93NUMPY", b"PAR1", b"MATLAB 5", b"CDF\x01"): (
+        "a binary format. Export the table as CSV"
+    ),
+}
+_QUOTED_CELL = re.compile(r'(?<![^,;\t| ])"(?:[^"]|"")*+"')
+_OPENING_QUOTE = re.compile(r'(^|[,;\t|]) *"')
+
+
+def read_lines(
+    file: Path,
+    encoding: str | None,
+    skip_rows: int | Iterable[int],
+    last_row: int | None,
+    request: Request,
+) -> list[str]:
+    """The lines. Those to ignore are made empty, so that line i is always row i + 1."""
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {file.resolve()}.")
+    if file.stat().st_size > MAX_BYTES:
+        raise ValueError(f"it is larger than {MAX_BYTES // 10**6} MB. Use pandas.read_csv.")
+    text = _normalize(_decode(file.read_bytes(), encoding, request))
+    if not text or text.isspace():
+        raise ValueError("the file is empty.")
+    if re.match(r'(?i)\s*(<(!doctype|html|\?xml)|\{\s*"|\[\s*[\[{])', text):
+        raise ValueError("this is a web page, XML or JSON, not a table. Export the table as CSV.")
+    if text.count("\n") > MAX_ROWS:
+        raise ValueError(f"it has more than {MAX_ROWS:,} rows. Use pandas.read_csv.")
+    if last_row is not None and not is_count(last_row, 1):
+        raise ValueError("last_row must be a row's number, counted from 1.")
+    lines = text.split("\n")[:last_row]
+    if max(map(len, lines)) > _MAX_LINE:
+        raise ValueError(f"a row has more than {_MAX_LINE:,} characters. Use pandas.read_csv.")
+    for row in _rows_to_skip(skip_rows, len(lines)):
+        lines[row - 1] = ""
+    if '"' in text:
+        _join_quoted_lines(lines, request)
+    return lines
+
+
+def _rows_to_skip(skip_rows: int | Iterable[int], count: int) -> Iterable[int]:
+    if isinstance(skip_rows, Iterable):
+        rows = list(skip_rows)
+        if all(is_count(row, 1) for row in rows):
+            return [row for row in rows if row <= count]
+    elif is_count(skip_rows, 0):
+        return range(1, min(skip_rows, count) + 1)
+    raise ValueError("skip_rows must be a number of rows, or a list of rows counted from 1.")
+
+
+def _decode(data: bytes, encoding: str | None, request: Request) -> str:
+    for starts, what in _NOT_TEXT.items():
+        if data.startswith(starts):
+            raise ValueError(f"this is not text: it is {what}.")
+    if not encoding:
+        if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            encoding = "utf-32"
+        elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            encoding = "utf-16"
+        elif data.rstrip(b"\0").count(0) > len(data) / 4:
+            encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"there is no encoding called {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(
+                f"it is not {encoding} text (byte {error.start}). Pass the right encoding=."
+            ) from None
+    # Digits are the same in every legacy code page, so only a heading can be garbled.
+    request.encoding_advice = ' The file is not UTF-8: pass its encoding, as in encoding="cp1251".'
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _normalize(text: str) -> str:
+    if "\r" in text:
+        text = re.sub(r"\r\r?\n?", "\n", text)
+    text = text.rstrip("\x1a\0").replace("\0", "\ufffd")
+    if text.isascii():
+        return text
+    text = re.sub("[\ufeff\u200b-\u200f\u202a-\u202e]", "", text).replace("\u2212", "-")
+    # Only wide forms and spaces: superscripts stay, since 10² must not become 102.
+    odd = "[\uff00-\uffef\xa0\u2000-\u200a\u202f\u3000]"
+    return re.sub(odd, lambda found: unicodedata.normalize("NFKC", found[0]), text)
+
+
+def _join_quoted_lines(lines: list[str], request: Request) -> None:
+    """Put a cell that holds line breaks on the line where it starts."""
+    for i, line in enumerate(lines):
+        if line.count('"') % 2 == 0 or request.comment_length(line.lstrip('"')):
+            continue
+        if not _OPENING_QUOTE.search(_QUOTED_CELL.sub("", line)):
+            continue  # As in: 5" pipe.
+        following = range(i + 1, min(i + _MAX_LINES_IN_CELL, len(lines)))
+        end = next((k for k in following if lines[k].count('"') % 2), None)
+        if end is None:
+            raise ValueError(
+                f"row {i + 1} has an unmatched quotation mark. Fix it, or pass skip_rows=[{i + 1}]."
+            )
+        if all(re.match(r"[-\d.]+[,;\t]-?\d", swallowed) for swallowed in lines[i + 1 : end + 1]):
+            request.doubts.append(
+                f"quotation marks make one row of rows {i + 1} to {end + 1}. "
+                "If they are separate rows, delete the marks."
+            )
+        lines[i : end + 1] = [" ".join(lines[i : end + 1])] + [""] * (end - i)
