@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 from shared.viz.contrast import LINE_CONTRAST, TEXT_CONTRAST, blend, with_contrast
@@ -113,11 +113,12 @@ def as_text(hue: str, dark: bool = False) -> str:
     return with_contrast(hue, LIGHT_GROUNDS, TEXT_CONTRAST)
 
 
-def shapes(hues: Iterable[str]) -> dict[str, str]:
-    """A marker for each colour in one picture: its own if it has one, or else the least used."""
+def shapes(hues: Iterable[str], taken: Collection[str] = ()) -> dict[str, str]:
+    """A marker for each colour in one picture: its own unless taken, or else the least used."""
     hues = list(dict.fromkeys(hues))
-    chosen = {hue: _MARKER[hue.lower()] for hue in hues if hue.lower() in _MARKER}
+    free = [marker for marker in SHAPES if marker not in taken] or list(SHAPES)
+    chosen = {hue: _MARKER[hue.lower()] for hue in hues if _MARKER.get(hue.lower()) in free}
     for hue in hues:
         if hue not in chosen:
-            chosen[hue] = min(SHAPES, key=list(chosen.values()).count)
+            chosen[hue] = min(free, key=list(chosen.values()).count)
     return {hue: chosen[hue] for hue in hues}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shared.viz.alternatives import adopt
 from shared.viz.palette import color, colors
 from shared.viz.panel import Panel
 from shared.viz.slices import draw_slice
@@ -15,8 +16,10 @@ from shared.viz.terrain import terrain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = [
+    "describe",
     "figure",
     "plot_bands",
     "plot_convergence",
@@ -40,12 +43,27 @@ def figure(
     rows = -(-len(titles) // columns)
     size = size or (6.4 if columns == 1 else 9.0, 3.5 if rows == 1 else 3.0 * rows)
     canvas = plt.figure(figsize=size, layout="constrained")
+    adopt(canvas)
     axes = [canvas.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for i, ax in enumerate(axes):
         each = not isinstance(title, str)
         own = {k: v[i] if each and isinstance(v, list) else v for k, v in settings.items()}
         ax.set(title=titles[i], **own)
     return axes[0] if isinstance(title, str) else axes
+
+
+def describe(sentence: str, figure: Figure | Axes | None = None) -> None:
+    """Say what the figure just drawn (or this one) shows, for a reader who cannot see it."""
+    import matplotlib.pyplot as plt
+
+    if not isinstance(sentence, str) or not sentence.strip():
+        raise ValueError("describe needs a sentence that says what the figure shows")
+    if figure is None and not plt.get_fignums():
+        raise ValueError(
+            "there is no figure to describe: call describe in the cell that draws it, "
+            "after the drawing and before any plt.show()"
+        )
+    adopt(cast("Figure", (figure or plt.gcf()).figure), sentence)
 
 
 def _axes(ax: Axes | None, title: str, **settings: Any) -> Axes:

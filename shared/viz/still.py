@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -15,12 +15,15 @@ from matplotlib.patches import FancyArrowPatch, Patch, PathPatch, Polygon, Recta
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from shared.viz.contrast import blend, contrast
+from shared.viz.legible import make_legible, mark_sparsely, marker_size
 from shared.viz.marks import Mark, Regions
-from shared.viz.palette import DEEPEST_SHADE, color
+from shared.viz.palette import DEEPEST_SHADE, color, shapes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
+from shared.viz.series import CONTEXT, TERRAIN
 from shared.viz.style import RC
-from shared.viz.terrain import SHADE, Terrain
+from shared.viz.terrain import SHADE, Array, Terrain
 
 __all__: list[str] = []
 
@@ -35,7 +38,8 @@ def draw_terrain(ax: Axes, terrain: Terrain) -> None:
     for rings in terrain.levels:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         # add_patch would walk every segment to update limits that are set below anyway.
-        ax.add_artist(PathPatch(outline, fc=face, ec=edge, lw=0.5, zorder=0.6, in_layout=False))
+        level = PathPatch(outline, fc=face, ec=edge, lw=0.5, zorder=0.6, gid=TERRAIN)
+        ax.add_artist(level).set_in_layout(False)
     ax.set(xlim=terrain.bounds[0], ylim=terrain.bounds[1])
     ax.grid(False)
 
@@ -59,7 +63,34 @@ def _symbol(style: dict[str, Any]) -> dict[str, Any]:
     return {"marker": style["marker"], "ms": size, "mfc": face, "mew": edge, "ls": "none"}
 
 
-def _draw_mark(ax: Axes, mark: Mark, frame: int) -> None:
+def _run_shapes(panels: Iterable[Panel]) -> dict[str, str]:
+    """The marker of each colour that has a path or a curve."""
+    marks = (mark for panel in panels for mark in panel.marks)
+    return shapes(mark.style["color"] for mark in marks if mark.style.get("reveal"))
+
+
+def _draw_run(ax: Axes, x: Array, y: Array, style: dict[str, Any], symbol: str) -> None:
+    """A path or a curve, with its method's marker along it and at its head."""
+    stroke = _stroke(style) | {"alpha": style["opacity"]}
+    if style.get("dots"):
+        ax.plot(x, y, "o", ms=2.2, color=style["color"], alpha=style["opacity"], gid=CONTEXT)
+    (line,) = ax.plot(x, y, **stroke)
+    mark_sparsely(ax, line, symbol)
+    head = {"marker": symbol, "ms": 1.5 * marker_size(symbol), "mec": "white", "gid": CONTEXT}
+    ax.plot(x[-1:], y[-1:], color=style["color"], **head)
+
+
+def _write_in_boxes(ax: Axes, boxes: Array, style: dict[str, Any]) -> None:
+    face = blend(style["color"], color("paper"), style["fill"] * style["opacity"])
+    ink = max("#ffffff", "#000000", key=lambda each: contrast(each, face))
+    # The patch behind a word keeps a hatch out of it.
+    font: dict[str, Any] = {"size": 8, "color": ink, "bbox": {"fc": face, "lw": 0, "pad": 0.4}}
+    for (x0, x1, y0, y1), text in zip(boxes, style["text"], strict=False):
+        middle = (x0 + x1) / 2, (y0 + y1) / 2
+        ax.text(*middle, text, ha="center", va="center", clip_on=True, **font)
+
+
+def _draw_mark(ax: Axes, mark: Mark, frame: int, symbols: Mapping[str, str]) -> None:
     style, x, y = mark.style, mark.x.clip(-_FAR, _FAR), mark.y.clip(-_FAR, _FAR)
     hue, alpha = style["color"], style["opacity"]
     stroke = _stroke(style) | {"alpha": alpha}
@@ -68,9 +99,7 @@ def _draw_mark(ax: Axes, mark: Mark, frame: int) -> None:
         case "line" if style.get("reveal"):
             if style.get("ghost"):
                 ax.plot(x, y, **stroke | {"alpha": 0.4 * alpha})
-            x, y = x[: frame + 1], y[: frame + 1]
-            ax.plot(x, y, marker="o" if style.get("dots") else "", ms=2.2, **stroke)
-            ax.plot(x[-1:], y[-1:], "o", ms=7, color=hue, mec="white")
+            _draw_run(ax, x[: frame + 1], y[: frame + 1], style, symbols[hue])
         case "line":
             ax.plot(x, y, **stroke)
         case "points":
@@ -82,10 +111,7 @@ def _draw_mark(ax: Axes, mark: Mark, frame: int) -> None:
             boxes = np.c_[x.reshape(-1, 2), y.reshape(-1, 2)]
             for x0, x1, y0, y1 in boxes:
                 ax.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, fc=face, ec="white", zorder=2))
-            ink = "white" if style["fill"] > 0.5 else color("ink")
-            for (x0, x1, y0, y1), text in zip(boxes, style["text"], strict=False):
-                middle = (x0 + x1) / 2, (y0 + y1) / 2
-                ax.text(*middle, text, ha="center", va="center", size=8, color=ink, clip_on=True)
+            _write_in_boxes(ax, boxes, style)
         case "arrow" if np.isfinite([x, y]).all():
             head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "zorder": 2}
             tail, tip = (x[0], y[0]), (x[1], y[1])
@@ -103,26 +129,33 @@ def _draw_mark(ax: Axes, mark: Mark, frame: int) -> None:
             bottom, top = (0, 1) if lane is None else (_LANE * (lane + 0.3), _LANE * (lane + 1))
             ax.axvspan(x[0], x[1], bottom, top, fc=face, lw=0, zorder=2)
         case "handle":
-            ax.plot(x, y, "o", ms=10, mfc="none", mec=hue, mew=1.6, zorder=3)
+            ax.plot(x, y, "o", ms=10, mfc="none", mec=hue, mew=1.6, zorder=3, gid=CONTEXT)
 
 
-def _legend_key(mark: Mark) -> Line2D | Patch:
+def _legend_key(mark: Mark, symbols: Mapping[str, str]) -> Line2D | Patch:
     style = mark.style
     if style.get("fill"):
         return Patch(fc=to_rgba(style["color"], max(style["fill"], 0.3)))
     if mark.kind == "handle":
-        return Line2D([], [], marker="o", ms=7, mfc="none", color=style["color"], ls="none")
+        ring: dict[str, Any] = {"marker": "o", "ms": 7, "mfc": "none", "ls": "none"}
+        return Line2D([], [], color=style["color"], gid=CONTEXT, **ring)
+    if style.get("reveal"):
+        symbol = symbols[style["color"]]
+        return Line2D([], [], marker=symbol, ms=marker_size(symbol), **_stroke(style))
     return Line2D([], [], **_stroke(style) | (_symbol(style) if mark.kind == "points" else {}))
 
 
-def draw_marks(ax: Axes, panel: Panel, frame: int) -> tuple[list[Line2D | Patch], list[str]]:
+def draw_marks(
+    ax: Axes, panel: Panel, frame: int, symbols: Mapping[str, str] | None = None
+) -> tuple[list[Line2D | Patch], list[str]]:
     """Draw the marks within the panel's limits; return the legend's keys and labels."""
     ax.set(xlim=panel.xlim, ylim=panel.ylim)
+    symbols = symbols or _run_shapes([panel])
     for mark in panel.marks:
         if mark.visible(frame):
-            _draw_mark(ax, mark, frame)
+            _draw_mark(ax, mark, frame, symbols)
     keys = {mark.style["label"]: mark for mark in panel.marks if mark.style.get("label")}
-    return [_legend_key(mark) for mark in keys.values()], list(keys)
+    return [_legend_key(mark, symbols) for mark in keys.values()], list(keys)
 
 
 def _legend_columns(labels: Collection[str], width: float) -> int:
@@ -134,7 +167,9 @@ def _legend_rows(panel: Panel, width: float) -> int:
     return math.ceil(len(labels) / _legend_columns(labels, width))
 
 
-def _draw_panel(ax: Axes, panel: Panel, frame: int, width: float) -> None:
+def _draw_panel(
+    ax: Axes, panel: Panel, frame: int, width: float, symbols: Mapping[str, str]
+) -> None:
     for backdrop in panel.backdrops:
         if isinstance(backdrop, Terrain):
             draw_terrain(ax, backdrop)
@@ -152,7 +187,7 @@ def _draw_panel(ax: Axes, panel: Panel, frame: int, width: float) -> None:
             axis.set_ticks(list(ticks), list(ticks.values()))
         elif not log:
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    keys, labels = draw_marks(ax, panel, frame)
+    keys, labels = draw_marks(ax, panel, frame, symbols)
     if panel.equal:
         ax.set_aspect("equal", anchor="N")
     if not panel.axes:
@@ -166,7 +201,7 @@ def _draw_panel(ax: Axes, panel: Panel, frame: int, width: float) -> None:
             borderaxespad=3.8 if panel.xlabel else 2.2,
             ncols=_legend_columns(labels, width),
             columnspacing=1.2,
-            handlelength=1.6,
+            handlelength=2.2,
             frameon=False,
         )
     legend = ax.get_legend()
@@ -187,6 +222,7 @@ def still(scene: Scene, frame: int, settings: str = "") -> Figure:
     rows = math.ceil(len(scene.panels) / scene.columns)
     foot = 0.17 * len(caption) + 0.1
     panels = [panel.at(frame) for panel in scene.panels]
+    symbols = _run_shapes(panels)
     inches = [width * share / sum(scene.widths) for share in scene.widths * rows]
     legend = 0.18 * max(map(_legend_rows, panels, inches))
     height = rows * (scene.height / 96 + 0.1 + legend) + foot
@@ -195,7 +231,8 @@ def still(scene: Scene, frame: int, settings: str = "") -> Figure:
         figure.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
         grid = figure.add_gridspec(rows, scene.columns, width_ratios=scene.widths)
         for index, panel in enumerate(panels):
-            _draw_panel(figure.add_subplot(grid[index]), panel, frame, inches[index])
+            _draw_panel(figure.add_subplot(grid[index]), panel, frame, inches[index], symbols)
         font: dict[str, Any] = {"size": 8.5, "color": "#57606a", "linespacing": 1.4}
         figure.text(0.01, 0.05 / height, "\n".join(caption), va="bottom", parse_math=False, **font)
+    make_legible(figure)
     return figure

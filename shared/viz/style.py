@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,14 +33,14 @@ RC: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titlepad": 8,
     "axes.labelcolor": color("ink"),
-    "axes.edgecolor": "#b4bac2",
+    "axes.edgecolor": "#8b939d",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.color": "#eceef1",
-    "xtick.color": "#b4bac2",
-    "ytick.color": "#b4bac2",
+    "xtick.color": "#8b939d",
+    "ytick.color": "#8b939d",
     "xtick.labelcolor": "#57606a",
     "ytick.labelcolor": "#57606a",
     "xtick.labelsize": 8.5,
@@ -91,17 +90,12 @@ def png(figure: Figure) -> tuple[bytes, dict[str, int]]:
 
 
 def use_style() -> None:
-    """Give every later figure the course's look; in a notebook, also keep its PNG small."""
+    """Give later figures the course's look; in a notebook, also a small PNG and a sentence."""
     try:
         import matplotlib as mpl
-        from matplotlib.figure import Figure
     except ImportError:
         return  # The web edition runs a chapter's first cell with NumPy alone.
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if shell is not None:
-        import matplotlib.pyplot as plt
+    from shared.viz.alternatives import show_figures_with_sentences
 
-        # The inline backend installs its own settings with the first figure: let it go first.
-        plt.close(plt.figure())
-        shell.display_formatter.formatters["image/png"].for_type(Figure, png)
+    show_figures_with_sentences()
     mpl.rcParams.update(RC)
