@@ -99,7 +99,7 @@ def verdict_of(report: Report, draw: bool = False) -> Verdict:
         "failed",
         headline=first.failure.headline,
         text="\n  ".join([*report.facts(), *things_to_check(report.guesses())]),
-        picture=report.picture() if draw else "",
+        picture=report.picture().get("image/png", "") if draw else "",
         cause=report.cause,
         lines=(first.stack[-1][1],) if first.raised and first.stack else (),
         held=tuple(prop.claim for prop in properties if prop not in failing),

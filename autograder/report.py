@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import warnings
 from dataclasses import dataclass
 
@@ -62,22 +60,28 @@ class Report:
         fitting = [advice for advice, fits in failure.slips.items() if fits]
         return [guess for guess in (*fitting, failure.slip) if guess]
 
-    def picture(self) -> str:
-        """A PNG in base64, if the property draws one."""
+    def picture(self) -> dict[str, str]:
+        """The property's picture, if it draws one, as "image/png" in base64 and as "text/html"."""
         draw = self.broken[0].failure.picture
         if draw is None:
-            return ""
-        from matplotlib.figure import Figure
-
-        figure, file = Figure(figsize=(5.6, 3), dpi=90, layout="constrained"), io.BytesIO()
+            return {}
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
+            import matplotlib as mpl
+            from matplotlib.figure import Figure
+        except ImportError:
+            return {}  # The web edition checks answers with NumPy alone.
+        from shared.viz.alternatives import adopt, figure_output
+        from shared.viz.style import RC
+
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"), mpl.rc_context(RC):
                 warnings.simplefilter("ignore")
+                figure = Figure(figsize=(5.6, 3))
+                adopt(figure)
                 draw(figure.subplots())
-                figure.savefig(file, format="png", facecolor="white")
+                return figure_output(figure)[0]
         except (ValueError, ArithmeticError):
-            return ""  # An answer can be too wild to draw; the words still stand.
-        return base64.b64encode(file.getvalue()).decode()
+            return {}  # An answer can be too wild to draw; the words still stand.
 
 
 def things_to_check(guesses: list[str]) -> list[str]:

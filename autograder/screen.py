@@ -40,11 +40,10 @@ def _box(inside: str, colour: str) -> str:
 
 
 def show_verdict(text: str, state: str, picture: str = "") -> None:
+    """`picture` is an <img> element, with its alt."""
     title, _, body = html.escape(text).partition("\n")
     page = f"<b>{title}</b>" + (f'<pre style="{_PRE}">{body}</pre>' if body else "")
-    if picture:
-        page += f'<img alt="The failing case" src="data:image/png;base64,{picture}">'
-    _display(text, {"text/html": _box(page, COLOURS[state])})
+    _display(text, {"text/html": _box(page + picture, COLOURS[state])})
 
 
 def as_text(lines: Sequence[str | CodeLine]) -> list[str]:

@@ -112,7 +112,7 @@ def _teach(answer: Any, chapter: Chapter, report: Report) -> tuple[Verdict, bool
         verdict = replace(verdict_of(report), lines=())
         show_verdict(verdict.text, "failed")
         return verdict, False
-    picture = report.picture() if notebook_shell() else ""
+    picture = report.picture().get("text/html", "") if notebook_shell() else ""
     show_verdict("\n  ".join(report.facts()), "failed", picture)
     lesson = Lesson(answer, report)
     lesson.search(chapter)

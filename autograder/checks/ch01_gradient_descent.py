@@ -617,9 +617,12 @@ def _try_tuning(answer: Any, alpha: float, curvatures: np.ndarray, slip: str) ->
         return abs(b + np.sqrt(b**2 - 4 * beta + 0j)).max(axis=0) / 2
 
     def picture(ax: Any) -> None:
+        from shared.viz import color, describe
+
         grid = np.linspace(0, 1, 400)
-        ax.plot(grid, rate(grid))
-        ax.plot(beta, rate(beta), "o", label="yours")
+        ax.plot(grid, rate(grid), color=color("ink"))
+        ax.plot(beta, rate(beta), "X", ms=9, color=color("bad"), label="yours")
+        describe(f"The rate against β. Your β, {beta:.4g}, is not at the lowest point.", ax)
         ax.set(xlabel="momentum β", ylabel="rate", title="Lower is better")
         ax.legend()
 

@@ -78,12 +78,16 @@ class Case:
             return
 
         def draw(ax: Any) -> None:
+            from shared.viz import color, describe
+
             grid = np.linspace(self.a, self.b, 200)
-            ax.plot(grid, [self.fn(u) for u in grid], color="black")
-            ax.axvline(self.answer, color="#009e73", label="expected")
-            ax.axvline(x, color="#d55e00", linestyle="--", label="yours")
+            ax.plot(grid, [self.fn(u) for u in grid], color=color("ink"))
+            ax.axvline(self.answer, color=color("good"), label="expected")
+            ax.axvline(x, color=color("bad"), linestyle="--", label="yours")
             ax.set(xlabel="x", title=self.label)
             ax.legend()
+            side = "left" if x < self.answer else "right"
+            describe(f"The graph of {self.label}. Your x is {side} of the expected one.", ax)
 
         nearly = (
             "You are close, but not within tol: you stop too early, or return an end of an "

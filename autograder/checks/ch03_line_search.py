@@ -89,9 +89,11 @@ class Line:
             label += f" from {self.x[0]:g} along {self.p[0]:g}"
         return named(label, self.phi, _BUDGET), named("φ′", self.dphi, _BUDGET)
 
-    def picture(self, alpha: float, c1: float, c2: float | None = None) -> Callable[[Any], None]:
+    def picture(self, alpha: float, c1: float, c2: float | None = None, yours: bool = True) -> Callable[[Any], None]:
+        """The slice with a step on it: the answer's wrong step, or else one that it misjudged."""
+
         def draw(ax: Any) -> None:
-            from shared.viz import plot_slice
+            from shared.viz import color, describe, plot_slice
 
             reach = 1.2 * max(alpha, _wolfe(*self.arguments(), c2=0.1))
             plot_slice(
@@ -102,9 +104,19 @@ class Line:
                 alpha_max=reach,
                 c1=c1,
                 c2=c2,
-                trials=[alpha],
-                title="Your step",
+                title="Your step" if yours else "The step to judge",
                 ax=ax,
+            )
+            # A rule, because f may be too high there to show, or no number at all.
+            hue, name = (color("bad"), "your step") if yours else (color("ink"), "this step")
+            ax.axvline(alpha, color=hue, linestyle=":", linewidth=1.4)
+            ax.plot(alpha, self.phi(alpha), "X" if yours else "D", ms=9, color=hue)
+            ax.annotate(f"{name} ", (alpha, 0.97), xycoords=ax.get_xaxis_transform(), color=hue, ha="right", va="top")
+            sufficient = self.phi(alpha) <= self.bound(alpha, c1)
+            describe(
+                f"The slice of f along p, with the steps that pass shaded. At {name}, "
+                f"α = {alpha:.4g}, f is {'' if sufficient else 'not '}under the Armijo line.",
+                ax,
             )
 
         return draw
@@ -851,7 +863,7 @@ def _require_rulings(answer: Any, trials: Iterable[tuple[Line, float, float, flo
             cause=imitated(answer.raw, _ruling, _WRONG_RULINGS, every, together=3),
             slip="Go through both conditions by hand with these numbers, and then through "
             "your code.",
-            picture=line.picture(alpha, c1, c2),
+            picture=line.picture(alpha, c1, c2, yours=False),
         )
 
 

@@ -49,7 +49,7 @@ def _fall(g: np.ndarray, B: np.ndarray, p: np.ndarray) -> float:
 
 def _picture(g: Any, B: Any, delta: float, got: Any, want: Any) -> Callable[[Any], None] | None:
     def draw(ax: Any) -> None:
-        from shared.viz import color, plot_landscape
+        from shared.viz import color, describe, plot_landscape
 
         def model(p: Any) -> Any:
             return (p.T @ g + (p.T @ B * p.T).sum(axis=-1) / 2).T
@@ -58,9 +58,15 @@ def _picture(g: Any, B: Any, delta: float, got: Any, want: Any) -> Callable[[Any
         angle = np.linspace(0, 2 * np.pi, 100)
         ax.plot(delta * np.cos(angle), delta * np.sin(angle), color=color("ink"), lw=1)
         ax.plot(*np.c_[[0, 0], want], "o-", color=color("good"), label="expected")
-        ax.plot(*np.c_[[0, 0], got], "o--", color=color("bad"), label="yours")
+        ax.plot(*np.c_[[0, 0], got], "X--", ms=7, color=color("bad"), label="yours")
         ax.set(xlabel="$p_1$", ylabel="$p_2$")
         ax.legend()
+        yours, expected = (np.linalg.norm(step) / delta for step in (got, want))
+        describe(
+            "The model's contours and the trust region's circle. Your step goes "
+            f"{yours:.0%} of the way to the circle, and the expected step {expected:.0%}.",
+            ax,
+        )
 
     return draw if len(g) == 2 else None
 

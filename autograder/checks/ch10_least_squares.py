@@ -531,8 +531,13 @@ def _try_keeling(answer: Any, first: int, last: int | None) -> None:
         )
 
     def draw(ax: Any) -> None:
-        ax.plot(year, _keeling(got, year - 1980) - co2, linewidth=0.6)
+        from shared.viz import describe
+
+        residuals = _keeling(got, year - 1980) - co2
+        ax.plot(year, residuals, linewidth=0.6)
         ax.set(xlabel="year", ylabel="ppm", title="Your residuals")
+        low, high = residuals.min(), residuals.max()
+        describe(f"Your residuals by year. They range from {low:.3g} to {high:.3g} ppm.", ax)
 
     raise Failure(
         "That is not the best fit.",

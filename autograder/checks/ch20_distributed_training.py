@@ -655,9 +655,11 @@ def _try_idle(answer: Any, orders: list[list[Pass]], forward: Any, backward: Any
     }
 
     def picture(ax: Any) -> None:
+        from shared.viz import describe
         from shared.viz.explorers.pipeline import plot_timetable
 
         plot_timetable(table, "The timetable that these orders give", ax=ax)
+        describe(f"Each stage's passes in time. The last ends at {table.length:g}.", ax)
 
     require(got is not None, "You return None for a schedule that can finish.", rows=rows, on=on)
     expect_close(

@@ -6,10 +6,12 @@ import base64
 import io
 import re
 
+import nbformat
 from nbformat import NotebookNode
 from PIL import Image, ImageOps
 
 from autograder import catalog
+from autograder.exercise import Chapter
 from optcourse.build import furniture
 from optcourse.build.edition import Edition
 
@@ -19,14 +21,30 @@ _PARTS = {
     11: "Part III. Constraints, kinks and black boxes",
     14: "Part IV. Training networks",
 }
+# These would end the alt, or the table's cell, or start a formula.
+_INERT = str.maketrans("[]|", "()∣", "$`")
 _PROGRESS = "from autograder import progress\n\nprogress()"
 
 
-def cover(theory: NotebookNode) -> bytes:
-    """A thumbnail of the figure whose cell is tagged `cover`, or else of the first figure."""
+def _cover_output(theory: NotebookNode) -> NotebookNode:
+    """The figure whose cell is tagged `cover`, or else the first figure."""
     cells = sorted(theory.cells, key=lambda cell: "cover" not in cell.metadata.get("tags", []))
-    outputs = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
-    png = next(data["image/png"] for data in outputs if "image/png" in data)
+    outputs = (output for cell in cells for output in cell.get("outputs", []))
+    return next(output for output in outputs if "image/png" in output.get("data", {}))
+
+
+def cover_sentence(chapter: Chapter) -> str:
+    """The text alternative of a chapter's cover: its figure's, once the chapter is built."""
+    try:
+        theory = nbformat.read(chapter.student_notebook.with_name("theory.ipynb"), as_version=4)
+        return str(_cover_output(theory).metadata["image/png"]["alt"])
+    except (OSError, ValueError, KeyError, StopIteration):
+        return f"A figure from chapter {chapter.number}"
+
+
+def cover(theory: NotebookNode) -> bytes:
+    """A thumbnail of the chapter's cover figure."""
+    png = _cover_output(theory).data["image/png"]
     image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
     file = io.BytesIO()
     ImageOps.pad(image, (260, 140), Image.Resampling.LANCZOS, "white").save(file, "PNG")
@@ -43,7 +61,7 @@ def _row(name: str, edition: Edition) -> str:
     ]
     about = f"**{chapter.number}. {chapter.title}**{star}<br>{chapter.blurb}<br>{' · '.join(links)}"
     needs = ", ".join(str(int(need[:2])) for need in chapter.needs) or "–"
-    picture = f"![A figure from chapter {chapter.number}]({name}/cover.png)"
+    picture = f"![{cover_sentence(chapter).translate(_INERT)}]({name}/cover.png)"
     return f"| {picture} | {about} | {chapter.hours:g} | {needs} |"
 
 

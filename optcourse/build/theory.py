@@ -15,6 +15,7 @@ from autograder.errors import CourseError
 from autograder.exercise import Chapter
 from optcourse.build import furniture
 from optcourse.build.edition import Edition
+from shared.viz.alternatives import RECORD
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _STILLS = {"OPTCOURSE_STILL": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
@@ -54,6 +55,22 @@ def keep_opt_in_outputs(notebook: NotebookNode, built: NotebookNode | None) -> N
     for cell in _code(notebook):
         if "opt-in" in cell.metadata.get("tags", []):
             cell.outputs = outputs.get(cell.source, cell.outputs)
+
+
+def figure_faults(notebook: NotebookNode) -> list[str]:
+    """What keeps a reader from the figures of a notebook that has been run, one line for each."""
+    found = []
+    for cell in _code(notebook):
+        for output in cell.outputs:
+            if "image/png" not in output.get("data", {}):
+                continue
+            record = output.metadata.get(RECORD, {})
+            faults = list(record.get("faults", ["it has not been audited; build it again"]))
+            if not record.get("authored"):
+                faults.append("it needs viz.describe(…), or alt= if it is an explorer")
+            last_line = cell.source.splitlines()[-1][:60]
+            found += [f"The figure at `{last_line}`: {fault}" for fault in faults]
+    return found
 
 
 def execute(notebook: NotebookNode, folder: str, kernel_arguments: Sequence[str] = ()) -> None:

@@ -54,16 +54,20 @@ def figure(
 
 def describe(sentence: str, figure: Figure | Axes | None = None) -> None:
     """Say what the figure just drawn (or this one) shows, for a reader who cannot see it."""
-    import matplotlib.pyplot as plt
-
     if not isinstance(sentence, str) or not sentence.strip():
         raise ValueError("describe needs a sentence that says what the figure shows")
-    if figure is None and not plt.get_fignums():
+    adopt(cast("Figure", (figure or _latest_figure()).figure), sentence)
+
+
+def _latest_figure() -> Figure:
+    import matplotlib.pyplot as plt
+
+    if not plt.get_fignums():
         raise ValueError(
             "there is no figure to describe: call describe in the cell that draws it, "
             "after the drawing and before any plt.show()"
         )
-    adopt(cast("Figure", (figure or plt.gcf()).figure), sentence)
+    return plt.gcf()
 
 
 def _axes(ax: Axes | None, title: str, **settings: Any) -> Axes:

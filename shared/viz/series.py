@@ -95,9 +95,9 @@ def _read(artist: Any) -> Series | None:
     if isinstance(artist, LineCollection | FancyArrowPatch):
         paint = _one_colour(artist.get_edgecolor())
         return Series(artist, "strokes", *paint) if paint else None
-    if isinstance(artist, Patch | PolyCollection):
-        if paint := _one_colour(artist.get_facecolor()):
-            return Series(artist, "area", *paint, "", artist.get_hatch() or "", paint[1] < 0.5)
+    is_area = isinstance(artist, Patch | PolyCollection)
+    if is_area and (paint := _one_colour(artist.get_facecolor())):
+        return Series(artist, "area", *paint, "", artist.get_hatch() or "", paint[1] < 0.5)
     return None
 
 
