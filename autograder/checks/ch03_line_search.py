@@ -89,7 +89,9 @@ class Line:
             label += f" from {self.x[0]:g} along {self.p[0]:g}"
         return named(label, self.phi, _BUDGET), named("φ′", self.dphi, _BUDGET)
 
-    def picture(self, alpha: float, c1: float, c2: float | None = None, yours: bool = True) -> Callable[[Any], None]:
+    def picture(
+        self, alpha: float, c1: float, c2: float | None = None, yours: bool = True
+    ) -> Callable[[Any], None]:
         """The slice with a step on it: the answer's wrong step, or else one that it misjudged."""
 
         def draw(ax: Any) -> None:
@@ -111,7 +113,14 @@ class Line:
             hue, name = (color("bad"), "your step") if yours else (color("ink"), "this step")
             ax.axvline(alpha, color=hue, linestyle=":", linewidth=1.4)
             ax.plot(alpha, self.phi(alpha), "X" if yours else "D", ms=9, color=hue)
-            ax.annotate(f"{name} ", (alpha, 0.97), xycoords=ax.get_xaxis_transform(), color=hue, ha="right", va="top")
+            ax.annotate(
+                f"{name} ",
+                (alpha, 0.97),
+                xycoords=ax.get_xaxis_transform(),
+                color=hue,
+                ha="right",
+                va="top",
+            )
             sufficient = self.phi(alpha) <= self.bound(alpha, c1)
             describe(
                 f"The slice of f along p, with the steps that pass shaded. At {name}, "

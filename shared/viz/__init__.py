@@ -6,6 +6,7 @@ from shared.viz.explorers.line_search import line_search_explorer
 from shared.viz.palette import color, colors
 from shared.viz.panel import Panel
 from shared.viz.plots import (
+    describe,
     figure,
     plot_bands,
     plot_convergence,
@@ -29,6 +30,7 @@ __all__ = [
     "Toggle",
     "color",
     "colors",
+    "describe",
     "figure",
     "line_search_explorer",
     "plot_bands",

@@ -55,7 +55,8 @@ def _sparse_places(ax: Axes, line: Line2D, symbol: str) -> list[int]:
     along = np.r_[0, lengths.cumsum()]
     count = int(np.clip(along[-1] * _MARKERS_A_LINE, 2, _MARKERS_A_LINE))
     # Each shape starts at its own offset, so that lines which coincide show all their markers.
-    offset = 0.15 + 0.7 * (SHAPES.index(symbol) * 0.382 % 1)
+    turn = SHAPES.index(symbol) * 0.382 + (0.5 if line.is_dashed() else 0)
+    offset = 0.1 + 0.8 * (turn % 1)
     wanted = (np.arange(count) + offset) / count * along[-1]
     return np.unique(in_view[np.abs(along - wanted[:, None]).argmin(axis=1)]).tolist()
 
@@ -100,13 +101,14 @@ def _add_markers(shown: list[tuple[Axes, list[Series]]]) -> None:
     clashing = [s for _, panel in shown for group in alike(panel) for s in group if _may_reshape(s)]
     # A method that needs a marker in one panel has it in all.
     wanted = {(s.hue, s.kind, s.dashes) for s in clashing}
-    changing, taken = [], set()
+    changing: list[tuple[Axes, Series]] = []
+    taken = set()
     for ax, panel in shown:
-        for series in panel:
-            if _may_reshape(series) and (series.hue, series.kind, series.dashes) in wanted:
-                changing.append((ax, series))
-            elif any(series.hue != hue and series.form[:2] == tuple(rest) for hue, *rest in wanted):
-                taken.add(series.form[2] if series.name or series.hue not in NEUTRAL else "")
+        own = [s for s in panel if _may_reshape(s) and (s.hue, s.kind, s.dashes) in wanted]
+        changing += [(ax, series) for series in own]
+        for fixed in (s for s in panel if s.name and not _may_reshape(s)):
+            if any(s.hue != fixed.hue and s.form[:2] == fixed.form[:2] for s in own):
+                taken.add(fixed.form[2])
     symbols = shapes((series.hue for series in clashing), taken)
     for ax, series in changing:
         if ax.name != "3d":

@@ -44,7 +44,8 @@ SHAPES = tuple(_MARKER.values())
 DEEPEST_SHADE = 0.22
 #: The extremes of what a line or a word is drawn on: the page, and the bottom of a map.
 LIGHT_GROUNDS = ("#ffffff", blend(_ROLES["terrain"], "#ffffff", DEEPEST_SHADE))
-DARK_GROUNDS = ("#111111", blend(_DARK[_ROLES["terrain"]], "#383838", DEEPEST_SHADE))
+# A dark map runs from #343f4d to nearly black; the lightest ground is a little lighter still.
+DARK_GROUNDS = ("#0d1013", "#444f58")
 
 # There are more methods than distinguishable hues: those that meet in a chapter differ.
 _METHODS = {

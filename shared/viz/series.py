@@ -13,7 +13,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.patches import FancyArrowPatch, Patch
-from matplotlib.text import Text
+from matplotlib.text import Annotation, Text
 
 from shared.viz.contrast import blend, contrast
 from shared.viz.palette import LIGHT_GROUNDS, SHAPES, color
@@ -164,6 +164,23 @@ def ground(ax: Axes) -> str:
     return blend(to_hex(face), color("paper"), face[3])
 
 
+def _under(ax: Axes, text: Text, backdrop: str) -> str:
+    """The colour of the cell of an image, such as a matrix, in which a text stands."""
+    if not ax.images:
+        return backdrop
+    image = ax.images[-1]
+    cells = np.ma.asarray(image.get_array())
+    x, y = text.xy if isinstance(text, Annotation) else text.get_unitless_position()
+    left, right, bottom, top = image.get_extent()
+    first, last = (top, bottom) if image.origin == "upper" else (bottom, top)
+    down, across = (y - first) / (last - first), (x - left) / (right - left)
+    if not (0 <= down < 1 and 0 <= across < 1):
+        return backdrop
+    row, column = int(down * cells.shape[0]), int(across * cells.shape[1])
+    rgba = np.asarray(image.to_rgba(cells[row : row + 1, column : column + 1]))[0, 0]
+    return blend(to_hex(rgba), backdrop, float(rgba[3]))
+
+
 def words(figure: Figure) -> Iterator[tuple[Text, str]]:
     """Each text that an author can colour, and what it is written on."""
     page = to_hex(figure.get_facecolor())
@@ -171,11 +188,9 @@ def words(figure: Figure) -> Iterator[tuple[Text, str]]:
     for ax in figure.axes:
         legend, backdrop = ax.get_legend(), ground(ax)
         around = [ax.xaxis.label, ax.yaxis.label, *(legend.get_texts() if legend else ())]
-        inside = list(ax.texts)
         titles = [c for c in ax.get_children() if isinstance(c, Text) and c not in ax.texts]
         places += [(text, page) for text in (*around, *titles)]
-        # What lies under a word on an image is not known, unless the word has a box.
-        places += [(text, backdrop) for text in inside if text.get_bbox_patch() or not ax.images]
+        places += [(text, _under(ax, text, backdrop)) for text in ax.texts]
     for text, behind in places:
         if text.get_visible() and text.get_text().strip() and text.get_gid() != CONTEXT:
             box = text.get_bbox_patch()

@@ -69,19 +69,29 @@ def _run_shapes(panels: Iterable[Panel]) -> dict[str, str]:
     return shapes(mark.style["color"] for mark in marks if mark.style.get("reveal"))
 
 
-def _draw_run(ax: Axes, x: Array, y: Array, style: dict[str, Any], symbol: str) -> None:
-    """A path or a curve, with its method's marker along it and at its head."""
+def _draw_run(
+    ax: Axes, x: Array, y: Array, style: dict[str, Any], symbols: Mapping[str, str]
+) -> None:
+    """A path or a curve, with its method's marker at its head and, among rivals, along it."""
+    symbol = symbols[style["color"]]
     stroke = _stroke(style) | {"alpha": style["opacity"]}
     if style.get("dots"):
         ax.plot(x, y, "o", ms=2.2, color=style["color"], alpha=style["opacity"], gid=CONTEXT)
     (line,) = ax.plot(x, y, **stroke)
-    mark_sparsely(ax, line, symbol)
+    if len(symbols) > 1:
+        mark_sparsely(ax, line, symbol)
     head = {"marker": symbol, "ms": 1.5 * marker_size(symbol), "mec": "white", "gid": CONTEXT}
     ax.plot(x[-1:], y[-1:], color=style["color"], **head)
 
 
-def _write_in_boxes(ax: Axes, boxes: Array, style: dict[str, Any]) -> None:
-    face = blend(style["color"], color("paper"), style["fill"] * style["opacity"])
+def _draw_boxes(ax: Axes, boxes: Array, style: dict[str, Any]) -> None:
+    # Boxes that are nearly solid are drawn solid, so that white words stand out on them.
+    opacity = (1 if style["fill"] > 0.8 else style["fill"]) * style["opacity"]
+    paint = {"fc": (style["color"], opacity), "ec": "white", "label": style.get("label")}
+    for x0, x1, y0, y1 in boxes:
+        ax.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, zorder=2, **paint))
+        paint["label"] = None
+    face = blend(style["color"], color("paper"), opacity)
     ink = max("#ffffff", "#000000", key=lambda each: contrast(each, face))
     # The patch behind a word keeps a hatch out of it.
     font: dict[str, Any] = {"size": 8, "color": ink, "bbox": {"fc": face, "lw": 0, "pad": 0.4}}
@@ -99,7 +109,7 @@ def _draw_mark(ax: Axes, mark: Mark, frame: int, symbols: Mapping[str, str]) -> 
         case "line" if style.get("reveal"):
             if style.get("ghost"):
                 ax.plot(x, y, **stroke | {"alpha": 0.4 * alpha})
-            _draw_run(ax, x[: frame + 1], y[: frame + 1], style, symbols[hue])
+            _draw_run(ax, x[: frame + 1], y[: frame + 1], style, symbols)
         case "line":
             ax.plot(x, y, **stroke)
         case "points":
@@ -108,10 +118,7 @@ def _draw_mark(ax: Axes, mark: Mark, frame: int, symbols: Mapping[str, str]) -> 
             edge = {"ec": to_rgba(hue, alpha), "lw": stroke["lw"], "ls": stroke["ls"]}
             ax.add_artist(Polygon(np.c_[x, y], fc=face, zorder=2, in_layout=False, **edge))
         case "rects":
-            boxes = np.c_[x.reshape(-1, 2), y.reshape(-1, 2)]
-            for x0, x1, y0, y1 in boxes:
-                ax.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, fc=face, ec="white", zorder=2))
-            _write_in_boxes(ax, boxes, style)
+            _draw_boxes(ax, np.c_[x.reshape(-1, 2), y.reshape(-1, 2)], style)
         case "arrow" if np.isfinite([x, y]).all():
             head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "zorder": 2}
             tail, tip = (x[0], y[0]), (x[1], y[1])

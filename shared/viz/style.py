@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 
 __all__ = ["use_style"]
 
-_SHADES = 32
-_DPI = 144
+# A notebook stores each picture twice (see alternatives.py), and must stay under 1.5 MB.
+_SHADES = 24
+_DPI = 128
 _SCREEN_DPI = 96
 
 RC: dict[Any, Any] = {
@@ -85,7 +86,7 @@ def png(figure: Figure) -> tuple[bytes, dict[str, int]]:
     figure.savefig(raw, format="png", dpi=_DPI, bbox_inches=box, pil_kwargs={"compress_level": 0})
     image = _to_palette(Image.open(raw).convert("RGB"))
     small = io.BytesIO()
-    image.save(small, format="png")
+    image.save(small, format="png", compress_level=9)
     return small.getvalue(), {"width": image.width * _SCREEN_DPI // _DPI}
 
 
