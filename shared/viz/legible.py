@@ -65,7 +65,8 @@ def mark_sparsely(ax: Axes, line: Line2D, symbol: str) -> None:
     """Put a few markers along a line."""
     if line.get_transform() != ax.transData and len(np.asarray(line.get_xydata())) == 2:
         # A rule has only its two ends, which are on the frame.
-        line.set_data(*np.linspace(*np.asarray(line.get_xydata()), 41).T)
+        start, end = np.asarray(line.get_xydata())
+        line.set_data(*np.linspace(start, end, 41).T)
     line.set(marker=symbol, ms=marker_size(symbol), markevery=_sparse_places(ax, line, symbol))
 
 

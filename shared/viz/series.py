@@ -139,7 +139,8 @@ def _stands_for_something(series: Series, named: set[str]) -> bool:
         return False
     if series.kind == "points" and series.hue not in named:
         dots = series.artist
-        return len(dots.get_xydata() if isinstance(dots, Line2D) else dots.get_offsets()) > 2
+        places = dots.get_xydata() if isinstance(dots, Line2D) else dots.get_offsets()
+        return len(np.asarray(places)) > 2
     return True
 
 
@@ -169,7 +170,7 @@ def _under(ax: Axes, text: Text, backdrop: str) -> str:
     if not ax.images:
         return backdrop
     image = ax.images[-1]
-    cells = np.ma.asarray(image.get_array())
+    cells: np.ndarray = np.ma.asarray(image.get_array())
     x, y = text.xy if isinstance(text, Annotation) else text.get_unitless_position()
     left, right, bottom, top = image.get_extent()
     first, last = (top, bottom) if image.origin == "upper" else (bottom, top)

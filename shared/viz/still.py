@@ -80,16 +80,16 @@ def _draw_run(
     (line,) = ax.plot(x, y, **stroke)
     if len(symbols) > 1:
         mark_sparsely(ax, line, symbol)
-    head = {"marker": symbol, "ms": 1.5 * marker_size(symbol), "mec": "white", "gid": CONTEXT}
-    ax.plot(x[-1:], y[-1:], color=style["color"], **head)
+    size = 1.5 * marker_size(symbol)
+    ax.plot(x[-1:], y[-1:], symbol, ms=size, color=style["color"], mec="white", gid=CONTEXT)
 
 
 def _draw_boxes(ax: Axes, boxes: Array, style: dict[str, Any]) -> None:
     # Boxes that are nearly solid are drawn solid, so that white words stand out on them.
     opacity = (1 if style["fill"] > 0.8 else style["fill"]) * style["opacity"]
-    paint = {"fc": (style["color"], opacity), "ec": "white", "label": style.get("label")}
+    paint: dict[str, Any] = {"fc": (style["color"], opacity), "label": style.get("label")}
     for x0, x1, y0, y1 in boxes:
-        ax.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, zorder=2, **paint))
+        ax.add_artist(Rectangle((x0, y0), x1 - x0, y1 - y0, ec="white", zorder=2, **paint))
         paint["label"] = None
     face = blend(style["color"], color("paper"), opacity)
     ink = max("#ffffff", "#000000", key=lambda each: contrast(each, face))
