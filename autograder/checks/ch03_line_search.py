@@ -114,11 +114,12 @@ class Line:
             ax.axvline(alpha, color=hue, linestyle=":", linewidth=1.4)
             ax.plot(alpha, self.phi(alpha), "X" if yours else "D", ms=9, color=hue)
             ax.annotate(
-                f"{name} ",
+                name,
                 (alpha, 0.97),
                 xycoords=ax.get_xaxis_transform(),
                 color=hue,
-                ha="right",
+                ha="center",
+                bbox={"fc": "white", "lw": 0, "pad": 1},
                 va="top",
             )
             sufficient = self.phi(alpha) <= self.bound(alpha, c1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.text import Annotation, Text
 
-from shared.viz.contrast import blend, contrast
+from shared.viz.contrast import LINE_CONTRAST, blend, contrast
 from shared.viz.palette import LIGHT_GROUNDS, SHAPES, color
 
 __all__: list[str] = []
@@ -144,6 +145,13 @@ def _stands_for_something(series: Series, named: set[str]) -> bool:
     return True
 
 
+def _needs_colour_vision(group: list[Series]) -> bool:
+    """Colours that are 3:1 apart differ in lightness, which every reader sees."""
+    pairs = combinations({series.hue for series in group}, 2)
+    solid = all(series.opacity == 1 for series in group)
+    return any(not solid or contrast(*pair) < LINE_CONTRAST for pair in pairs)
+
+
 def alike(shown: list[Series]) -> list[list[Series]]:
     """The groups of one panel's series that differ by colour alone."""
     named = {series.hue for series in shown if series.name}
@@ -151,10 +159,7 @@ def alike(shown: list[Series]) -> list[list[Series]]:
     for series in shown:
         if _stands_for_something(series, named):
             groups.setdefault(series.form, []).append(series)
-    # Ink and grey are 3:1 apart in lightness, which needs no colour vision.
-    by_lightness = {color("ink"), color("muted")}
-    hues = {form: {series.hue for series in group} for form, group in groups.items()}
-    return [groups[form] for form in groups if len(hues[form]) > 1 and hues[form] != by_lightness]
+    return [group for group in groups.values() if _needs_colour_vision(group)]
 
 
 def ground(ax: Axes) -> str:

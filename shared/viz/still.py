@@ -80,6 +80,8 @@ def _draw_run(
     (line,) = ax.plot(x, y, **stroke)
     if len(symbols) > 1:
         mark_sparsely(ax, line, symbol)
+    elif x.size:
+        line.set(marker=symbol, markevery=[-1])
     size = 1.5 * marker_size(symbol)
     ax.plot(x[-1:], y[-1:], symbol, ms=size, color=style["color"], mec="white", gid=CONTEXT)
 

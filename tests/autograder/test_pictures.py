@@ -26,6 +26,7 @@ WRONG = {
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_answer_is_described_and_is_not_drawn_in_green(name):
     report = examine(WRONG[name], catalog.find(name)[1])
+    report.broken = [each for each in report.broken if each.failure.picture]
     alt = re.search('alt="(.+?)"', report.picture()["text/html"])[1]
     assert not alt.startswith("A figure.")
 
