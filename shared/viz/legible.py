@@ -100,6 +100,10 @@ def _may_reshape(series: Series) -> bool:
 
 def _add_markers(shown: list[tuple[Axes, list[Series]]]) -> None:
     clashing = [s for _, panel in shown for group in alike(panel) for s in group if _may_reshape(s)]
+    if any(series.kind == "line" for series in clashing):
+        # A dot that is left on one named line could be taken for another line's circle.
+        lines = (s for _, panel in shown for s in panel if s.kind == "line" and s.name)
+        clashing += [line for line in lines if line.symbol and _may_reshape(line)]
     # A method that needs a marker in one panel has it in all.
     wanted = {(s.hue, s.kind, s.dashes) for s in clashing}
     changing: list[tuple[Axes, Series]] = []

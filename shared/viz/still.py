@@ -96,7 +96,7 @@ def _draw_boxes(ax: Axes, boxes: Array, style: dict[str, Any]) -> None:
     face = blend(style["color"], color("paper"), opacity)
     ink = max("#ffffff", "#000000", key=lambda each: contrast(each, face))
     # The patch behind a word keeps a hatch out of it.
-    font: dict[str, Any] = {"size": 8, "color": ink, "bbox": {"fc": face, "lw": 0, "pad": 0.4}}
+    font: dict[str, Any] = {"size": 8, "color": ink, "bbox": {"fc": face, "lw": 0, "pad": 1.2}}
     for (x0, x1, y0, y1), text in zip(boxes, style["text"], strict=False):
         middle = (x0 + x1) / 2, (y0 + y1) / 2
         ax.text(*middle, text, ha="center", va="center", clip_on=True, **font)

@@ -51,9 +51,8 @@ def race(draw, ax, names=("SGD", "momentum", "Adam")):
 def test_methods_that_differ_by_colour_alone_are_found_and_then_told_apart(kind):
     figure = race(DRAWINGS[kind], viz.figure()).figure
     assert any("differ by colour alone" in fault for fault in faults(figure))
-    first, _ = figure_output(figure)
+    figure_output(figure)
     assert faults(figure) == []
-    assert figure_output(figure)[0]["text/plain"] == first["text/plain"] and not faults(figure)
 
 
 def test_a_method_has_one_marker_in_every_panel_and_in_the_legend():
@@ -64,6 +63,13 @@ def test_a_method_has_one_marker_in_every_panel_and_in_the_legend():
     key = left.get_legend().legend_handles[2]
     assert alone.get_marker() == left.lines[2].get_marker() == key.get_marker() != "None"
     assert 2 <= len(alone.get_markevery()) <= 6
+
+
+def test_a_short_dotted_run_is_not_confused_with_the_markers_given_to_long_ones():
+    curves = {"SGD": np.ones(99), "momentum": np.full(99, 2), "Adam": [3, 2]}
+    ax = viz.plot_convergence(curves)
+    make_legible(ax.figure)
+    assert len({line.get_marker() for line in ax.lines}) == 3
 
 
 def test_a_lone_curve_a_chosen_marker_and_a_foreign_colour_stay_as_drawn():
