@@ -617,7 +617,8 @@ def _try_tuning(answer: Any, alpha: float, curvatures: np.ndarray, slip: str) ->
         return abs(b + np.sqrt(b**2 - 4 * beta + 0j)).max(axis=0) / 2
 
     def picture(ax: Any) -> None:
-        from shared.viz import color, describe
+        from shared.viz import color
+        from shared.viz.plots import describe
 
         grid = np.linspace(0, 1, 400)
         ax.plot(grid, rate(grid), color=color("ink"))

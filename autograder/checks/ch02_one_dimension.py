@@ -78,7 +78,8 @@ class Case:
             return
 
         def draw(ax: Any) -> None:
-            from shared.viz import color, describe
+            from shared.viz import color
+            from shared.viz.plots import describe
 
             grid = np.linspace(self.a, self.b, 200)
             ax.plot(grid, [self.fn(u) for u in grid], color=color("ink"))

@@ -95,7 +95,8 @@ class Line:
         """The slice with a step on it: the answer's wrong step, or else one that it misjudged."""
 
         def draw(ax: Any) -> None:
-            from shared.viz import color, describe, plot_slice
+            from shared.viz import color, plot_slice
+            from shared.viz.plots import describe
 
             reach = 1.2 * max(alpha, _wolfe(*self.arguments(), c2=0.1))
             plot_slice(

@@ -49,7 +49,8 @@ def _fall(g: np.ndarray, B: np.ndarray, p: np.ndarray) -> float:
 
 def _picture(g: Any, B: Any, delta: float, got: Any, want: Any) -> Callable[[Any], None] | None:
     def draw(ax: Any) -> None:
-        from shared.viz import color, describe, plot_landscape
+        from shared.viz import color, plot_landscape
+        from shared.viz.plots import describe
 
         def model(p: Any) -> Any:
             return (p.T @ g + (p.T @ B * p.T).sum(axis=-1) / 2).T

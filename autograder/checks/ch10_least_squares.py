@@ -531,7 +531,7 @@ def _try_keeling(answer: Any, first: int, last: int | None) -> None:
         )
 
     def draw(ax: Any) -> None:
-        from shared.viz import describe
+        from shared.viz.plots import describe
 
         residuals = _keeling(got, year - 1980) - co2
         ax.plot(year, residuals, linewidth=0.6)

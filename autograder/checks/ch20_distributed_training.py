@@ -655,8 +655,8 @@ def _try_idle(answer: Any, orders: list[list[Pass]], forward: Any, backward: Any
     }
 
     def picture(ax: Any) -> None:
-        from shared.viz import describe
         from shared.viz.explorers.pipeline import plot_timetable
+        from shared.viz.plots import describe
 
         plot_timetable(table, "The timetable that these orders give", ax=ax)
         describe(f"Each stage's passes in time. The last ends at {table.length:g}.", ax)

@@ -6,7 +6,6 @@ from shared.viz.explorers.line_search import line_search_explorer
 from shared.viz.palette import color, colors
 from shared.viz.panel import Panel
 from shared.viz.plots import (
-    describe,
     figure,
     plot_bands,
     plot_convergence,
@@ -30,7 +29,6 @@ __all__ = [
     "Toggle",
     "color",
     "colors",
-    "describe",
     "figure",
     "line_search_explorer",
     "plot_bands",

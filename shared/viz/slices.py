@@ -88,6 +88,11 @@ def draw_slice(
             panel.span(low, high, color="good", label="both hold" if c2 else None)
     if len(trials):
         _draw_trials(panel, np.asarray(trials, dtype=float), tried)
+        taken = trials[-1], tried[-1]
+        if c1 is None or tried[-1] <= phi[0] + c1 * slope * trials[-1]:
+            panel.points(taken, size=10, color="good", label="step taken")
+        else:
+            panel.points(taken, marker="s", size=10, color="bad", label="step taken: too high")
 
 
 def _draw_trials(panel: Panel, alphas: Array, values: Array) -> None:
@@ -108,4 +113,3 @@ def _draw_trials(panel: Panel, alphas: Array, values: Array) -> None:
         spot = right, bottom + 0.15 * (top - bottom)
         text = f"{beyond} longer {'trial' if beyond == 1 else 'trials'} →"
         panel.text(spot, text, align="right", offset=(-4, 0), size=11, color="bad")
-    panel.points((alphas[-1], values[-1]), size=10, color="good", label="step taken")

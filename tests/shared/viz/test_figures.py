@@ -70,6 +70,12 @@ def test_a_seed_that_diverged_counts_as_the_worst():
     assert median.get_ydata().tolist() == [2, 2]
 
 
+@pytest.mark.parametrize(("alpha", "role"), [(0.5, "good"), (1.0, "bad")])
+def test_the_step_taken_is_green_only_if_it_gives_sufficient_decrease(alpha, role):
+    ax = viz.plot_slice(lambda x: x @ x, lambda x: 2 * x, [1], [-2], c1=0.1, trials=[alpha])
+    assert ax.lines[-1].get_color() == viz.color(role)
+
+
 def test_a_table_keeps_text_as_text():
     shown = viz.table({"<b>": {"share": 0.125, "f": 1 / 3}}, formats={"share": ".1%"})
     assert "&lt;b&gt;</td><td>12.5%</td><td>0.3333" in shown._repr_html_()

@@ -8,8 +8,8 @@ from tests.browser import run_all
 
 SENTENCE = 'Both errors fall; <b>"Newton"</b> & $x$ stay text.'
 CELLS = (
-    "from shared import viz\nviz.use_style()",
-    f"viz.plot_convergence({{'Newton': [1, 0.1], 'CG': [1, 0.5]}})\nviz.describe({SENTENCE!r})",
+    "from shared import viz\nfrom shared.viz.plots import describe\nviz.use_style()",
+    f"viz.plot_convergence({{'Newton': [1, 0.1], 'CG': [1, 0.5]}})\ndescribe({SENTENCE!r})",
     "viz.figure('A title', xlabel='x', ylabel='y').plot([1, 2]);",
 )
 

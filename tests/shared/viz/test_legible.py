@@ -13,6 +13,7 @@ from shared.problems import rosenbrock
 from shared.viz.alternatives import RECORD, figure_output
 from shared.viz.audit import faults
 from shared.viz.legible import make_legible
+from shared.viz.plots import describe
 
 X = np.linspace(1, 2, 60)
 DRAWINGS = {
@@ -125,7 +126,7 @@ def test_a_sentence_is_made_from_the_labels_until_an_author_gives_one(monkeypatc
     data, metadata = figure_output(figure)
     assert data["text/plain"] == "A figure. Fast: alpha (log scale) against iteration, showing CG."
     assert metadata[RECORD] == {"authored": False, "faults": []}
-    viz.describe('CG "wins"\n  at once.')
+    describe('CG "wins"\n  at once.')
     data, metadata = figure_output(figure)
     assert data["text/plain"] == metadata["image/png"]["alt"] == 'CG "wins" at once.'
     assert 'alt="CG &quot;wins&quot; at once."' in data["text/html"]
@@ -134,15 +135,17 @@ def test_a_sentence_is_made_from_the_labels_until_an_author_gives_one(monkeypatc
 
 def test_describe_says_when_it_has_no_figure_or_no_sentence():
     with pytest.raises(ValueError, match="no figure to describe"):
-        viz.describe("It falls.")
+        describe("It falls.")
     with pytest.raises(ValueError, match="needs a sentence"):
-        viz.describe(" ", viz.figure())
+        describe(" ", viz.figure())
 
 
-def test_a_first_cell_runs_without_matplotlib():
+def test_the_style_and_tables_work_without_matplotlib():
     code = """
-import sys
+import importlib.util, sys
 sys.modules.update(matplotlib=None, PIL=None, IPython=None)
+# These three modules alone, whatever the package imports.
+sys.modules["shared.viz"] = importlib.util.module_from_spec(importlib.util.find_spec("shared.viz"))
 from shared.viz import plots, report, style
 style.use_style()
 print(report.table([{"a": 1}]))
