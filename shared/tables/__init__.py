@@ -1,8 +1,8 @@
 """Read columns of numbers from a text file, however a spreadsheet or an instrument saved it.
 
-`text` gives the lines, `layout` finds the delimiter and the first row, `body` accounts for every
-line from there on, `aligned` splits at spaces, `headings` finds the columns and `values` converts
-them. Only `layout` guesses, and the later steps refuse a file that does not bear the guess out.
+`_text` gives the lines, and `_layout` guesses the delimiter and the first row. `_rows` and `_body`
+account for every line from there on, and refuse a file that does not bear the guess out.
+`_headings` finds the columns, and `_values` converts them.
 """
 
 import os
@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.tables.body import read_body
-from shared.tables.headings import NoSuchColumn
-from shared.tables.layout import layouts
-from shared.tables.request import Request
-from shared.tables.text import read_lines
-from shared.tables.values import convert
+from shared.tables._body import read_body
+from shared.tables._headings import NoSuchColumn
+from shared.tables._layout import layouts
+from shared.tables._request import Request
+from shared.tables._text import read_lines
+from shared.tables._values import convert
 
 __all__ = ["read_columns"]
 

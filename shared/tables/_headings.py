@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-from shared.tables.request import Request
+from shared.tables._request import Request
 
 
 class NoSuchColumn(ValueError):

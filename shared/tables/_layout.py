@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from shared.tables.aligned import cut
-from shared.tables.cells import (
+from shared.tables._aligned import cut
+from shared.tables._cells import (
     DATE,
     SPACES,
     UNSPLIT,
@@ -18,9 +18,9 @@ from shared.tables.cells import (
     split,
     without_note,
 )
-from shared.tables.delimiters import likely_delimiters, shape_of, shape_weights
-from shared.tables.headings import mentions, places_of
-from shared.tables.request import Request
+from shared.tables._delimiters import likely_delimiters, shape_of, shape_weights
+from shared.tables._headings import mentions, places_of
+from shared.tables._request import Request
 
 MAX_COLUMNS = 1000
 #: The data must start within this many lines and characters, not counting comments.

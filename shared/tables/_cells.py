@@ -33,7 +33,8 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _BLANK = re.compile(r'[\s,;|"]*|[\s|+:]*[-=_~─═]{3}[-=_~─═\s|+:]*|\s*\*{5,}[\s,;]*')
-_END_NOTE = re.compile(r"\s#(\s|[^\W\d](?![A-Z/])).*")
+#: The # of "run #a,1,2" starts no note, since cells follow it.
+_END_NOTE = re.compile(r"(?<=\d)\s+#\s.*|\s#(\s|[^\W\d](?![A-Z/]))(?!.*[,;\t|] ?-?\d).*")
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from shared.tables.cells import (
+from shared.tables._cells import (
     SPACES,
     UNSPLIT,
     is_number,
@@ -11,7 +11,7 @@ from shared.tables.cells import (
     split,
     without_note,
 )
-from shared.tables.request import Request
+from shared.tables._request import Request
 
 _Shape = tuple[bool, tuple[int, ...]]  # Whether a line starts with a word; where its numbers are.
 

@@ -2,15 +2,15 @@
 
 import itertools
 
-from shared.tables import aligned
-from shared.tables.cells import (
+from shared.tables import _aligned as aligned
+from shared.tables._cells import (
     SPACES,
     filled_width,
     split,
 )
-from shared.tables.headings import mentions
-from shared.tables.layout import cells_of
-from shared.tables.rows import SAMPLE, Rows
+from shared.tables._headings import mentions
+from shared.tables._layout import cells_of
+from shared.tables._rows import SAMPLE, Rows
 
 _HEADER_LINES = 5  # Headings, units and the like, above the first row.
 

@@ -6,9 +6,9 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.tables.body import Body
-from shared.tables.cells import DATE, NUMBER, is_number
-from shared.tables.request import Request
+from shared.tables._body import Body
+from shared.tables._cells import DATE, NUMBER, is_number
+from shared.tables._request import Request
 
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\- {mark}]").search for mark in ".,"}
 _SPEAKS_OF_MISSING = re.compile(

@@ -5,8 +5,8 @@ import re
 from array import array
 from collections import Counter
 
-from shared.tables import aligned
-from shared.tables.cells import (
+from shared.tables import _aligned as aligned
+from shared.tables._cells import (
     SPACES,
     SUMMARY,
     filled_width,
@@ -17,8 +17,8 @@ from shared.tables.cells import (
     split,
     without_note,
 )
-from shared.tables.layout import Layout, cells_of
-from shared.tables.request import Request
+from shared.tables._layout import Layout, cells_of
+from shared.tables._request import Request
 
 #: The shape of a table is learnt from this many rows.
 SAMPLE = 200

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from shared.tables.cells import TOKEN, is_number, is_word, without_note
+from shared.tables._cells import TOKEN, is_number, is_word, without_note
 
 Span = tuple[int, int]
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shared.tables.cells import (
+from shared.tables._cells import (
     SPACES,
     SUMMARY,
     filled_width,
@@ -13,11 +13,11 @@ from shared.tables.cells import (
     is_word,
     split,
 )
-from shared.tables.header import header_rows
-from shared.tables.headings import find_columns, mentions
-from shared.tables.layout import Layout
-from shared.tables.request import Request
-from shared.tables.rows import Rows, starts_with_digit
+from shared.tables._header_rows import header_rows
+from shared.tables._headings import find_columns, mentions
+from shared.tables._layout import Layout
+from shared.tables._request import Request
+from shared.tables._rows import Rows, starts_with_digit
 
 
 @dataclass
@@ -83,10 +83,8 @@ def _checked(rows: Rows, i: int, limit: int, last_place: int) -> list[str]:
             "cells. If a column has no heading, give them all with names=. To leave the row "
             f"out, pass skip_rows=[{i + 1}]."
         )
-    if (
-        starts_with_word
-        and rows.lines[i + 1 : i + 2] == [rows.lines[k] for k in rows.above[-1:]] != []
-    ):
+    following = rows.lines[i + 1] if i + 1 < len(rows.lines) else ""
+    if starts_with_word and rows.above and following == rows.lines[rows.above[-1]]:
         raise ValueError(
             f"row {i + 1} stands above a repeat of the header, and is not data. Pass "
             f"skip_rows=[{i + 1}] to join the two tables, or last_row={i} for the first alone."
@@ -134,6 +132,14 @@ def _doubt_first_row(rows: Rows, headers: list[list[str]]) -> None:
 
 def _doubt_end_rows(rows: Rows, places: list[int]) -> None:
     """A row of units may hold a 1, and a row of totals may have no label."""
+    for i in rows.footer[:1]:
+        cells = rows.cells(i)
+        as_wide = rows.delimiter != SPACES and sum(map(is_word, cells)) == len(cells) == rows.width
+        if as_wide and rows.width > 1 and i == rows.indices[-1] + 1:
+            rows.request.doubts.append(
+                f"row {i + 1}, {rows.lines[i][:40]!r}, has no numbers, and was left out as a "
+                f"footer. Pass last_row={i} if it is one."
+            )
     first, *others = rows.sample
     if len(others) < 2:
         return
@@ -153,7 +159,10 @@ def _doubt_comments(rows: Rows) -> None:
     """Where rows start with a label, "#7" may be one."""
     if rows.request.comment is not None or not rows.labelled:
         return
-    for line in rows.notes[rows.start :]:
+    first = max(
+        (i for i in rows.above if not rows.request.comment_length(rows.lines[i])), default=0
+    )
+    for line in rows.notes[first:]:
         cells = split(line, rows.delimiter)
         if re.match(r"#\w|[%!]", line) and len(cells) == rows.width and any(map(is_number, cells)):
             rows.request.doubts.append(
@@ -181,6 +190,7 @@ def _doubt_ignored_lines(rows: Rows, places: list[int]) -> None:
             continue
         fits = len(cells) == rows.width and all(is_number(cells[k]) for k in places)
         is_setting = is_word(cells[0]) and sum(map(is_number, cells)) == 1
+        is_setting = is_setting and not re.fullmatch(r"[A-Za-z]{1,3}-?\d+", cells[0])  # A label.
         is_setting = is_setting and not (headed and i == rows.start - 1)
         is_header = bool(request.wanted) and mentions(cells, request.wanted, words=False)
         if fits and rows.width > 1 and not (is_setting or is_header or SUMMARY.fullmatch(cells[0])):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shared.tables.cells import COMMENT, is_missing
+from shared.tables._cells import COMMENT, is_missing
 
 
 def is_count(value: object, least: int) -> bool:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from shared.tables.request import Request, is_count
+from shared.tables._request import Request, is_count
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 2_000_000
