@@ -16,7 +16,9 @@ import psutil
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
-PATIENCE = 120  # seconds; only a failure waits this long
+PATIENCE = int(
+    os.environ.get("OPTCOURSE_PATIENCE", "120")
+)  # seconds; only a failure waits this long
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",

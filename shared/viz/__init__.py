@@ -1,11 +1,12 @@
 """The course's pictures: static figures, and explorers that move."""
 
 from shared.viz.controls import Choice, Handle, IntSlider, Slider, Toggle
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.explorers.line_search import line_search_explorer
 from shared.viz.palette import color, colors
 from shared.viz.panel import Panel
 from shared.viz.plots import (
+    describe,
     figure,
     plot_bands,
     plot_convergence,
@@ -24,11 +25,13 @@ __all__ = [
     "Handle",
     "IntSlider",
     "Panel",
+    "Preset",
     "Scene",
     "Slider",
     "Toggle",
     "color",
     "colors",
+    "describe",
     "figure",
     "line_search_explorer",
     "plot_bands",

@@ -1,5 +1,9 @@
-"""The knobs of an explorer. Each gives `draw` one keyword argument."""
+"""The knobs of an explorer. Each gives `draw` one keyword argument.
 
+A control describes itself to the browser, which draws it, in a notebook and on the site alike.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +11,16 @@ from typing import Any
 import numpy as np
 
 __all__ = ["Choice", "Control", "Handle", "IntSlider", "Slider", "Toggle"]
+
+LOG_STEP = 0.02  # in powers of ten
+
+
+class BadSetting(ValueError):
+    """A mistake in what the reader typed. It is shown beside that control."""
+
+    def __init__(self, control: str, message: str) -> None:
+        super().__init__(message)
+        self.control = control
 
 
 @dataclass
@@ -23,6 +37,16 @@ class Control:
     def argument(self, setting: Any) -> Any:
         """What draw receives for a setting."""
         return setting
+
+    def _description(self) -> dict[str, Any]:
+        raise TypeError(f"{self.label} must be a Slider, IntSlider, Choice, Toggle or Handle")
+
+    def _encode(self, setting: Any) -> Any:
+        """A setting as the browser holds it."""
+        return np.asarray(self.argument(setting)).tolist()
+
+    def _decode(self, sent: Any) -> Any:
+        return sent
 
 
 @dataclass
@@ -46,6 +70,33 @@ class Slider(Control):
     def argument(self, setting: Any) -> Any:
         return float(setting)
 
+    @property
+    def _spacing(self) -> float:
+        if self.step or self.log:
+            return self.step or LOG_STEP
+        return 10 ** math.floor(math.log10((self.high - self.low) / 50))
+
+    @property
+    def _digits(self) -> int:
+        """A log slider is rounded, so that it reaches 0.002 and not only 0.001995."""
+        exact = all(float(f"{v:.2g}") == v for v in (self.low, self.high, self.value))
+        return 2 if exact and self.step is None else 4
+
+    def _rounded(self, value: float) -> float:
+        return float(f"{value:.{self._digits}g}")
+
+    def _log_stops(self) -> list[float]:
+        low, high = math.log10(self.low), math.log10(self.high)
+        first = low if self.step else math.ceil(low / LOG_STEP) * LOG_STEP
+        grid = map(self._rounded, 10 ** np.arange(first, high, self._spacing))
+        inside = (stop for stop in grid if self.low < stop < self.high)
+        return sorted({self.low, self.high, self.value, *inside})
+
+    def _description(self) -> dict[str, Any]:
+        scale = {"stops": self._log_stops()} if self.log else {"step": self._spacing}
+        whole = isinstance(self, IntSlider)
+        return {"kind": "slider", "low": self.low, "high": self.high, "whole": whole, **scale}
+
 
 @dataclass
 class IntSlider(Slider):
@@ -53,6 +104,16 @@ class IntSlider(Slider):
 
     def argument(self, setting: Any) -> int:
         return round(setting)
+
+    @property
+    def _spacing(self) -> float:
+        return self.step or (LOG_STEP if self.log else 1)
+
+    def _rounded(self, value: float) -> float:
+        return round(value)
+
+    def _decode(self, sent: Any) -> int:
+        return round(sent)
 
 
 @dataclass
@@ -74,12 +135,24 @@ class Choice(Control):
             raise ValueError(f"{self.label}: {setting!r} is not one of {list(self.options)}")
         return self.options[setting] if isinstance(self.options, Mapping) else setting
 
+    def _description(self) -> dict[str, Any]:
+        return {"kind": "choice", "options": [str(option) for option in self.options]}
+
+    def _encode(self, setting: Any) -> int:
+        return list(self.options).index(setting)
+
+    def _decode(self, sent: Any) -> Any:
+        return list(self.options)[sent]
+
 
 @dataclass
 class Toggle(Control):
     """A checkbox."""
 
     value: bool = False
+
+    def _description(self) -> dict[str, Any]:
+        return {"kind": "toggle"}
 
 
 @dataclass
@@ -94,3 +167,20 @@ class Handle(Control):
 
     def argument(self, setting: Any) -> Any:
         return np.array(setting, dtype=float) if np.ndim(self.value) else float(setting)
+
+    def _description(self) -> dict[str, Any]:
+        return {"kind": "handle"}
+
+    def _decode(self, sent: Any) -> Any:
+        return tuple(sent) if np.ndim(self.value) else sent
+
+
+@dataclass
+class Text(Control):
+    """A line that the reader types. draw raises BadSetting if it cannot use it."""
+
+    value: str = ""
+    help: str = ""
+
+    def _description(self) -> dict[str, Any]:
+        return {"kind": "text", "help": self.help}

@@ -1,27 +1,45 @@
 """An explorer: a function from the settings of some controls to a scene."""
 
-import base64
-from collections.abc import Callable, Mapping
-from typing import Any
+from __future__ import annotations
 
-from matplotlib.figure import Figure
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from shared.viz.controls import Control
-from shared.viz.guard import TooSlow, describe, run_limited
+from shared.viz.guard import run_limited
 from shared.viz.panel import Panel
-from shared.viz.report import building
 from shared.viz.scene import Scene, format_value
-from shared.viz.still import still
-from shared.viz.style import png
 
-__all__ = ["Explorer"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Explorer", "Preset"]
+
+Settings = Mapping[str, Any]
+
+
+class Preset(dict[str, Any]):
+    """The settings of one experiment, as a dict, with what its button also does.
+
+    notice is a sentence that is shown while the preset is on, and frame is where it puts the
+    scrubber (−1: at the end). The axes stay as they are, or grow; with fit=True they fit afresh.
+    """
+
+    def __init__(
+        self, settings: Settings, *, notice: str = "", frame: int | None = None, fit: bool = False
+    ) -> None:
+        super().__init__(settings)
+        self.notice, self.frame, self.fit = notice, frame, fit
 
 
 class Explorer:
     """Shows draw(**values), a Scene or a Panel, and draws it again when a control moves.
 
     frame is where the scrubber starts (None: at the end). draw is stopped after `seconds` of
-    processor time.
+    processor time. presets are {label: settings}, a button each. show names the controls that
+    are open at first (None: all). alt says, for readers who cannot see it, what is shown.
     """
 
     def __init__(
@@ -31,17 +49,47 @@ class Explorer:
         *,
         frame: int | None = None,
         seconds: float = 3.0,
+        presets: Mapping[str, Settings] | None = None,
+        show: Iterable[str] | None = None,
+        alt: str = "",
     ) -> None:
         self.draw, self.controls = draw, dict(controls or {})
-        self.frame, self.seconds = frame, seconds
+        self.frame, self.seconds, self.alt = frame, seconds, alt
+        self.presets = dict(presets or {})
+        self.show = None if show is None else list(show)
+        self._check()
+
+    def _check(self) -> None:
         for name, control in self.controls.items():
             if not isinstance(control, Control):
                 raise TypeError(f"{name} must be a Slider, IntSlider, Choice, Toggle or Handle")
             self._check_names(control.when)
+        self._check_names(self.show or ())
+        for label, preset in self.presets.items():
+            try:
+                self._moved(preset)
+            except ValueError as error:
+                raise ValueError(f"the preset {label!r}: {error}") from None
 
-    def _check_names(self, names: Mapping[str, Any]) -> None:
-        if unknown := names.keys() - self.controls.keys():
+    def _check_names(self, names: Iterable[str]) -> None:
+        if unknown := set(names) - self.controls.keys():
             raise ValueError(f"no control named {min(unknown)!r}; there are {list(self.controls)}")
+
+    def _moved(self, settings: Settings) -> dict[str, Control]:
+        """The controls, opening at these settings. Each refuses one that it cannot reach."""
+        self._check_names(settings)
+        moved: dict[str, Any] = dict(self.controls)
+        return moved | {name: replace(moved[name], value=value) for name, value in settings.items()}
+
+    def configured(self, *, settings: Settings | None = None, **changes: Any) -> Explorer:
+        """A copy that opens at these settings, or has another frame, presets, show or alt."""
+        if unknown := changes.keys() - {"frame", "seconds", "presets", "show", "alt"}:
+            raise TypeError(f"configured() has no argument {min(unknown)!r}")
+        other = copy.copy(self)
+        vars(other).update(changes, controls=self._moved(settings or {}))
+        other.presets = dict(other.presets or {})
+        other._check()
+        return other
 
     def settings(self, **changes: Any) -> dict[str, Any]:
         """Each control's initial setting, with these changes."""
@@ -65,7 +113,7 @@ class Explorer:
             raise TypeError(f"draw must return a Scene or a Panel, not {type(drawn).__name__}")
         scene = drawn if isinstance(drawn, Scene) else Scene(drawn)
         marks = (mark for panel in scene.panels for mark in panel.marks)
-        self._check_names({m.style["name"]: m for m in marks if m.kind == "handle"})
+        self._check_names(mark.style["name"] for mark in marks if mark.kind == "handle")
         return scene
 
     def still(self, frame: int | None = None, **changes: Any) -> Figure:
@@ -74,6 +122,8 @@ class Explorer:
         return self.picture(self.scene(**changes), frame, self.settings(**changes))
 
     def picture(self, scene: Scene, frame: int | None, settings: Mapping[str, Any]) -> Figure:
+        from shared.viz.still import still
+
         caption = "; ".join(
             f"{self.controls[name].label}: {format_value(settings[name])}"
             for name in self.active(settings)
@@ -82,22 +132,17 @@ class Explorer:
         return run_limited(lambda: still(scene, scene.clamp(frame), caption), self.seconds + 5)
 
     def _ipython_display_(self) -> None:
-        from IPython.display import display
+        from shared.viz.notebook import show
 
-        if not building():
-            from shared.viz.live import Live
-
-            Live(self).show()
-            return
-        try:
-            image, size = png(self.still())
-        except NotImplementedError as error:
-            print(describe(error))
-        except TooSlow as error:
-            raise TimeoutError(describe(error)) from None
-        else:
-            bundle = {"image/png": base64.b64encode(image).decode(), "text/plain": repr(self)}
-            display(bundle, metadata={"image/png": size}, raw=True)
+        show(self)
 
     def __repr__(self) -> str:
         return "<Explorer: run this cell to move its controls>"
+
+
+def preset_frame(explorer: Explorer, preset: Settings) -> int | None:
+    """Where a preset puts the scrubber. None is the end."""
+    frame = getattr(preset, "frame", None)
+    if frame is None:
+        return explorer.frame
+    return None if frame < 0 else frame

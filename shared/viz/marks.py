@@ -11,7 +11,7 @@ from shared.viz.terrain import Array
 __all__: list[str] = []
 
 Limits = tuple[float, float]
-MARKERS = ("o", "x", "*", "s")
+MARKERS = ("o", "x", "*", "s", "^", "v", "D", "P", "X", "<", ">")
 
 
 class Style(TypedDict, total=False):

@@ -23,7 +23,11 @@ def _columns(points: ArrayLike) -> tuple[Array, Array]:
 
 @dataclass
 class Panel:
-    """Axes to draw on. Limits left as None fit the marks; text is plain Unicode, not LaTeX."""
+    """Axes to draw on. Limits left as None fit the marks; text is plain Unicode, not LaTeX.
+
+    The browser holds the axes while a knob turns, unless steady=False. zlabel names the height of
+    a landscape.
+    """
 
     title: str = ""
     _: KW_ONLY
@@ -37,6 +41,8 @@ class Panel:
     yticks: Mapping[float, str] | None = None
     equal: bool = False
     axes: bool = True
+    steady: bool = True
+    zlabel: str = "f"
     marks: list[Mark] = field(default_factory=list, init=False, repr=False)
     backdrops: list[Terrain | Regions] = field(default_factory=list, init=False, repr=False)
     painters: list[Callable[["Panel", int], object]] = field(

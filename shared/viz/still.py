@@ -18,12 +18,12 @@ from matplotlib.ticker import MaxNLocator
 from shared.viz.contrast import blend, contrast
 from shared.viz.legible import make_legible, mark_sparsely, marker_size
 from shared.viz.marks import Mark, Regions
-from shared.viz.palette import DEEPEST_SHADE, color, shapes
+from shared.viz.palette import color, shapes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.series import CONTEXT, TERRAIN
 from shared.viz.style import RC
-from shared.viz.terrain import SHADE, Array, Terrain
+from shared.viz.terrain import Array, Terrain
 
 __all__: list[str] = []
 
@@ -33,8 +33,7 @@ _FAR = 1e30  # Agg overflows on coordinates near the largest float.
 
 
 def draw_terrain(ax: Axes, terrain: Terrain) -> None:
-    shade = min(SHADE, 1 - (1 - DEEPEST_SHADE) ** (1 / max(len(terrain.levels), 1)))
-    face, edge = to_rgba(color("terrain"), shade), to_rgba(color("terrain"), 0.4)
+    face, edge = to_rgba(color("terrain"), terrain.shade), to_rgba(color("terrain"), 0.4)
     for rings in terrain.levels:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         # add_patch would walk every segment to update limits that are set below anyway.

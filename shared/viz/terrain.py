@@ -9,14 +9,17 @@ import contourpy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from shared.viz.palette import DEEPEST_SHADE
+
 __all__: list[str] = []
 
 Array = NDArray[np.float64]
 Bounds = tuple[tuple[float, float], tuple[float, float]]
 
 _GRID = 201
+_SURFACE_GRID = 57
 _MARGIN = 0.01
-SHADE = 0.04  # Opacity of one sublevel set. They are stacked, so valleys come out deepest.
+SHADE = 0.02  # Opacity of one sublevel set. They are stacked, so valleys come out deepest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,17 @@ class Terrain:
 
     bounds: Bounds
     levels: tuple[tuple[Array, ...], ...]
+    f: Callable[..., Any]
+    asked_levels: int | tuple[float, ...]
+
+    @property
+    def shade(self) -> float:
+        """The opacity of one level, such that lines keep their contrast in the deepest valley."""
+        return min(SHADE, 1 - (1 - DEEPEST_SHADE) ** (1 / max(len(self.levels), 1)))
+
+    def heights(self) -> Array:
+        """f on a coarse square grid over the bounds, for the tilted view."""
+        return _sample(self.f, self.bounds, _SURFACE_GRID, margin=0)[2]
 
 
 def as_bounds(bounds: ArrayLike) -> Bounds:
@@ -35,9 +49,11 @@ def as_bounds(bounds: ArrayLike) -> Bounds:
     return (left, right), (bottom, top)
 
 
-def _sample(f: Callable[..., Any], bounds: Bounds, n: int) -> tuple[Array, Array, Array]:
+def _sample(
+    f: Callable[..., Any], bounds: Bounds, n: int, margin: float = _MARGIN
+) -> tuple[Array, Array, Array]:
     # The margin puts the rings' artificial edges outside the picture.
-    x, y = (np.linspace(a - _MARGIN * (b - a), b + _MARGIN * (b - a), n) for a, b in bounds)
+    x, y = (np.linspace(a - margin * (b - a), b + margin * (b - a), n) for a, b in bounds)
     grid = np.array(np.meshgrid(x, y))
     with np.errstate(all="ignore"):
         try:
@@ -71,7 +87,7 @@ def _trace(
         rings = tuple(ring for xy, offsets in pieces for ring in np.split(xy, offsets[1:-1]))
         if rings:
             sets.append(rings)
-    return Terrain(bounds, tuple(sets))
+    return Terrain(bounds, tuple(sets), f, levels)
 
 
 def terrain(f: Any, bounds: ArrayLike | None = None, levels: int | Sequence[float] = 12) -> Terrain:

@@ -11,8 +11,9 @@ from shared.driver import minimize
 from shared.methods import lookup
 from shared.problems import Problem, himmelblau, rosenbrock
 from shared.result import Result, Status
-from shared.viz.controls import Choice, Control, Handle
+from shared.viz.controls import BadSetting, Choice, Control, Handle, Text
 from shared.viz.explorer import Explorer
+from shared.viz.formula import HELP, typed_problem
 from shared.viz.guard import describe
 from shared.viz.palette import colors
 from shared.viz.panel import Panel
@@ -22,6 +23,9 @@ from shared.viz.terrain import Array
 __all__ = ["trajectory_explorer"]
 
 Problems = Sequence[Problem] | Mapping[str, Problem | Callable[..., Problem]]
+
+OWN_FUNCTION = "your own"
+_FIRST_FORMULA = "(x^2 - 4)^2/8 + (y - x)^2/2 + x/2"
 
 
 @dataclass(frozen=True)
@@ -55,17 +59,30 @@ def accepted(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[s
 
 
 class Terrains:
-    """The controls that choose a problem and drag its start; each problem remembers its own."""
+    """The controls that choose a problem and drag its start; each problem remembers its own.
 
-    def __init__(self, problems: Problems | Problem, others: Mapping[str, Control]) -> None:
+    With typed=True the last choice is a function that the reader types.
+    """
+
+    def __init__(
+        self, problems: Problems | Problem, others: Mapping[str, Control], typed: bool = False
+    ) -> None:
         problems = [problems] if isinstance(problems, Problem) else problems
-        self.problems = problems if isinstance(problems, Mapping) else {p.name: p for p in problems}
-        choice = Choice("function", list(self.problems))
-        self.controls: dict[str, Control] = {"problem": choice} if len(self.problems) > 1 else {}
+        named = problems if isinstance(problems, Mapping) else {p.name: p for p in problems}
+        self.problems = dict(named)
+        self.controls: dict[str, Control] = {}
+        if typed:
+            self.problems[OWN_FUNCTION] = _typed
+        if len(self.problems) > 1:
+            self.controls["problem"] = Choice("function", list(self.problems))
+        if typed:
+            when = {"problem": [OWN_FUNCTION]}
+            self.controls["formula"] = Text("f(x, y) =", _FIRST_FORMULA, HELP, when=when)
         self.handles = {
             name: f"start{i + 1}" if i else "start" for i, name in enumerate(self.problems)
         }
-        initial = {name: control.argument(control.initial) for name, control in others.items()}
+        knobs = self.controls | dict(others)
+        initial = {name: control.argument(control.initial) for name, control in knobs.items()}
         for name, handle in self.handles.items():
             x0 = self._make(name, initial).x0
             if x0.shape != (2,):
@@ -81,10 +98,20 @@ class Terrains:
         """The chosen problem, with x0 where it was dragged, and a panel that shows it."""
         name = values.get("problem", next(iter(self.problems)))
         problem = replace(self._make(name, values), x0=values[self.handles[name]])
-        panel = Panel(f"{name}: drag the start", xlabel="x₁", ylabel="x₂", equal=True)
+        if name == OWN_FUNCTION:
+            panel = Panel(problem.name, xlabel="x", ylabel="y", equal=True)
+        else:
+            panel = Panel(str(name), xlabel="x₁", ylabel="x₂", equal=True)
         panel.landscape(problem)
         panel.handle(self.handles[name], problem.x0)
         return problem, panel
+
+
+def _typed(formula: str) -> Problem:
+    try:
+        return typed_problem(formula)
+    except ValueError as error:
+        raise BadSetting("formula", str(error)) from None
 
 
 def _driven(method: Any) -> bool:
@@ -164,12 +191,19 @@ def trajectory_explorer(
     max_iter: int = 200,
     tol: float = 1e-8,
     frame: int | None = None,
+    own_function: bool | None = None,
+    presets: Mapping[str, Mapping[str, Any]] | None = None,
+    show: Sequence[str] | None = None,
+    alt: str = "",
 ) -> Explorer:
     """Race methods, given as a list or as {label: method or (method, options)}.
 
     A method is anything that minimize takes, or a function that returns its iterates as rows (or
     a Result); it is given those of f, grad_f, hess_f, x0, tol, max_iter and problem that it
     names. An option that is a control becomes a knob. A problem may be a function of `controls`.
+
+    The reader may also type f(x, y), unless own_function=False. With `extend`, which may count on
+    the given problems, that needs own_function=True.
     """
     entries = _entries(methods)
     knobs = dict(controls or {})
@@ -178,7 +212,9 @@ def trajectory_explorer(
             if isinstance(option, Control) and not any(option is knob for knob in knobs.values()):
                 knobs[f"{name}{len(knobs) + 1}" if name in knobs else name] = option
     knob_names = {id(knob): name for name, knob in knobs.items()}
-    terrains = Terrains(problems, knobs)
+    if own_function is None:
+        own_function = extend is None and not knobs.keys() & {"problem", "formula"}
+    terrains = Terrains(problems, knobs, typed=own_function)
     hues = colors(entries)
 
     def draw(**values: Any) -> Scene:
@@ -206,4 +242,6 @@ def trajectory_explorer(
         note, warning = "\n".join(race.notes), "\n".join(race.warnings)
         return Scene(*race.panels, readout=race.readout, note=note, warning=warning)
 
-    return Explorer(draw, terrains.controls | knobs, frame=frame)
+    alt = alt or f"The paths of {', '.join(entries)} on a map of f, beside their gradient norms."
+    controls = terrains.controls | knobs
+    return Explorer(draw, controls, frame=frame, presets=presets, show=show, alt=alt)

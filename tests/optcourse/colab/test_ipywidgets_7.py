@@ -87,10 +87,6 @@ def run_all(tab, url):
     tab.evaluate("Jupyter.notebook.get_cell(2).input.hide(), Jupyter.notebook.execute_all_cells()")
 
 
-def push_slider_to_the_end(tab):
-    tab.locator(".optx-controls .ui-slider-handle").first.press("End")
-
-
 def expect_value(tab, value):
     drawn = tab.locator(".optx-readout span", has_text=re.compile("^f ")).locator("b")
     deadline = time.monotonic() + PATIENCE
@@ -103,12 +99,12 @@ def expect_value(tab, value):
 def test_the_slider_and_the_start_point_move_the_path(server, tab):
     run_all(tab, server("live.ipynb"))
     expect_value(tab, value_after_three_steps(0.02, booth.x0))
-    expect(tab.locator(".optx-fallback img")).to_be_hidden()
+    expect(tab.locator(".output img:visible")).to_have_count(0)
     plot = tab.locator(".optx-plot").first.bounding_box()
     # The page's own style for SVG must not crop the drawing.
     assert tab.locator(".optx-front").first.bounding_box() == pytest.approx(plot, abs=1)
 
-    push_slider_to_the_end(tab)
+    tab.get_by_role("slider", name="step").press("End")
     expect_value(tab, value_after_three_steps(0.1, booth.x0))
 
     handle = tab.locator(".optx-handle")
@@ -128,6 +124,6 @@ def test_where_the_explorer_cannot_load_the_slider_still_moves_a_picture(server,
     picture = tab.locator(".optx-fallback img")
     expect(picture).to_be_visible()
     before = picture.get_attribute("src")
-    push_slider_to_the_end(tab)
+    tab.locator(".ui-slider-handle").first.press("End")
     expect(picture).not_to_have_attribute("src", before)
     expect(tab.locator(".optx-panel")).to_have_count(0)

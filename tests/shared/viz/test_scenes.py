@@ -1,9 +1,6 @@
 import base64
 import json
 import re
-import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +9,6 @@ from matplotlib.path import Path as Outline
 
 from shared.problems import himmelblau
 from shared.viz import Choice, Explorer, Handle, IntSlider, Panel, Scene, Slider, Toggle, wire
-from shared.viz.guard import TooSlow, run_limited
-from shared.viz.live import Live
 from shared.viz.scene import format_value
 from shared.viz.style import png
 from shared.viz.terrain import terrain
@@ -23,15 +18,6 @@ SQUARE = ((-2, 2), (-2, 2))
 
 def unpack(text):
     return np.frombuffer(base64.b64decode(text))
-
-
-@pytest.fixture
-def displayed(monkeypatch):
-    bundles = []
-    record = lambda data, **options: bundles.append(data)
-    monkeypatch.setattr("IPython.display.display", record)
-    monkeypatch.setattr("shared.viz.live.display", record)
-    return bundles
 
 
 def echo(**values):
@@ -78,7 +64,7 @@ def test_limits_ignore_what_a_log_axis_cannot_show():
 def test_nan_and_infinity_reach_the_browser_as_valid_json():
     panel = Panel()
     panel.line([0, 1, 2], [np.nan, np.inf, 1e-300])
-    text = wire.encode_scene(Scene(panel, readout={"f": np.nan}))
+    text = wire.dumps(wire.encode_scene(Scene(panel, readout={"f": np.nan})))
     mark = json.loads(text, parse_constant=pytest.fail)["marks"][0][0]
     np.testing.assert_array_equal(unpack(mark["y"]), [np.nan, np.inf, 1e-300])
 
@@ -86,7 +72,7 @@ def test_nan_and_infinity_reach_the_browser_as_valid_json():
 def test_a_frame_is_painted_only_when_shown_and_leaves_the_panel_unchanged():
     panel, painted = Panel(), []
     panel.on_frame(lambda shown, k: (painted.append(k), shown.points((k, 0))))
-    layer = json.loads(wire.encode_frame(Scene(panel, frames=1000), 7)[0])
+    layer = wire.encode_frame(Scene(panel, frames=1000), 7)["layer"]
     assert painted == [7] and not panel.marks
     assert unpack(layer["panels"][0]["marks"][0]["x"]) == [7]
 
@@ -136,6 +122,12 @@ def test_draw_receives_each_control_as_its_own_type():
         (lambda: Panel().line([0], [0], colour="red"), "no style 'colour'"),
         (lambda: Panel().landscape(np.sum), "needs bounds"),
         (lambda: Explorer(echo).scene(step=1), "no control named 'step'"),
+        (lambda: Explorer(echo, show=["step"]), "no control named 'step'"),
+        (
+            lambda: Explorer(echo, {"a": Slider("a", 0, 1, 0)}, presets={"far": {"a": 2}}),
+            "the preset 'far': a: need low ≤ value ≤ high",
+        ),
+        (lambda: Explorer(echo).configured(preset={}), "no argument 'preset'"),
         (lambda: Explorer(lambda: None).scene(), "must return a Scene or a Panel"),
     ],
 )
@@ -144,57 +136,17 @@ def test_a_mistake_is_named(mistake, message):
         mistake()
 
 
+def test_a_configured_copy_leaves_the_original_as_it_was():
+    first = Explorer(echo, {"a": Slider("a", 0, 9, 1)}, presets={"two": {"a": 2}})
+    second = first.configured(settings={"a": 5}, presets={"three": {"a": 3}})
+    assert (first.scene().rows[""]["a"], list(first.presets)) == (1, ["two"])
+    assert (second.scene().rows[""]["a"], list(second.presets)) == (5, ["three"])
+
+
 def test_numbers_are_written_to_four_digits():
     assert format_value((1e-7, -12345.678, 3.0, 2**40, None)) == (
         "(1e−7, −1.235e4, 3, 1099511627776, –)"
     )
-
-
-def test_a_loop_that_catches_exceptions_is_stopped_off_the_main_thread():
-    def stubborn():
-        while True:
-            try:  # noqa: SIM105
-                time.sleep(0.01)
-            except Exception:
-                pass
-
-    with ThreadPoolExecutor(1) as pool, pytest.raises(TooSlow):
-        pool.submit(run_limited, stubborn, 0.05).result()
-
-
-def test_a_build_gets_the_still_alone_and_hears_of_errors(displayed, monkeypatch):
-    monkeypatch.setenv("OPTCOURSE_STILL", "1")
-    Explorer(echo)._ipython_display_()
-    assert [set(bundle) for bundle in displayed] == [{"image/png", "text/plain"}]
-    with pytest.raises(ZeroDivisionError):
-        Explorer(lambda: 1 / 0)._ipython_display_()
-
-
-def test_a_live_explorer_carries_its_still(displayed, monkeypatch):
-    monkeypatch.delenv("OPTCOURSE_STILL", raising=False)
-    Explorer(echo)._ipython_display_()
-    assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= set(displayed[-1])
-
-
-def test_without_anywidget_the_controls_redraw_a_picture(monkeypatch):
-    monkeypatch.setitem(sys.modules, "anywidget", None)
-    live = Live(Explorer(echo, {"at": Handle("at", (1, 2))}))
-    before = live.picture.value
-    live.inputs["at"].children[2].value = 5
-    assert live.scene.rows[""]["at"].tolist() == [1, 5]
-    assert "<img" in live.picture.value and live.picture.value != before
-
-
-def test_a_log_slider_reaches_round_numbers_and_a_hidden_control_follows_its_condition():
-    controls = {
-        "step": Slider("step", 1e-4, 1, 0.1, log=True),
-        "on": Toggle("on", when={"step": [0.002]}),
-    }
-    live = Live(Explorer(echo, controls))
-    assert live.inputs["on"].layout.display == "none"
-    live.inputs["step"].value = 10**-2.7
-    assert live.scene.rows[""]["step"] == 0.002
-    assert live.inputs["on"].layout.display is None
 
 
 def test_the_example_in_the_manual_runs():

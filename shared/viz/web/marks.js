@@ -1,5 +1,6 @@
 // The marks of shared/viz/marks.py as SVG text. still.py draws the same ones with matplotlib.
-import { clamp, escape } from "./axes.js";
+import { clamp } from "./axes.js";
+import { escape } from "./dom.js";
 
 const LANE = 0.028;
 const FAR = 2e4; // Browsers misdraw shapes with coordinates much beyond this.
@@ -22,8 +23,16 @@ function clip(box, a, b) {
   return enter <= leave ? [at(enter), at(leave)] : null;
 }
 
+/** A tilted landscape has a projection of its own. */
+export const place = (box, x, y) => box.project?.(x, y) ?? [box.x(x), box.y(y)];
+
 function pixels(mark, box, count = mark.x.length) {
-  return Array.from(mark.x.subarray(0, count), (x, i) => [box.x(x), box.y(mark.y[i])]);
+  return Array.from(mark.x.subarray(0, count), (x, i) => place(box, x, mark.y[i]));
+}
+
+/** The line through some of a mark's points. On a tilted landscape it follows the ground. */
+function route(mark, box, count = mark.x.length) {
+  return polyline(box.drape?.(mark.x.subarray(0, count), mark.y) ?? pixels(mark, box, count), box);
 }
 
 const pair = ([x, y]) => `${near(x)},${near(y)}`;
@@ -43,15 +52,29 @@ function polyline(points, box) {
   return d;
 }
 
+// Matplotlib's markers: how far round the first corner is, in turns, and each corner's radius.
+const repeat = (count, ...radii) => Array(count).fill(radii).flat();
+const OUTLINES = {
+  "*": [0, ...repeat(5, 1.1, 0.45)],
+  s: [1 / 8, ...repeat(4, 1.3)],
+  D: [0, ...repeat(4, 1.3)],
+  "^": [0, ...repeat(3, 1.4)],
+  ">": [1 / 4, ...repeat(3, 1.4)],
+  v: [1 / 2, ...repeat(3, 1.4)],
+  "<": [3 / 4, ...repeat(3, 1.4)],
+  P: [-1 / 24, ...repeat(4, 1.35, 1.35, 0.5)],
+  X: [1 / 12, ...repeat(4, 1.35, 1.35, 0.5)],
+};
+
 function symbol(marker, [x, y], size) {
   const r = size / 2;
   const k = 0.85 * r;
   if (marker === "x") return `M${x - k},${y - k}l${2 * k},${2 * k}m0,${-2 * k}l${-2 * k},${2 * k}`;
-  if (marker === "s") return `M${x - r},${y - r}h${size}v${size}h${-size}Z`;
   if (marker === "o") return `M${x - r},${y}a${r},${r} 0 1 0 ${size},0a${r},${r} 0 1 0 ${-size},0Z`;
-  const corners = Array.from({ length: 10 }, (_, i) => {
-    const reach = i % 2 ? 0.45 * r : 1.1 * r;
-    return [x + reach * Math.sin((i * Math.PI) / 5), y - reach * Math.cos((i * Math.PI) / 5)];
+  const [turn, ...reaches] = OUTLINES[marker];
+  const corners = reaches.map((reach, i) => {
+    const angle = 2 * Math.PI * (turn + i / reaches.length);
+    return [x + reach * r * Math.sin(angle), y - reach * r * Math.cos(angle)];
   });
   return `M${corners.map(pair).join("L")}Z`;
 }
@@ -63,28 +86,46 @@ function symbols(mark, points) {
   return `<path d="${d}" stroke-dasharray="none" ${paint}/>`;
 }
 
+const badges = (mark, points, size) => symbols({ marker: mark.shape ?? "o", size }, points);
+
+/** Some of the points in view, no two of them closer than `gap`. */
+function spread(points, box, gap) {
+  const kept = [];
+  for (const point of points) {
+    const apart = (other) => Math.hypot(point[0] - other[0], point[1] - other[1]) >= gap;
+    if (within(box, ...point, 4) && kept.slice(-8).every(apart)) kept.push(point);
+  }
+  return kept;
+}
+
 const rectangle = (x0, x1, y0, y1) => `M${near(x0)},${near(y0)}H${near(x1)}V${near(y1)}H${near(x0)}Z`;
 const filled = (mark) => `fill="currentColor" fill-opacity="${mark.fill}"`;
 
 const PAINTERS = {
   line(mark, box, frame) {
-    const points = pixels(mark, box, mark.reveal ? frame + 1 : undefined);
-    let svg = mark.ghost ? `<path opacity="0.45" d="${polyline(pixels(mark, box), box)}"/>` : "";
-    svg += `<path class="optx-line" d="${polyline(points, box)}"/>`;
+    const count = mark.reveal ? frame + 1 : mark.x.length;
+    const points = pixels(mark, box, count);
+    // What is still to come is thin and not faint, so that it keeps its contrast.
+    let svg = mark.ghost && count < mark.x.length ? `<path stroke-width="0.7" d="${route(mark, box)}"/>` : "";
+    svg += `<path class="optx-line" d="${route(mark, box, count)}"/>`;
     if (mark.dots) {
-      const dots = points.filter((point) => within(box, ...point, 4));
-      const d = dots.map((point) => `M${pair(point)}h0`).join("");
-      svg += `<path stroke-width="4" stroke-dasharray="none" d="${d}"/>`;
+      svg += badges(mark, spread(points, box, 6), mark.shape ? 4.8 : 4);
+    } else if (mark.shape && (mark.reveal || mark.label)) {
+      svg += badges(mark, spread(mark.ghost ? pixels(mark, box) : points, box, 45), 5.5);
     }
     const head = points.at(-1);
     if (mark.reveal && head && within(box, ...head, 6)) {
-      svg += `<circle class="optx-head" cx="${head[0]}" cy="${head[1]}" r="5"/>`;
+      svg += `<path class="optx-head" d="${symbol(mark.shape ?? "o", head, 10)}"/>`;
     }
     return svg;
   },
   points: (mark, box) => symbols(mark, pixels(mark, box).filter((p) => within(box, ...p, 20))),
   polygon(mark, box) {
     const corners = pixels(mark, box).filter(([x, y]) => !Number.isNaN(x + y));
+    if (box.drape) {
+      const closed = (values) => Float64Array.of(...values, values[0]);
+      return `<path d="${route({ x: closed(mark.x), y: closed(mark.y) }, box)}"/>`;
+    }
     return corners.length ? `<path ${filled(mark)} d="M${corners.map(pair).join("L")}Z"/>` : "";
   },
   rects(mark, box) {
@@ -99,7 +140,7 @@ const PAINTERS = {
         texts += `<text x="${(x0 + x1) / 2}" y="${(y0 + y1) / 2}">${escape(text)}</text>`;
       }
     }
-    return `<path class="optx-rects" ${filled(mark)} d="${d}"/>
+    return `<path class="${mark.pinned ? "" : "optx-rects"}" ${filled(mark)} d="${d}"/>
       <g class="optx-inside ${mark.fill > 0.5 ? "optx-on-solid" : ""}">${texts}</g>`;
   },
   arrow(mark, box) {
@@ -136,13 +177,15 @@ const PAINTERS = {
     const d = rectangle(x0, x1, box.bottom - low * box.h, box.bottom - high * box.h);
     return Number.isNaN(x0 + x1) ? "" : `<path stroke="none" ${filled(mark)} d="${d}"/>`;
   },
-  handle: () => "", // view.js keeps these as lasting elements, so that they hold the focus.
+  handle: () => "", // panel.js keeps these as lasting elements, so that they hold the focus.
 };
+
+export const paint = (mark) => `--light:${mark.color};--dark:${mark.dark}`;
 
 function group(mark, inside) {
   return `<g class="optx-mark" data-kind="${mark.kind}" data-label="${escape(mark.label ?? "")}"
-    style="--c:${mark.color}" stroke-width="${mark.width}" opacity="${mark.opacity}"
-    ${mark.dash ? 'stroke-dasharray="5 5"' : ""}>${inside}</g>`;
+    style="${paint(mark)}" stroke-width="${mark.width}" opacity="${mark.opacity}"
+    stroke-dasharray="${mark.pinned ? "0.1 4" : mark.dash ? "5 5" : "none"}">${inside}</g>`;
 }
 
 export const visible = ({ frames }, frame) => !frames || (frames[0] <= frame && frame < frames[1]);
@@ -151,6 +194,7 @@ export const drawMark = (mark, box, frame) => group(mark, PAINTERS[mark.kind](ma
 export function drawKey(mark) {
   const solid = { ...mark, opacity: Math.max(mark.opacity, 0.8), width: Math.max(mark.width, 1.4) };
   let key = '<path d="M1,7H19"/>';
+  if (mark.kind === "line" && mark.shape) key += badges(mark, [[10, 7]], 6.5);
   if (mark.fill) {
     const shade = filled({ fill: Math.max(mark.fill, 0.3) });
     key = `<path stroke="none" ${shade} d="${rectangle(2, 18, 3, 11)}"/>`;

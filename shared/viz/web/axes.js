@@ -1,6 +1,6 @@
 // Scales, ticks and the frame around a panel. Everything here returns plain values or SVG text.
+import { escape } from "./dom.js";
 
-export const escape = (text) => String(text).replace(/[&<>"]/g, (c) => `&#${c.charCodeAt(0)};`);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export function unpack(text, Type = Float64Array) {
@@ -26,8 +26,11 @@ function scale({ lim, log }, from, to) {
   const warp = log ? (v) => Math.log10(Math.max(v, 1e-300)) : (v) => v;
   const [low, high] = lim.map(warp);
   const map = (v) => from + ((warp(v) - low) / (high - low)) * (to - from);
+  const along = (pixel) => low + ((pixel - from) / (to - from)) * (high - low);
+  map.exactly = (pixel) => (log ? 10 ** along(pixel) : along(pixel));
+  /** Rounded to the digits that a pixel can tell. */
   map.invert = (pixel) => {
-    const v = low + ((pixel - from) / (to - from)) * (high - low);
+    const v = along(pixel);
     if (log) return Number((10 ** v).toPrecision(4));
     const places = Math.ceil(-Math.log10(Math.abs((high - low) / (to - from))));
     return Number(v.toFixed(clamp(places, 0, 100)));
@@ -66,6 +69,18 @@ function ticks({ lim, log, ticks: given }, count) {
   return multiples(low, high, step).map((v) => [v, formatNumber(v, digits)]);
 }
 
+/** Ticks along x, fewer where their labels would run together. */
+function spacedTicks(axis, box) {
+  const all = ticks(axis, Math.max(2, box.w / 58));
+  const room = ([a, first], [b, second]) =>
+    Math.abs(box.x(b) - box.x(a)) > 3.1 * (first.length + second.length) + 3;
+  for (let stride = 1; stride < all.length; stride++) {
+    const kept = all.filter((_, i) => i % stride === 0);
+    if (kept.every((tick, i) => i === 0 || room(kept[i - 1], tick))) return kept;
+  }
+  return all.slice(0, 1);
+}
+
 /** Where the plotting area of a panel lies in a picture of this size, and its two scales. */
 export function layout(panel, width, height) {
   const yTicks = panel.axes ? ticks(panel.y, height / 48) : [];
@@ -73,8 +88,8 @@ export function layout(panel, width, height) {
   const longest = Math.max(panel.backdrops.length ? 2 : 5, ...yTicks.map(([, t]) => t.length));
   let left = panel.axes ? 10 + 6.4 * longest + (panel.y.label ? 18 : 0) : 4;
   let w = Math.max(40, width - left - 12);
-  let h = height - 8 - (panel.axes ? (panel.x.label ? 40 : 22) : 4);
-  const top = 8;
+  const [top, below] = [8, panel.axes ? (panel.x.label ? 40 : 22) : 4];
+  let h = height - top - below;
   if (panel.equal) {
     const shape = Math.abs((panel.x.lim[1] - panel.x.lim[0]) / (panel.y.lim[1] - panel.y.lim[0]));
     const fitted = Math.min(w, h * shape);
@@ -83,7 +98,8 @@ export function layout(panel, width, height) {
   }
   const [right, bottom] = [left + w, top + h];
   const [x, y] = [scale(panel.x, left, right), scale(panel.y, bottom, top)];
-  return { left, right, top, bottom, w, h, x, y, yTicks, yLabel: left - 16 - 6.4 * longest };
+  const area = { left, right, top, bottom, w, h, height: bottom + below };
+  return { ...area, x, y, yTicks, yLabel: left - 16 - 6.4 * longest };
 }
 
 export function drawAxes(panel, box) {
@@ -92,7 +108,7 @@ export function drawAxes(panel, box) {
   const grid = panel.backdrops.length === 0;
   let lines = "";
   let texts = "";
-  for (const [at, text] of ticks(panel.x, Math.max(2, box.w / 58))) {
+  for (const [at, text] of spacedTicks(panel.x, box)) {
     lines += `M${x(at)},${bottom + 4}V${grid ? top : bottom}`;
     texts += `<text x="${x(at)}" y="${bottom + 16}" text-anchor="middle">${escape(text)}</text>`;
   }
@@ -119,10 +135,13 @@ export function drawBackdrop(backdrop, box) {
   return `<g transform="matrix(${sx} 0 0 ${sy} ${box.x(x0)} ${box.y(y0)})">${backdrop.svg}</g>`;
 }
 
-function contours({ levels, shade }) {
+function contours({ levels, shade, units }) {
   const outline = (rings) => rings.map((ring) => `M${unpack(ring, Int16Array).join(" ")}Z`);
   const paths = levels.map((rings) => `<path d="${outline(rings).join("")}"/>`);
-  return `<g class="optx-terrain" fill-opacity="${shade}">${paths.join("")}</g>`;
+  // In the dark the ground is lightened and each level blackens it, so that darker is still lower.
+  const darkShade = 1 - 0.25 ** (1 / Math.max(levels.length, 6));
+  return `<g class="optx-terrain" style="--light:${shade};--dark:${darkShade}">
+    <rect width="${units}" height="${units}"/>${paths.join("")}</g>`;
 }
 
 function regions({ cells, shape: [height, width], colors, opacity }) {

@@ -1,0 +1,44 @@
+// Small helpers for building the page. Any text from Python or the reader goes through `escape`.
+
+export const escape = (text) => String(text).replace(/[&<>"]/g, (c) => `&#${c.charCodeAt(0)};`);
+export const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
+export function element(markup) {
+  const holder = document.createElement("template");
+  holder.innerHTML = markup;
+  return holder.content.firstElementChild;
+}
+
+/** Parsing and painting are the cost of an update, so leave alone what has not changed. */
+export function fill(node, markup) {
+  if (node.filledWith !== markup) node.innerHTML = node.filledWith = markup;
+}
+
+/** Set properties, again only those that differ. */
+export function assign(node, properties) {
+  for (const [name, value] of Object.entries(properties)) {
+    if (node[name] !== value) node[name] = value;
+  }
+}
+
+/** A button that shows its name, or else an icon: the outline of a shape on a square of side 16. */
+export function button(name, action, { icon, help = name } = {}) {
+  const face = icon ? `<svg viewBox="0 0 16 16" aria-hidden="true"><path d="${icon}"/></svg>` : escape(name);
+  const node = element(`<button type="button">${face}</button>`);
+  if (icon) node.ariaLabel = name;
+  if (icon || help !== name) node.title = help;
+  node.onclick = action;
+  return node;
+}
+
+/** Call back with whether the page is dark, which is whether its text is light, now and on a change. */
+export function followTheme(parent, report) {
+  const probe = parent.appendChild(element('<span class="optx-theme-probe" aria-hidden="true"></span>'));
+  const check = () => {
+    const [red, green, blue] = getComputedStyle(probe).color.match(/[\d.]+/g) ?? [0, 0, 0];
+    const colab = document.documentElement.getAttribute("theme") === "dark";
+    report(colab || 0.3 * red + 0.6 * green + 0.1 * blue > 140);
+  };
+  probe.ontransitionend = check;
+  return check;
+}
