@@ -8,6 +8,10 @@ class CourseError(Exception):
     """Bad input. The command line prints the message alone, with no traceback."""
 
 
+class NotInstalled(ModuleNotFoundError):
+    """A check needs a package that is missing. That says nothing about the answer."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> CourseError:
     """The error for a name that does not exist, with the nearest names that do."""
     names = sorted(known)

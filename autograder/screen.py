@@ -6,12 +6,26 @@ import html
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from autograder.diagnosis.finding import CodeLine
 
 COLOURS = {"passed": "#009e73", "failed": "#d55e00", "not started": "#8a8a8a", "lead": "#0072b2"}
 _PRE = "white-space:pre-wrap;word-break:normal;background:none;margin:4px 0;padding:0"
+
+
+class Page(Protocol):
+    """A page of the web edition, which lays the words out itself."""
+
+    def say(self, markdown: str) -> None: ...
+
+    def show_verdict(self, text: str, state: str) -> None: ...
+
+    def show_lead(self, lines: Sequence[str | CodeLine]) -> None: ...
+
+
+#: While this is set, it is given all that the tutor shows.
+page: Page | None = None
 
 
 def notebook_shell() -> Any:
@@ -31,6 +45,8 @@ def _display(plain: str, rich: dict[str, str]) -> None:
 
 
 def say(markdown: str) -> None:
+    if page:
+        return page.say(markdown)
     _display(markdown, {"text/markdown": markdown})
 
 
@@ -41,9 +57,11 @@ def _box(inside: str, colour: str) -> str:
 
 def show_verdict(text: str, state: str, picture: str = "") -> None:
     """`picture` is an <img> element, with its alt."""
+    if page:
+        return page.show_verdict(text, state)
     title, _, body = html.escape(text).partition("\n")
-    page = f"<b>{title}</b>" + (f'<pre style="{_PRE}">{body}</pre>' if body else "")
-    _display(text, {"text/html": _box(page + picture, COLOURS[state])})
+    words = f"<b>{title}</b>" + (f'<pre style="{_PRE}">{body}</pre>' if body else "")
+    _display(text, {"text/html": _box(words + picture, COLOURS[state])})
 
 
 def as_text(lines: Sequence[str | CodeLine]) -> list[str]:
@@ -74,6 +92,8 @@ def _as_html(line: str | CodeLine) -> str:
 
 def show_lead(lines: Sequence[str | CodeLine]) -> None:
     """What follows a verdict: the faulty line, or ways to look for it."""
-    if lines:
-        page = _box("".join(map(_as_html, lines)), COLOURS["lead"])
-        _display("\n".join(f"  {line}" for line in as_text(lines)), {"text/html": page})
+    if page:
+        page.show_lead(lines)
+    elif lines:
+        box = _box("".join(map(_as_html, lines)), COLOURS["lead"])
+        _display("\n".join(f"  {line}" for line in as_text(lines)), {"text/html": box})

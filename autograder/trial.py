@@ -16,6 +16,7 @@ import numpy as np
 
 from autograder.answer import Answer, is_stub, own_entries
 from autograder.diagnosis.crashes import crash, endless
+from autograder.errors import NotInstalled
 from autograder.exercise import Exercise, Property
 from autograder.expect import Failure, named
 from autograder.guard import Guard, OutOfTime
@@ -124,6 +125,8 @@ def _test(prop: Property, subject: Any, guard: Guard, seed: int | None) -> Broke
     with quietly() as printed:
         try:
             prop.test(subject, instances(prop, seed))
+        except NotInstalled:
+            raise
         except (Exception, SystemExit, OutOfTime) as raised:
             error = raised
     if guard.delegated:

@@ -20,7 +20,7 @@ from autograder.checks.unlisted import no_listed_slip
 from autograder.exercise import Chapter
 from autograder.expect import Failure, as_array, close, expect_close, named, require
 from autograder.values import real_array
-from shared import datasets
+from shared import datasets, least_squares
 
 CHAPTER = Chapter(
     "10-least-squares",
@@ -487,10 +487,9 @@ def _record() -> Array:
 
 @lru_cache(maxsize=8)
 def _best_fit(first: int, last: int | None) -> Array:
-    from scipy.optimize import leastsq
-
     year, co2 = _record()[first:last].T
-    return leastsq(lambda x: _keeling(x, year - 1980) - co2, [260, 80, 0.017, 2.6, -1, 1])[0]
+    start = [260, 80, 0.017, 2.6, -1, 1]
+    return least_squares(lambda x: _keeling(x, year - 1980) - co2, start).x
 
 
 def _try_keeling(answer: Any, first: int, last: int | None) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtr
 
 from autograder.checks.comparisons import (
     expect_edge,
@@ -713,9 +712,14 @@ def _(answer: Any, rng: Generator) -> None:
     expect_scale_free(got, 1e-8 * expected_improvement(mean, std, best), rtol=1e-2)
 
 
+def _ndtr(z: Any) -> Any:
+    """Φ, the standard normal distribution function."""
+    return np.vectorize(math.erfc, otypes=[float])(-z / math.sqrt(2)) / 2
+
+
 def _try_improvement(answer: Any, mean: Any, std: Any, best: float) -> None:
     gain, z = best - mean, (best - mean) / std
-    first, density = gain * ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    first, density = gain * _ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     slips = {
         "That rewards high values. We are minimising.": expected_improvement(-mean, std, -best),
         "`std` is σ itself, not the variance.": expected_improvement(mean, std**0.5, best),
@@ -724,8 +728,8 @@ def _try_improvement(answer: Any, mean: Any, std: Any, best: float) -> None:
         "The two terms are added, and you subtract.": first - std * density,
         "The density φ is divided by √(2π).": first + std * np.exp(-(z**2) / 2),
         "The exponent of φ is −z²/2.": first + std * np.exp(-(z**2)) / np.sqrt(2 * np.pi),
-        "Φ and φ have changed places.": gain * density + std * ndtr(z),
-        "z has the wrong sign. It is (best − mean)/σ.": gain * ndtr(-z) + std * density,
+        "Φ and φ have changed places.": gain * density + std * _ndtr(z),
+        "z has the wrong sign. It is (best − mean)/σ.": gain * _ndtr(-z) + std * density,
         "In front of Φ the gain may be negative. Do not cut it at zero there.": (
             np.maximum(first, 0) + std * density
         ),

@@ -2,19 +2,27 @@
 
 import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
-import torch._dynamo  # The first optimizer imports this, which must not count as the answer's time.
 from numpy.random import Generator
 
 from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
 from autograder.checks.unset_memory import also_with_unset_memory
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, close, expect_close, require
 from shared.datasets import breast_cancer
-from shared.deep.device_check import device_mistake
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+
+    # The first optimizer imports this, which must not count as the answer's time.
+    import torch._dynamo
+
+    from shared.deep.device_check import device_mistake
+else:
+    torch = device_mistake = Absent
 
 CHAPTER = Chapter(
     "15-adam",

@@ -3,13 +3,10 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from numpy.random import Generator
-from torch import Tensor
-from torch.nn.functional import cross_entropy
 
 from autograder.checks.comparisons import (
     expect_edge,
@@ -18,11 +15,20 @@ from autograder.checks.comparisons import (
     expect_scale_free,
 )
 from autograder.checks.unset_memory import also_with_unset_memory
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import Failure, as_number, expect_close, named, require
 from shared.datasets import digits
-from shared.deep import flatten, mlp
-from shared.deep.device_check import device_mistake
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+    from torch import Tensor
+    from torch.nn.functional import cross_entropy
+
+    from shared.deep import flatten, mlp
+    from shared.deep.device_check import device_mistake
+else:
+    torch = Tensor = cross_entropy = flatten = mlp = device_mistake = Absent
 
 CHAPTER = Chapter(
     "16-hessian-free",

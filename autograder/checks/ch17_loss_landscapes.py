@@ -1,12 +1,10 @@
 """Checks for chapter 17."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from numpy.random import Generator
-from torch import Tensor
 
 from autograder.checks.comparisons import (
     call_in_place,
@@ -15,12 +13,20 @@ from autograder.checks.comparisons import (
     expect_scale_free,
 )
 from autograder.checks.unset_memory import also_with_unset_memory
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import as_array, as_number, as_tuple, expect_close, named, require
 from shared.datasets import digits
-from shared.deep import flatten, hessian_operator
-from shared.deep.device_check import device_mistake
-from shared.deep.krylov import eigenpairs, lanczos
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+    from torch import Tensor
+
+    from shared.deep import flatten, hessian_operator
+    from shared.deep.device_check import device_mistake
+    from shared.deep.krylov import eigenpairs, lanczos
+else:
+    torch = Tensor = flatten = hessian_operator = device_mistake = eigenpairs = lanczos = Absent
 
 CHAPTER = Chapter(
     "17-loss-landscapes",

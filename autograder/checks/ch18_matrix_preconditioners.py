@@ -2,20 +2,28 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
-import torch._dynamo  # The first optimizer imports this, which must not count as the answer's time.
 from numpy.random import Generator
-from torch import Tensor
-from torch.overrides import TorchFunctionMode
 
 from autograder.checks.comparisons import expect_edge, expect_prediction, expect_scale_free
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter, Exercise
 from autograder.expect import as_number, as_tuple, close, expect_close, require
 from shared.datasets import penguins
-from shared.deep.device_check import device_mistake
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+
+    # The first optimizer imports this, which must not count as the answer's time.
+    import torch._dynamo
+    from torch import Tensor
+    from torch.overrides import TorchFunctionMode
+
+    from shared.deep.device_check import device_mistake
+else:
+    torch = Tensor = TorchFunctionMode = device_mistake = Absent
 
 CHAPTER = Chapter(
     "18-matrix-preconditioners",

@@ -3,13 +3,10 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from numpy.random import Generator
-from torch import Tensor, nn
-from torch.utils._python_dispatch import TorchDispatchMode
 
 from autograder.checks.comparisons import (
     call_in_place,
@@ -18,11 +15,20 @@ from autograder.checks.comparisons import (
     expect_scale_free,
 )
 from autograder.checks.unset_memory import also_with_unset_memory
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter
 from autograder.expect import as_array, as_tuple, close, expect_close, named, require
-from shared.deep.device_check import device_mistake
-from shared.deep.models import mlp
-from shared.deep.tasks import digits_task
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+    from torch import Tensor, nn
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    from shared.deep.device_check import device_mistake
+    from shared.deep.models import mlp
+    from shared.deep.tasks import digits_task
+else:
+    torch = Tensor = nn = TorchDispatchMode = device_mistake = mlp = digits_task = Absent
 
 CHAPTER = Chapter(
     "19-memory-and-precision",
@@ -720,15 +726,15 @@ fewest_bits = CHAPTER.add(
 )
 
 
-@torch.no_grad()
 def _reader(rng: Generator) -> tuple[nn.Module, Tensor, Tensor]:
     """Random features with a last layer fitted by ridge regression, and held-out digits."""
     task = digits_task()
     model: Any = mlp([64, 60, 10], seed=int(rng.integers(2**31)))
-    hidden = model[:2](task.train[0])
-    gram = hidden.T @ hidden + torch.eye(60)
-    model[2].weight.copy_(torch.linalg.solve(gram, hidden.T @ torch.eye(10)[task.train[1]]).T)
-    model[2].bias.zero_()
+    with torch.no_grad():
+        hidden = model[:2](task.train[0])
+        gram = hidden.T @ hidden + torch.eye(60)
+        model[2].weight.copy_(torch.linalg.solve(gram, hidden.T @ torch.eye(10)[task.train[1]]).T)
+        model[2].bias.zero_()
     return nn.Sequential(model[:2], model[2]), *task.held_out
 
 

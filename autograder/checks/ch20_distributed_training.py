@@ -2,21 +2,28 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 from numpy.random import Generator
-from torch import Tensor
-from torch.nn.functional import cross_entropy
 
 from autograder.checks.comparisons import call_in_place, expect_prediction
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Chapter
 from autograder.expect import Failure, as_number, as_tuple, expect_close, require
-from shared.deep import digits_task, flatten, unflatten
-from shared.deep.distributed import RankError, gpipe, one_f_one_b, simulate, timetable
+from shared.deep.distributed import RankError, gpipe, one_f_one_b, timetable
 from shared.deep.distributed.errors import Deadlock
 from shared.deep.distributed.schedules import Pass, Schedule
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+    from torch import Tensor
+    from torch.nn.functional import cross_entropy
+
+    from shared.deep import digits_task, flatten, unflatten
+    from shared.deep.distributed import simulate
+else:
+    torch = Tensor = cross_entropy = digits_task = flatten = unflatten = simulate = Absent
 
 CHAPTER = Chapter(
     "20-distributed-training",

@@ -1,14 +1,19 @@
 """Finds an answer that uses `torch.empty` for zeros. Fresh memory often holds zeros, by luck."""
 
 import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import torch
 from numpy.random import Generator
-from torch.overrides import TorchFunctionMode
 
+from autograder.checks.without_torch import HAS_TORCH, Absent
 from autograder.exercise import Test
 from autograder.expect import Failure
+
+if TYPE_CHECKING or HAS_TORCH:
+    import torch
+    from torch.overrides import TorchFunctionMode
+else:
+    torch = TorchFunctionMode = Absent
 
 
 class _FilledWithNaN(TorchFunctionMode):

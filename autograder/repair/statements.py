@@ -15,6 +15,7 @@ from functools import lru_cache
 _WRAPPING_MAGIC = re.compile(r"\A((?:[ \t]*(?:#.*)?\n)*)[ \t]*%%(?:time|timeit|capture|prun)\b.*")
 _TIMED_LINE = re.compile(r"^([ \t]*(?:[\w, ]+= *)?)%time +", re.MULTILINE)
 _BARE_COMMAND = re.compile(r"^(?=(?:pip3?|conda|mamba) +(?:install|list|show) ?)", re.MULTILINE)
+_COMMAND = re.compile(r"^([ \t]*)([%!]+[A-Za-z].*)", re.MULTILINE)
 _PASTED = str.maketrans(
     {"\xa0": " ", "\u200b": "", "\ufeff": "", "\u2212": "-", "“": '"', "”": '"', "‘": "'", "’": "'"}
 )
@@ -88,9 +89,11 @@ def _readings(source: str) -> Iterator[tuple[str, tuple[str, ...]]]:
 
 
 def _without_magics(source: str) -> str:
-    from IPython.core.inputtransformer2 import TransformerManager
-
     source = _BARE_COMMAND.sub("%", _TIMED_LINE.sub(r"\1", _WRAPPING_MAGIC.sub(r"\1", source)))
+    try:
+        from IPython.core.inputtransformer2 import TransformerManager
+    except ModuleNotFoundError:  # in a browser
+        return _COMMAND.sub(r"\1pass  # \2", source)
     blank_lines = source[: len(source) - len(source.lstrip("\n"))]
     try:
         return blank_lines + str(TransformerManager().transform_cell(source))
