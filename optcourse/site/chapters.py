@@ -58,7 +58,10 @@ def _figure(book: Book, output: NotebookNode, page: str) -> str:
     address = relative(path, page)
     size = f'width="{shown}" height="{round(height * shown / width)}"'
     image = f'<img src="{address}" alt="{alt}" {size} loading="lazy">'
-    return f'<figure><a href="{address}" title="Enlarge">{image}</a></figure>'
+    panels = re.search(r"with (\d+) Axes", output.data.get("text/plain", ""))
+    is_a_row = panels and int(panels[1]) > 1 and width > 2 * height
+    opening = '<figure class="scrolls">' if is_a_row else "<figure>"
+    return f'{opening}<a href="{address}" title="Enlarge">{image}</a></figure>'
 
 
 def _html_output(markup: str) -> str:

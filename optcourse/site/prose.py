@@ -16,7 +16,8 @@ from PIL import Image
 from optcourse.site.book import Book, course_file, relative, slug
 from optcourse.site.formulas import Formula
 
-_MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
+_MARKDOWN = MarkdownIt("commonmark", {"typographer": True})
+_MARKDOWN.enable(["table", "strikethrough", "smartquotes"])
 # As in Jupyter, formulas are taken out first, so that a | or a _ in one is never Markdown.
 _CODE_OR_FORMULA = re.compile(
     r"^[ >]*(?P<fence>```+|~~~+).*?^[ >]*(?P=fence)"

@@ -31,7 +31,7 @@ _CLASSES = [
     (Name.Builtin, "b"),
 ]
 _REASONS = {folding.SETS_UP: "set-up", folding.PLOTS: "plotting", folding.CHECKS: "checks"}
-_SHORT_FORMULA = 24  # characters that show; a longer one may break across lines
+_SHORT_FORMULA = 18  # characters that show; a longer one may break across lines
 
 
 @functools.cache
@@ -94,7 +94,9 @@ def _formula(match: re.Match[str], formulas: Formulas) -> str:
     # A browser would break the line between a formula and its comma.
     if len("".join(formulas.mathml(formula).itertext())) <= _SHORT_FORMULA:
         return f'<span class="together">{whole}</span>'
-    return whole
+    ending = "</span>" * 3  # of its last piece, which is never broken
+    marks = f'<span class="marks">{after}</span>'
+    return before + formulas.html(formula).removesuffix(ending) + marks + ending
 
 
 def typeset(draft: str, formulas: Formulas, links: Mapping[str, str] | None = None) -> str:
