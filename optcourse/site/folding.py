@@ -45,7 +45,8 @@ class _Reader:
         self.libraries: set[str] = set()  # viz, plt, and functions that only draw
         self.canvases: set[str] = set()  # what those have returned
         self.experiments: set[str] = set()  # the library's functions, and the notebook's own
-        self.reasons: dict[ast.stmt, str] = {}
+        self.plotted_experiments: set[str] = set()  # those that return their figure
+        self.reasons: dict[ast.AST, str] = {}
 
     def draws(self, node: ast.expr) -> bool:
         if isinstance(node, ast.Tuple | ast.List):
@@ -63,31 +64,38 @@ class _Reader:
                 return all(map(self.draws, node.args))
         return _root(node) in self.libraries | self.canvases
 
+    def makes_a_canvas(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.Call) and _root(node) in self.plotted_experiments
+
     def runs_an_experiment(self, node: ast.AST) -> bool:
         """Does a loop inside this statement call the course's methods or the notebook's own?"""
         loops = ast.ListComp | ast.DictComp | ast.GeneratorExp | ast.Dict
         inside = (each for each in ast.walk(node) if isinstance(each, loops))
         return any(_root(call) in self.experiments for loop in inside for call in _calls(loop))
 
-    def bind(self, target: ast.expr, is_canvas: bool) -> None:
-        names = _names(target, ast.Store)
+    def bind(self, target: ast.expr, value: ast.expr) -> None:
+        if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
+            for each, part in zip(target.elts, value.elts, strict=False):
+                self.bind(each, part)
+            return
+        names, is_canvas = (
+            _names(target, ast.Store),
+            self.draws(value) or self.makes_a_canvas(value),
+        )
         self.libraries -= names
         self.canvases = self.canvases | names if is_canvas else self.canvases - names
 
     def bind_loop(self, target: ast.expr, over: ast.expr) -> None:
         if isinstance(over, ast.Call) and isinstance(target, ast.Tuple):
-            sources = {"zip": over.args, "enumerate": [ast.Constant(0), *over.args[:1]]}
+            sources = {"zip": over.args, "product": over.args}
+            sources["enumerate"] = [ast.Constant(0), *over.args[:1]]
             if len(columns := sources.get(_root(over), [])) == len(target.elts):
                 for each, column in zip(target.elts, columns, strict=True):
                     self.bind_loop(each, column)
                 return
         if isinstance(over, ast.Tuple | ast.List) and isinstance(target, ast.Tuple) and over.elts:
-            first = over.elts[0]
-            if isinstance(first, ast.Tuple) and len(first.elts) == len(target.elts):
-                for each, value in zip(target.elts, first.elts, strict=True):
-                    self.bind(each, self.draws(value))
-                return
-        self.bind(target, self.draws(over))
+            over = over.elts[0]
+        self.bind(target, over)
 
     def read(self, statement: ast.stmt) -> None:
         if reason := self._reason(statement):
@@ -109,7 +117,7 @@ class _Reader:
                     isinstance(target, ast.Name) for target in targets
                 )
                 for target in targets:
-                    self.bind(target, draws)
+                    self.bind(target, value)
                     if isinstance(value, ast.Lambda) or _root(value) == "partial":
                         self.experiments |= _names(target, ast.Store)
                 return self._plots(statement, draws or changes_a_canvas)
@@ -146,7 +154,7 @@ class _Reader:
             self.read(child)
         inside = list(ast.walk(function))
         results = [each.value for each in inside if isinstance(each, ast.Return) and each.value]
-        has_a_plot = bool(results) or any(self.reasons.get(each) == PLOTS for each in inside)  # type: ignore[call-overload]
+        has_a_plot = bool(results) or any(self.reasons.get(each) == PLOTS for each in inside)
         is_for_drawing = has_a_plot and all(map(self.draws, results))
         self.canvases, self.libraries = outside
         self.canvases.discard(function.name)
@@ -155,6 +163,8 @@ class _Reader:
             self.libraries.add(function.name)
             return PLOTS
         self.experiments.add(function.name)
+        if is_for_drawing:
+            self.plotted_experiments.add(function.name)
         return ""
 
 
@@ -166,7 +176,7 @@ def _is_only_data(value: ast.expr) -> bool:
 
 
 def _fold_backwards(
-    block: list[ast.stmt], reasons: dict[ast.stmt, str], read: dict[str, set[str]]
+    block: list[ast.stmt], reasons: dict[ast.AST, str], read: dict[str, set[str]]
 ) -> None:
     """Fold what serves only folded lines. `read` holds, by name, why its later readers fold."""
     for statement in reversed(block):
@@ -192,7 +202,7 @@ def _fold_backwards(
             read.setdefault(name, set()).add(reasons.get(statement, SHOWN))
 
 
-def _mark(block: Sequence[ast.stmt], reasons: dict[ast.stmt, str], letters: list[str]) -> None:
+def _mark(block: Sequence[ast.stmt], reasons: dict[ast.AST, str], letters: list[str]) -> None:
     for statement in block:
         if statement in reasons:
             decorators = getattr(statement, "decorator_list", [])

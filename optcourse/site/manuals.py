@@ -17,7 +17,7 @@ _SHELVES = {
         *("grading", "platforms", "term", "site", "publishing"),
     ],
     _LIBRARY: ["solvers", "derivatives", "least-squares", "constraints", "derivative-free", "deep"],
-    "For authors": ["authoring", "explorers", "architecture", "data"],
+    "For authors": ["authoring", "figures", "explorers", "architecture", "data"],
 }
 
 

@@ -91,10 +91,9 @@ def _operator(element: Element) -> str:
     symbol = _symbol(_BARS.get(text, text) if is_a_fence else text)
     if element.get("fence") == "true":
         return symbol
-    if size := element.get("minsize"):
-        if len(text) == 1 and not unicodedata.name(text, "").endswith("ARROW"):
-            kind = {"Ps": "opening", "Pe": "closing"}.get(unicodedata.category(text), "normal")
-            return f'class("{kind}",stretch({symbol},size:#{size}))'
+    if "fence" in element.attrib and (size := element.get("minsize")):  # \big and its kin
+        kind = {"Ps": "opening", "Pe": "closing"}.get(unicodedata.category(text[0]), "normal")
+        return f'class("{kind}",stretch({symbol},size:#{size}))'
     if (is_a_fence and text in _BARS) or element.get("lspace") == "0em" or text == "…":
         return f'class("normal",{symbol})'
     return symbol
