@@ -9,7 +9,6 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr  # Φ, the standard normal distribution function
 
 from shared import viz
 from shared.datasets import digits
@@ -17,6 +16,12 @@ from shared.problems import rastrigin
 from shared.viz.explorers.derivative_free import bayesian_explorer, simplex_explorer
 
 viz.use_style()
+
+
+def ndtr(z):
+    """Φ, the standard normal distribution function, of a number or of each entry of an array."""
+    return np.vectorize(math.erfc, otypes=[float])(-np.asarray(z) / math.sqrt(2)) / 2
+
 
 # %% [markdown] task="predicted_vertex"
 # Use pencil and paper. Nelder–Mead is minimising $f(x) = x_1^2 + 2x_2^2$, and its vertices are $(0, 2)$, $(1, 0)$ and $(-2, 0.5)$. Which new vertex does the next
@@ -187,7 +192,7 @@ def gp_posterior(X, y, X_new, length):
 
 # %% [markdown] task="improvement_score"
 # Return the expected improvement on `best` at each point, given arrays of the model's `mean` and `std` there. We are minimising. Where `std` is 0 the formula divides by
-# zero, but the definition still makes sense: return what it gives. $\Phi$ is `ndtr`, imported above, and $\phi(z) = e^{-z^2/2}/\sqrt{2\pi}$.
+# zero, but the definition still makes sense: return what it gives. $\Phi$ is `ndtr`, defined at the top, and $\phi(z) = e^{-z^2/2}/\sqrt{2\pi}$.
 
 
 # %% answer="improvement_score"

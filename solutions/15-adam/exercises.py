@@ -9,7 +9,6 @@
 # %%
 import numpy as np
 import torch
-from scipy.stats import special_ortho_group
 
 from shared import datasets, deep, viz
 from shared.viz.explorers.adam import adam_explorer
@@ -149,7 +148,7 @@ def rotation_experiment(h, Q, x0, lr, steps):
 
 # %% tags=["play"]
 if passed(adam_step, rotation_experiment):
-    rotation = special_ortho_group.rvs(10, random_state=0)
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10))).Q
     aligned, rotated = rotation_experiment(np.geomspace(1, 1000, 10), rotation, np.ones(10), 0.1, 500)
     viz.plot_convergence(
         {"yours, along the axes": aligned, "rotated": rotated},

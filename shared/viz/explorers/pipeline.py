@@ -1,13 +1,17 @@
 """A pipeline's timetable and its bubble."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from shared.deep.distributed.schedules import Schedule, Timetable, gpipe, one_f_one_b, timetable
 from shared.viz import Explorer, IntSlider, Panel, Scene, Slider, figure
-from shared.viz.still import draw_marks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["pipeline_explorer", "plot_timetable"]
 
@@ -31,6 +35,8 @@ def _panel(title: str, table: Timetable, until: float) -> Panel:
 
 def plot_timetable(table: Timetable, title: str = "", *, ax: Axes | None = None) -> Axes:
     """A row for each stage: forward passes in blue, backward passes in green, idle time in grey."""
+    from shared.viz.still import draw_marks
+
     ax = ax or figure(size=(9, 1.1 + 0.35 * len(table.rows)), xlabel="time")
     panel = _panel(title, table, table.length)
     draw_marks(ax, panel, 0)

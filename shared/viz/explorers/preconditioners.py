@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from shared import datasets
-from shared.deep.matrix import CUBIC, QUINTIC
+from shared.deep.coefficients import CUBIC, QUINTIC
 from shared.viz.controls import Choice, Handle, Slider
 from shared.viz.explorer import Explorer
 from shared.viz.panel import Panel

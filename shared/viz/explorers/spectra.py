@@ -1,11 +1,10 @@
 """Lanczos finding eigenvalues, and descent finding flat minima."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from shared.deep.krylov import Ritz, lanczos
 from shared.viz.controls import Choice, Handle, Slider, Toggle
 from shared.viz.explorer import Explorer
 from shared.viz.panel import Panel
@@ -21,6 +20,13 @@ _SPECTRA = {
     "no gaps": 10 * _BULK,
     "four distinct values": np.repeat([-2.0, 1, 4, 10], 50),
 }
+
+
+class _Step(NamedTuple):
+    """The Ritz values after one more product, in ascending order, and their residuals."""
+
+    values: np.ndarray
+    residuals: np.ndarray
 
 
 def lanczos_explorer() -> Explorer:
@@ -62,13 +68,27 @@ def lanczos_explorer() -> Explorer:
 
 
 @cache
-def _history(spectrum: str, reorthogonalize: bool) -> tuple[list[Ritz], np.ndarray]:
+def _history(spectrum: str, reorthogonalize: bool) -> tuple[list[_Step], np.ndarray]:
     """Lanczos after each step, and power iteration's Rayleigh quotients from the same start."""
     true = _SPECTRA[spectrum]
-    H, start = torch.tensor(true).diag(), torch.ones(len(true))
-    ritz = lanczos(H, _PRODUCTS, start=start, reorthogonalize=reorthogonalize)
-    shares = true ** (2 * np.arange(len(ritz.values))[:, None])
-    return [ritz.after(j + 1) for j in range(len(ritz.values))], shares @ true / shares.sum(axis=1)
+    basis = [np.ones(len(true)) / np.sqrt(len(true))]
+    T, b, history = np.zeros((_PRODUCTS + 1, _PRODUCTS + 1)), 0.0, []
+    # The library's Lanczos works on tensors, and a browser has no PyTorch.
+    for j in range(_PRODUCTS):
+        r = true * basis[j] - b * basis[j - 1]
+        T[j, j] = basis[j] @ r
+        r -= T[j, j] * basis[j]
+        if reorthogonalize:
+            Q = np.array(basis)
+            r -= Q.T @ (Q @ r)
+        b = T[j + 1, j] = float(np.linalg.norm(r))
+        values, vectors = np.linalg.eigh(T[: j + 1, : j + 1], UPLO="L")
+        history.append(_Step(values, b * np.abs(vectors[-1])))
+        if b < 1e-12:
+            break
+        basis.append(r / b)
+    shares = true ** (2 * np.arange(len(history))[:, None])
+    return history, shares @ true / shares.sum(axis=1)
 
 
 def valley_explorer() -> Explorer:
