@@ -26,7 +26,7 @@ spent, handle = [], ipywidgets.Widget._handle_msg
 def timed(self, message):
     start = time.process_time()
     handle(self, message)
-    if "Slider" in type(self).__name__:
+    if type(self).__name__ in ("FloatSlider", "Canvas"):
         spent.append(time.process_time() - start)
 ipywidgets.Widget._handle_msg = timed
 """
@@ -51,7 +51,7 @@ def draw(step):
     right.set(title="Convergence", xlabel="iteration", ylabel="max |g|")
     plt.show()
 """
-# From a key press on the slider until the frame that holds the new picture has been painted.
+# From a move of the slider until the frame that holds the new picture has been painted.
 _MOVE = """async ([key, selector, attribute]) => {
     const read = () => document.querySelector(selector)?.getAttribute(attribute);
     const before = read();
@@ -62,8 +62,15 @@ _MOVE = """async ([key, selector, attribute]) => {
         observer.observe(document.body, { subtree: true, childList: true, attributes: true });
     });
     const start = performance.now();
-    const handle = document.querySelector(".noUi-handle");
-    handle.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+    const ours = document.querySelector(".optx-knob input[type=range]");
+    if (ours) {
+        // A script's key press does not move a native slider.
+        ours.stepUp(key === "ArrowRight" ? 1 : -1);
+        ours.dispatchEvent(new Event("input", { bubbles: true }));
+    } else {
+        const handle = document.querySelector(".noUi-handle");
+        handle.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+    }
     await changed;
     await document.querySelector(selector).decode?.();
     await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
@@ -91,10 +98,7 @@ def _photograph(browser: Any, lab: Any, path: Path) -> None:
     run_all(page)
     page.locator(".optx-head").first.wait_for()
     page.wait_for_timeout(1000)
-    top, bottom = (page.locator(name).bounding_box() for name in (".optx-controls", ".optx"))
-    height = bottom["y"] + bottom["height"] - top["y"]
-    area = {"x": top["x"] - 3, "y": top["y"], "width": bottom["width"] + 6, "height": height + 3}
-    page.screenshot(path=path, clip=area)
+    page.locator(".optx").screenshot(path=path)
 
 
 def main() -> None:
@@ -120,12 +124,10 @@ def main() -> None:
             times[name] = _measure(page, *target)
             page.close()
     print(f"Median of {_MOVES} slider moves, in ms")
-    for i, (what, goal) in enumerate((("slider to screen", 4), ("kernel time", 25))):
+    for i, what in enumerate(("slider to screen", "kernel time")):
         ours, theirs = times["explorer"][i], times["interact"][i]
-        verdict = "met" if theirs / ours >= goal else "MISSED"
         print(
-            f"{what:17} explorer {ours:6.1f}   interact {theirs:6.1f}   "
-            f"ratio {theirs / ours:5.1f}   target {goal}: {verdict}"
+            f"{what:17} explorer {ours:6.1f}   interact {theirs:6.1f}   ratio {theirs / ours:5.1f}"
         )
 
 

@@ -26,9 +26,7 @@ _NOTICE = {
 }
 # Without its kernel a widget's output is a bare line of text: "model not found", or "Loading".
 _HIDE_DEAD_WIDGETS = """<style>
-.jp-OutputArea:has(.optx-still) > .jp-OutputArea-child:has(
-  > [data-mime-type="application/vnd.jupyter.widget-view+json"]:not(:empty)
-):not(:has(.jp-OutputArea-output > *)) { display: none; }
+.jp-OutputArea:has(.optx-still) .jp-OutputArea-output.lm-Panel:not(:has(*)) { display: none; }
 </style>"""
 
 

@@ -31,14 +31,11 @@ export function button(name, action, { icon, help = name } = {}) {
   return node;
 }
 
-/** Call back with whether the page is dark, which is whether its text is light, now and on a change. */
-export function followTheme(parent, report) {
-  const probe = parent.appendChild(element('<span class="optx-theme-probe" aria-hidden="true"></span>'));
-  const check = () => {
-    const [red, green, blue] = getComputedStyle(probe).color.match(/[\d.]+/g) ?? [0, 0, 0];
-    const colab = document.documentElement.getAttribute("theme") === "dark";
-    report(colab || 0.3 * red + 0.6 * green + 0.1 * blue > 140);
-  };
-  probe.ontransitionend = check;
-  return check;
+// JupyterLab, Colab, VS Code and the web edition.
+const DARK_PAGE = '[data-jp-theme-light="false"], html[theme="dark"], .vscode-dark, html[data-theme="dark"]';
+
+/** Whether the page around a node says that it is dark, or else has light text. */
+export function inTheDark(node) {
+  const [red, green, blue] = getComputedStyle(node).color.match(/[\d.]+/g) ?? [0, 0, 0];
+  return Boolean(node.closest(DARK_PAGE)) || 0.3 * red + 0.6 * green + 0.1 * blue > 140;
 }

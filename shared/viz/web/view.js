@@ -1,7 +1,7 @@
 // An explorer in a page. It owns the settings; shared/viz/session.py draws a scene for them.
 import { clamp, unpack } from "./axes.js";
 import { Captions } from "./captions.js";
-import { assign, element, followTheme, same } from "./dom.js";
+import { assign, element, inTheDark, same } from "./dom.js";
 import { Grid } from "./grid.js";
 import { Knobs } from "./knobs.js";
 import { Link, replay } from "./link.js";
@@ -199,10 +199,13 @@ export function mount(parent, opening) {
   const view = new ExplorerView(opening);
   const holder = parent.appendChild(element('<div class="optx-holder"></div>'));
   holder.append(view.node);
-  const checkTheme = followTheme(holder, (dark) => {
-    view.node.dataset.theme = view.theme = dark ? "dark" : "light";
+  const checkTheme = () => {
+    view.node.dataset.theme = view.theme = inTheDark(holder) ? "dark" : "light";
     view.schedule();
-  });
+  };
+  const themes = new MutationObserver(checkTheme);
+  const attributeFilter = ["class", "theme", "data-theme", "data-jp-theme-light"];
+  for (const node of [document.documentElement, document.body]) themes.observe(node, { attributeFilter });
   const sizes = new ResizeObserver(([{ contentRect }]) => {
     if (!contentRect.width || contentRect.width === view.width) return;
     view.width = contentRect.width;
@@ -220,6 +223,7 @@ export function mount(parent, opening) {
       view.player.play(false);
       view.link.connect(null);
       sizes.disconnect();
+      themes.disconnect();
       holder.remove();
     },
   };

@@ -94,7 +94,10 @@ def test_the_notebook_leaves_the_keys_to_the_explorer(page):
     box = output.get_by_role("textbox", name="f(x, y) =")
     box.clear()
     box.press_sequentially("abs(x - 1)^2 + y^2")  # a, b and x would add and cut cells.
-    expect(output.locator(".optx-readout")).to_contain_text("(0.5568, 3.102)")
+    output.get_by_role("textbox", name="step, as a number").fill("0.005")
+    page.keyboard.press("Enter")
+    x, y = 1 - 0.5 * 0.99**12, 3.5 * 0.99**12  # From (0.5, 3.5), each step gains 1%.
+    expect(output.locator(".optx-readout")).to_contain_text(f"({x:.4g}, {y:.4g})")
     output.locator(".optx-handle").press("ArrowUp")
     expect(output.locator(".optx-handle")).to_be_focused()
     expect(page.locator(".jp-CodeCell")).to_have_count(len(CELLS))
