@@ -155,4 +155,4 @@ def test_the_example_in_the_manual_runs():
     names = {}
     exec(source.replace("\nExplorer(", "\nexplorer = Explorer("), names)
     assert not names["explorer"].scene().warning
-    assert "diverges" in names["explorer"].scene(step=0.21).warning
+    assert "diverges" in names["explorer"].scene(**names["presets"]["Too long"]).warning
