@@ -1,0 +1,108 @@
+// The page's side of the worker: one request at a time, and a Stop that always works.
+//
+// Interrupting Python needs shared memory, and so headers that a static host may not send.
+// Stop ends the worker instead. Every request holds all that it needs, so nothing is lost.
+import { facts, fetchJSON, here } from "./dom.js";
+
+export class Stopped extends Error {}
+
+class Python extends EventTarget {
+  /** "off", "loading", "ready", or "broken" if it could not start. */
+  state = "off";
+  problem = "";
+  #worker = null;
+  #waiting = [];
+  #running = null;
+
+  get busy() {
+    return this.#running !== null && this.state === "ready";
+  }
+
+  start() {
+    if (this.state === "off" || this.state === "broken") this.#start();
+  }
+
+  /** Resolves to the reply, as JSON text. `show` is given each event on the way. */
+  ask(request, show = () => {}, bytes = undefined) {
+    return new Promise((resolve, reject) => {
+      const message = { request: JSON.stringify(request), bytes };
+      this.#waiting.push({ message, show, resolve, reject });
+      this.start();
+      this.#next();
+    });
+  }
+
+  stop() {
+    const stopped = new Stopped("Stopped.");
+    for (const job of this.#waiting.splice(0)) job.reject(stopped);
+    if (this.busy) this.#restart(stopped);
+  }
+
+  #enter(state) {
+    this.state = document.documentElement.dataset.python = state;
+    this.dispatchEvent(new Event("change"));
+  }
+
+  async #start() {
+    this.#enter("loading");
+    try {
+      const manifest = await fetchJSON("manifest.json");
+      const archives = ["numpy", "library", ...(facts.kind === "exercises" ? ["tutor"] : [])];
+      const worker = (this.#worker = new Worker(new URL("worker.js", here), { type: "module" }));
+      worker.onmessage = ({ data }) => worker === this.#worker && this.#receive(data);
+      worker.onerror = (error) =>
+        worker === this.#worker &&
+        this.#receive({ failure: error.message ?? "Its script did not load.", fatal: true });
+      worker.postMessage({ manifest, archives });
+    } catch (error) {
+      this.#break(error.message);
+    }
+  }
+
+  #break(cause) {
+    this.#worker?.terminate();
+    this.#worker = null;
+    this.problem = `Python could not start. ${cause}`;
+    for (const job of this.#waiting.splice(0)) job.reject(new Error(this.problem));
+    this.#enter("broken");
+  }
+
+  #restart(reason) {
+    this.#worker.terminate();
+    this.#worker = null;
+    this.#running?.reject(reason);
+    this.#running = null;
+    this.#start();
+  }
+
+  #next() {
+    if (this.state !== "ready" || this.#running) return;
+    this.#running = this.#waiting.shift() ?? null;
+    if (this.#running) this.#worker.postMessage(this.#running.message);
+    this.dispatchEvent(new Event("change"));
+  }
+
+  #receive({ event, reply, failure, fatal }) {
+    if (this.state === "loading") {
+      if (failure !== undefined) return this.#break(failure);
+      this.#enter("ready");
+    } else if (event !== undefined) {
+      return this.#running?.show(JSON.parse(event));
+    } else if (fatal) {
+      const advice = "A very deep recursion or a very large array can do this.";
+      return this.#restart(new Error(`Python crashed, and starts again. ${advice} (${failure})`));
+    } else {
+      if (failure === undefined) this.#running.resolve(reply);
+      else this.#running.reject(new Error(failure));
+      this.#running = null;
+    }
+    this.#next();
+  }
+}
+
+export const python = new Python();
+
+/** Python is a download of about 10 MB, so a reader who saves data is asked first. */
+export function startUnlessSavingData() {
+  if (!navigator.connection?.saveData) python.start();
+}

@@ -1,0 +1,206 @@
+"""Runs one cell of a chapter's exercises, and checks the answer in it.
+
+Nothing is kept from one run to the next. Each begins with the statements of the earlier cells
+that it needs, so the order of the student's clicks does not matter, and Stop loses nothing.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import re
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from autograder import CheckFailed, begin, catalog, check, hint, screen
+from autograder.diagnosis.finding import CodeLine
+from autograder.exercise import Exercise
+from optcourse.site.live.python.outputs import Outputs, cut
+from optcourse.site.live.python.running import Run, file_of, missing_package, remember
+from optcourse.site.live.python.slicing import Step, needed, steps_of
+
+#: The tutor's advice to make these calls becomes a button.
+_BUTTONS = {"change=True)`": "change", "debug=True)`": "debug"}
+_NO_MODULE = re.compile(r"No module named '(\w+)'")
+_MAGIC = re.compile(r"\s*[%!]")
+_MOST_FRAMES = 6
+
+
+@functools.cache
+def blank_notebook(chapter: str) -> dict[str, Any]:
+    path = catalog.course_root() / "notebooks" / chapter / "exercises.ipynb"
+    return dict(json.loads(path.read_text(encoding="utf-8")))
+
+
+class _Tutor:
+    """Takes the place of the notebook's screen."""
+
+    def __init__(self, outputs: Outputs) -> None:
+        self.outputs = outputs
+        self.state = self.said = ""
+        self.buttons: set[str] = set()
+
+    def say(self, markdown: str) -> None:
+        self.said = markdown
+        self.outputs.emit("markdown", text=markdown)
+
+    def show_verdict(self, text: str, state: str) -> None:
+        # The tutor would blame the answer for an import that is sound in a notebook.
+        if state == "failed" and (absent := _NO_MODULE.search(text)) and _is_known(absent[1]):
+            raise ModuleNotFoundError(absent[0], name=absent[1])
+        self.state = state
+        self.outputs.emit("verdict", text=cut(text), state=state)
+
+    def show_lead(self, lines: Sequence[str | CodeLine]) -> None:
+        shown: list[Any] = []
+        for line in lines:
+            if isinstance(line, CodeLine):
+                shown.append(asdict(line))
+            elif buttons := {name for call, name in _BUTTONS.items() if call in line}:
+                self.buttons |= buttons
+            else:
+                shown.append(cut(line))
+        if shown:
+            self.outputs.emit("lead", lines=shown)
+
+
+def _is_known(package: str) -> bool:
+    """Whether Colab has it. Any other missing module is more likely a slip of the keys."""
+    return package in ("scipy", "torch", "matplotlib", "pandas", "sklearn", "sympy", "jax", "numba")
+
+
+@contextlib.contextmanager
+def _tutoring(outputs: Outputs) -> Iterator[_Tutor]:
+    before, tutor = screen.page, _Tutor(outputs)
+    screen.page = tutor
+    try:
+        yield tutor
+    finally:
+        screen.page = before
+
+
+def prepare(chapter: str) -> None:
+    """Load the chapter's checks, and read its cells."""
+    begin(chapter)
+    _up_to(chapter, "summary", {})
+
+
+def run_cell(
+    chapter: str, cell: str, sources: Mapping[str, str], action: str, outputs: Outputs
+) -> dict[str, Any]:
+    """`sources` are the cells that differ from the blank notebook's. `action` is "run", "check"
+    or "debug". The result has the verdict's `state`, if one was reached, and what goes with it."""
+    begin(chapter)
+    exercises = catalog.chapter(chapter).exercises
+    exercise = next((each for each in exercises if cell == f"{each.name}-answer"), None)
+    earlier, source = _up_to(chapter, cell, sources)
+    run = Run()
+    names = {name for step in steps_of(cell, source) for name in step.statement.uses}
+    if exercise:
+        names.discard(exercise.name)
+    failures = _prepare(run, needed(earlier, names))
+    run.skipped_figure = False
+    # A check puts correct versions in the place of the earlier answers.
+    replaced = exercise.uses if exercise and action != "run" else ()
+    for step in needed(earlier, names, replaced):
+        if step in failures and not step.statement.binds <= run.namespace.keys():
+            return _blocked(step, failures[step], outputs)
+
+    result: dict[str, Any] = {}
+    with _tutoring(outputs):
+        try:
+            run.execute(cell, source, outputs)
+        except CheckFailed:
+            pass  # The cell called `check` itself, which has shown its verdict.
+        except BaseException as error:
+            result = _report(error, cell, outputs)
+    if run.skipped_figure:
+        outputs.emit("figure")
+    if exercise is None or action == "run" or "needs" in result:
+        return result
+    if exercise.name not in run.namespace:
+        if not result:
+            outputs.emit("error", text=f"The cell must define `{exercise.name}`, and does not.")
+        return result | {"state": "failed"}
+    try:
+        with outputs.collecting(run.namespace):
+            return _check(run.namespace[exercise.name], exercise, action, outputs)
+    except BaseException as error:
+        return _report(error, cell, outputs)
+
+
+def _up_to(chapter: str, cell: str, sources: Mapping[str, str]) -> tuple[list[Step], str]:
+    """The statements above a cell, and its own source."""
+    earlier: list[Step] = []
+    for each in blank_notebook(chapter)["cells"]:
+        name = each["id"]
+        if each["cell_type"] != "code" or name == "install" or name.endswith(("-test", "-hint")):
+            continue
+        source = sources.get(name, "".join(each["source"]))
+        remember(name, source)
+        if name == cell:
+            return earlier, source
+        earlier += steps_of(name, source, "play" in each["metadata"].get("tags", []))
+    raise LookupError(f"Chapter {chapter} has no cell {cell}. Reload the page.")
+
+
+def _prepare(run: Run, steps: list[Step]) -> dict[Step, BaseException]:
+    """Run earlier statements unseen. One that fails may yet be of no importance."""
+    failures, unseen = {}, Outputs()
+    with _tutoring(unseen):
+        for step in steps:
+            try:
+                run.execute(step.cell, step.statement.source, unseen, step.statement.line)
+            except BaseException as error:
+                failures[step] = error
+    return failures
+
+
+def _blocked(step: Step, error: BaseException, outputs: Outputs) -> dict[str, Any]:
+    if _is_known(package := missing_package(error)):
+        return {"needs": package}
+    names = ", ".join(f"`{name}`" for name in sorted(step.statement.binds)[:3])
+    text = f"This needs {names} from an earlier cell, which fails:\n{_last_line(error)}"
+    outputs.emit("error", text=text, cell=step.cell)
+    return {"error": True}
+
+
+def _last_line(error: BaseException) -> str:
+    return cut("".join(traceback.format_exception_only(error)).rstrip(), 2000)
+
+
+def _report(error: BaseException, cell: str, outputs: Outputs) -> dict[str, Any]:
+    """Show an error with those of its frames that are in the notebook's cells."""
+    if _is_known(package := missing_package(error)):
+        return {"needs": package}
+    frames = traceback.extract_tb(error.__traceback__)
+    cells = [frame for frame in frames if re.fullmatch(r"<[\w-]+-[\w-]+>", frame.filename)]
+    lines = [frame.lineno for frame in cells if frame.filename == file_of(cell)]
+    text = "".join(traceback.format_list(cells[-_MOST_FRAMES:])) + _last_line(error)
+    if isinstance(error, SyntaxError) and error.filename == file_of(cell):
+        lines = [error.lineno]
+        if _MAGIC.match(error.text or ""):
+            text += "\nCommands that begin with % or ! work only in a notebook. Remove this one."
+    text = text.replace(f'File "{file_of(cell)}", line', "Line")
+    outputs.emit("error", text=cut(text))
+    return {"error": True, "lines": lines[-1:]}
+
+
+def _check(answer: Any, exercise: Exercise, action: str, outputs: Outputs) -> dict[str, Any]:
+    if not callable(answer):
+        outputs.emit("error", text=f"`{exercise.name}` must be a function or a class.")
+        return {"state": "failed"}
+    result: dict[str, Any] = {}
+    with _tutoring(outputs) as tutor:
+        try:
+            check(answer, debug=action == "debug")
+        except CheckFailed as failure:
+            result = {"cause": failure.cause, "lines": failure.lines}
+    if "change" in tutor.buttons:
+        with _tutoring(Outputs()) as unseen:
+            hint(exercise.name, change=True)
+        result["change"] = unseen.said
+    return result | {"state": tutor.state, "debug": "debug" in tutor.buttons}
