@@ -53,8 +53,7 @@ def _write_manuals_and_library(book: Book, layout: Layout) -> list[Page]:
 
 def _live_files(book: Book) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as scratch:
-        if hasattr(live, "write"):
-            live.write(Path(scratch), book.edition, book.chapters)
+        live.write(Path(scratch), book.edition, book.chapters)
         paths = (path for path in sorted(Path(scratch).rglob("*")) if path.is_file())
         return {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
 
