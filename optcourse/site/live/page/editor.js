@@ -56,6 +56,7 @@ function forPython() {
 function forProse() {
   return [
     placeholder("Write your answer here. Markdown and $formulas$ work."),
+    EditorView.lineWrapping,
     EditorView.contentAttributes.of({ spellcheck: "true", autocapitalize: "sentences" }),
   ];
 }
@@ -72,7 +73,6 @@ export class Editor {
       history(),
       keymap.of([...defaultKeymap, ...historyKeymap]),
       marks,
-      EditorView.lineWrapping,
       EditorView.contentAttributes.of({ "aria-label": label, tabindex: "0" }),
       EditorView.updateListener.of((update) => {
         const typed = update.transactions.some((each) => !each.annotation(notTyped));
