@@ -105,7 +105,7 @@ def _draw_trials(panel: Panel, alphas: Array, values: Array) -> None:
             fits = values[i] <= ceiling
             spot = alphas[i], values[i] if fits else ceiling
             panel.points(spot, marker="x", size=8, color="bad", label="rejected trial")
-            if alphas[i] - written > 0.04 * right:
+            if alphas[i] - written > (0.04 if len(alphas) < 10 else 0.11) * right:
                 text = f"{i + 1}" if fits else f"{i + 1}↑"
                 panel.text(spot, text, offset=(0, -13), size=11, color="bad")
                 written = alphas[i]

@@ -1,7 +1,7 @@
 # %% [markdown]
 # You are on a hillside in thick fog, and you want the lowest point. All you can feel is the slope under your feet. So
 # you step downhill, feel again, and step again. That is **gradient descent**, and with small changes it trains nearly
-# every neural network. Press Shift+Enter until the picture below comes alive, then drag the ring.
+# every neural network. Press Shift+Enter three times, and the picture below comes alive. Then drag the ring.
 
 # %%
 from shared import viz
@@ -14,9 +14,10 @@ descent.descent_explorer()
 # The lines are contours, as on a hiking map. Darker is lower, and the stars are the lowest points. **Try this.**
 #
 # 1. Drag the ring slowly around the middle of the map. A tiny move can send the walker to a different star.
-# 2. The slider $\alpha$ sets the length of its stride. Lower it to 0.001, and the walker crawls. Raise it to 0.03, and
-#    it never settles. What happens at 0.1?
-# 3. Choose the function Rosenbrock, leave the ring where it is, and look for any $\alpha$ that brings the walker to rest on the star.
+# 2. The slider $\alpha$ sets the length of its stride. Press **Short stride** ($\alpha = 0.001$), and the walker crawls. With
+#    **Long stride** (0.03) it never settles. What will **Far too long** (0.1) do?
+# 3. Press **Curved valley** for Rosenbrock's function. Leave the ring where it is, and look for any $\alpha$ that brings the walker to
+#    rest on the star.
 #
 # You will not find one. By the end of this chapter you will be able to explain all three, work out the longest safe step
 # and the number of steps before you run anything, and cut that number to about its square root.
@@ -49,7 +50,11 @@ left.set_ylim(-7, 4)
 right.plot(t, bowl(t))
 right.plot([-1.5, 1.8], bowl(np.array([-1.5, 1.8])), "o-", label="a chord")
 right.plot(t, 1 - t, "--", color=viz.color("muted"), label="a tangent lies below")
-right.legend();
+right.legend()
+viz.describe(
+    "Left: a curve with level ground at a global minimum, a local maximum and a higher local minimum. "
+    "Right: a convex curve, which lies below its chord and above its tangent."
+)
 
 # %% [markdown]
 # How would you know a minimiser in the fog? Collect the first derivatives at $x$ in the **gradient** $g = \nabla f(x)$,
@@ -108,6 +113,10 @@ for problem, ax in zip(gallery, viz.figure([problem.name for problem in gallery]
 for problem in gallery:  # every star passes both tests
     for star in problem.minima:
         assert np.allclose(problem.grad(star), 0) and np.linalg.eigvalsh(problem.hess(star)).min() > 0
+viz.describe(
+    "Six contour maps: an oval bowl, Booth's tilted bowl, Rosenbrock's curved valley, Himmelblau's four "
+    "pits, Beale's valleys between cliffs, and Rastrigin's grid of small pits."
+)
 
 # %% [markdown]
 # ## Which way is down?
@@ -162,8 +171,8 @@ result
 descent.parabola_explorer()
 
 # %% [markdown]
-# **Try** $\alpha = 0.2$, $0.5$, $1$ and $1.1$. At $1.1$ every step sets off downhill, and every step ends higher than it
-# began. Drag the start close to the bottom: does that save it?
+# **Try this.** Press **α = 0.2**, **α = 0.5**, **α = 1** and **α = 1.1** in turn. At $1.1$ every step sets off downhill, and every step
+# ends higher than it began. Drag the start even closer to the bottom: does that save it?
 #
 # It does not. On a parabola $\tfrac12\lambda w^2$ of any curvature $\lambda > 0$ the gradient is $\lambda w$, so
 #
@@ -247,9 +256,9 @@ print(run(rosenbrock, step=0.001, max_iter=1000).message)
 descent.ravine_explorer()
 
 # %% [markdown]
-# **Try this**, leaving the momentum at 0 for now. Raise $\alpha$ a notch at a time, and watch the round marker sink as the
-# square one rises. They are level at about $\alpha = 0.077$, and just past $0.08$ the square crosses 1. Then set $\kappa = 2$
-# and $\alpha = 0.2$, and see how easy a round bowl is.
+# **Try this.** Raise $\alpha$ a notch at a time, and watch the round marker sink as the square one rises. They are level at the
+# **Best step**, about $\alpha = 0.077$. At $0.08$ the square reaches 1, so $0.082$ is **Just too long**. Then press
+# **Rounder bowl** ($\kappa = 2$, $\alpha = 0.2$), and see how easy that is.
 #
 # The best fixed step makes the two markers level: $1 - \alpha\mu = \alpha L - 1$. (Proving that nothing beats it is an
 # exercise.) Solve for $\alpha$, and put it back into $1 - \alpha\mu$:
@@ -269,7 +278,11 @@ for kappa in (10, 50, 100):
 assert [np.argmax(error <= 1e-6) for error in errors.values()] == [69, 346, 691]
 viz.plot_convergence(
     errors, rates, ylabel="relative error", title="Ten times the κ takes ten times the steps"
-);
+)
+viz.describe(
+    "On a log scale the error falls along straight lines, as predicted. Six digits take 69 steps for κ = "
+    "10, 346 for κ = 50 and 691 for κ = 100."
+)
 
 # %% [markdown]
 # The dashed predictions are hidden under the measurements. And here is why Rosenbrock's function defeated you:
@@ -316,7 +329,11 @@ for name, t in choices.items():
     w = run(quadratic(H, columns.T @ mass / len(t), x0=[0, 0]), step=1 / L, max_iter=100).x
     ax.plot(flipper, columns @ w, label=f"{name}: κ = {L / mu:,.0f}")
 assert np.allclose(columns @ w, np.polyval(np.polyfit(flipper, mass, 1), flipper))
-ax.legend();
+ax.legend()
+viz.describe(
+    "Penguin mass against flipper length, with three lines fitted by 100 steps. Only the centred and "
+    "rescaled one follows the data; the other two are much too flat."
+)
 
 # %% [markdown]
 # Same birds, same family of lines, same method. Rescaling alone shrinks $\kappa$ greatly, yet its line is no better: what is
@@ -380,6 +397,10 @@ for ax, (name, measured, bound) in zip(panels, cases, strict=True):
     viz.plot_convergence(
         {"descent": (K, measured)}, {"bound": (K, bound)}, ylabel=name, xlog=ax is not panels[2], ax=ax
     )
+viz.describe(
+    "Three runs of descent stay under their bounds. The nonconvex and convex bounds fall like 1/K; in the "
+    "strongly convex case both run and bound fall by a fixed factor at each step."
+)
 
 # %% [markdown]
 # Every run stays under its bound, which has to cover the worst function of its kind. Mind the horizontal axes. On the right,
@@ -401,9 +422,9 @@ for ax, (name, measured, bound) in zip(panels, cases, strict=True):
 descent.ravine_explorer(beta=0.3)
 
 # %% [markdown]
-# **Try this.** Raise $\beta$ slowly. The curve of factors grows a flat floor, and at $\beta = 0.55$ both markers lie on it:
-# steep and flat directions now converge *at the same rate*. Go on to 0.9, and the ball swings past the minimum. Last, try
-# $\alpha = 0.111$ with $\beta = 0.45$, a step at which plain descent would explode.
+# **Try this.** Raise $\beta$ slowly. The curve of factors has a flat floor, which widens until at $\beta = 0.55$ both markers are
+# **On the floor**: steep and flat directions now converge *at the same rate*. With **Too much momentum** ($\beta = 0.9$) the ball
+# swings past the minimum. The **Best pair** is $\alpha = 0.111$ with $\beta = 0.45$, a step at which plain descent would explode.
 #
 # Where does the floor come from? The problem again falls apart into parabolas. On one of curvature $\lambda$, put
 # $v_k = w_k - w_{k-1}$ into the update:
@@ -463,7 +484,11 @@ assert all(abs(errors[name][-1] / errors[name][-2] - rate) < 0.01 for name, rate
 left, right = viz.figure(["The first 40 steps", "Momentum turns κ into √κ"])
 starts = {name: path[:41] for name, path in paths.items()}
 viz.plot_landscape(ravine, starts, bounds=[(-11, 2), (-5, 5)], ax=left).get_legend().remove()
-viz.plot_convergence(errors, rates, ylabel="distance to x*", ax=right);
+viz.plot_convergence(errors, rates, ylabel="distance to x*", ax=right)
+viz.describe(
+    "In a ravine the heavy ball first swings widely from side to side. Yet after 160 steps it is about "
+    "1e-10 from the minimum, Nesterov's method 1e-5, and plain descent still 0.4."
+)
 
 # %% [markdown]
 # The slopes match. The momentum curves run above their dashed lines because a double root adds the solution $kz^k$,
@@ -491,7 +516,11 @@ for name in ("heavy ball", "Nesterov"):
     assert result.success == (name == "Nesterov")
     assert result.success or np.allclose(result.path[-1], result.path[-4])  # a cycle of three points
     ax.plot(result.path[:40], "o-", color=viz.color(name), label=name, markersize=4)
-ax.legend();
+ax.legend()
+viz.describe(
+    "From x = 3.3, Nesterov's method reaches 0 in two steps, while the heavy ball keeps cycling through "
+    "about 2.1, 0.6 and −1.8."
+)
 
 # %% [markdown]
 # The heavy ball falls into a cycle of three points. Nesterov's method is lucky to finish in two steps, but not lucky to finish:
@@ -512,7 +541,11 @@ slopes = [np.polyfit(np.log(K[30:]), np.log(gap[30:]), 1)[0] for gap in gaps.val
 assert all((gaps[name] <= bounds[name]).all() for name in gaps) and np.allclose(slopes, [-1, -2], atol=0.15)
 title = f"Measured slopes of {slopes[0]:.1f} and {slopes[1]:.1f}: from 1/K to 1/K²"
 ax = viz.plot_convergence(gaps, bounds, xlog=True, ylabel="f − f*", title=title)
-ax.legend(["gradient descent", "Nesterov", "bound of Theorem 2", "bound of Theorem 4"]);
+ax.legend(["gradient descent", "Nesterov", "bound of Theorem 2", "bound of Theorem 4"])
+viz.describe(
+    "On log axes the gap of gradient descent falls with slope −1, and that of Nesterov's method with slope "
+    "near −2. Each runs below its bound, nearly parallel to it."
+)
 
 # %% [markdown]
 # These are the runs on the 40-dimensional bowl. On logarithmic axes $1/K^p$ is a line of slope $-p$, and each run is nearly parallel
@@ -548,7 +581,11 @@ escape = np.log(1e8) / np.log(1.1)
 assert abs(np.argmax(runs["δ = 1e-08"].values < -0.2) - escape) < 10 and abs(runs["δ = 0"].x).max() < 1e-6
 right.axvline(escape, linestyle="--", color=viz.color("muted"), label="predicted escape, δ = 1e-08")
 right.set(xlabel="iteration", ylabel="f", ylim=(-0.3, 0.4))
-right.legend();
+right.legend()
+viz.describe(
+    "Three runs head for a saddle and rest at f = 0. The start that is 0.01 off the axis escapes after "
+    "about 50 steps, the one 1e-8 off after about 200, and the one on the axis never."
+)
 
 # %% [markdown]
 # A random start almost never hits exactly, so the real cost of a saddle is the long plateau, on which a stopping rule may well fire.

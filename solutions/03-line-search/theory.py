@@ -42,7 +42,12 @@ runs = {
 }
 left, right = viz.figure(["One crawls, one bounces, one arrives", "Only the search drives f to 0"])
 viz.plot_landscape(himmelblau, runs, bounds=[(-0.5, 4.5), (-0.5, 3.5)], ax=left).get_legend().remove()
-viz.plot_convergence({name: run.values for name, run in runs.items()}, ylabel="f", ax=right);
+viz.plot_convergence({name: run.values for name, run in runs.items()}, ylabel="f", ax=right)
+viz.describe(
+    "In 15 steps on Himmelblau's function, α = 0.001 barely leaves the start, α = 0.03 bounces around a "
+    "pit, and the Armijo search brings f below 1e-8."
+)
+
 # %% [markdown]
 # You could hunt for a good value between the two. But it would be good only for this function, in this pit, in these
 # units: multiply $f$ by ten and you must hunt again. A **line search** does the hunting for you, at every step.
@@ -56,8 +61,10 @@ viz.line_search_explorer()
 
 # %% [markdown]
 # **Try this.** Drag the ring to move the start, and step through the iterations with the slider under the picture.
-# The crosses are step lengths that were tried and turned down. Notice that the step finally taken often misses the
-# bottom of the curve. That is deliberate, and most of this chapter is about why.
+# The crosses are step lengths that were tried and turned down. Press **Miss the bottom**: the step finally taken is often not
+# the lowest on the curve. That is deliberate, and most of this chapter is about why. **Go to the bottom** saves only a few
+# iterations, and uses about three times as many gradients. In the **Curved valley**, the same search finds by itself that
+# $\alpha$ must be far smaller.
 #
 # ## The slice
 #
@@ -96,7 +103,12 @@ assert f(x) == 4 and list(p) == [4, 0] and grad_f(x) @ p == -16
 # %%
 left, right = viz.figure(["Downhill leads across the valley", "The slice dips, then climbs the wall"])
 viz.plot_landscape(f, {"α from 0 to 0.25": [x, x + 0.25 * p]}, bounds=[(-0.5, 1.6), (-0.6, 1.4)], ax=left)
-viz.plot_slice(f, grad_f, x, p, alpha_max=0.25, ax=right);
+viz.plot_slice(f, grad_f, x, p, alpha_max=0.25, ax=right)
+viz.describe(
+    "A straight ray from the origin crosses a curved valley. Along it f falls from 4 to about 2.8, near α = "
+    "0.11, and then climbs steeply."
+)
+
 # %% [markdown]
 # Here $p = (4, 0)$, and the slice leaves $\varphi(0) = 4$ with slope $-16$. We can see the whole curve only because we
 # paid for a great many evaluations of $f$ to draw it. A line search is in the dark. It knows $\varphi(0)$ and
@@ -150,7 +162,12 @@ assert np.allclose(zigzag.values[1:] / zigzag.values[:-1], rate)
 
 left, right = viz.figure(["Exact steps turn at right angles", "From this start, the bound is met exactly"])
 viz.plot_landscape(bowl, {"exact": zigzag}, bounds=[(-1, 11), (-4, 4)], ax=left)
-viz.plot_convergence({"exact": zigzag.values}, predicted={"exact": rate}, ylabel="f − f*", ax=right);
+viz.plot_convergence({"exact": zigzag.values}, predicted={"exact": rate}, ylabel="f − f*", ax=right)
+viz.describe(
+    "Exact steps zigzag at right angles down a long bowl. The gap above the minimum shrinks by the same "
+    "factor at every step, exactly on the bound."
+)
+
 # %% [markdown]
 # The dashed bound is hidden under the measurements: a perfect step cannot repair a poor direction. And when $f$ is not
 # quadratic there is no formula, so perfection has to be bought with evaluations. Here is the bill for the first 300
@@ -197,6 +214,10 @@ panels = viz.figure(
 for ax, xs in zip(panels, [hopping, creeping], strict=True):
     ax.plot(grid, grid**2, color=viz.color("muted"))
     ax.plot(xs, xs**2, "o-", color=viz.color("bad"), linewidth=1)
+viz.describe(
+    "Two sequences on the parabola x² go down at every step, yet never get below f = 1. One hops between "
+    "about −1 and 1; the other creeps towards 1."
+)
 
 # %% [markdown]
 # In both, $f$ falls for ever and never gets below 1. These are the two ways to fail, and each needs its own cure. On
@@ -260,7 +281,12 @@ viz.plot_slice(
     c1=0.3,
     trials=trials,
     title="Backtracking stops at the first trial under the line",
-);
+)
+viz.describe(
+    "The slice is under the Armijo line for α up to about 0.15. The trials 1, 1/2 and 1/4 are far above it, "
+    "and 1/8 is accepted, near the bottom."
+)
+
 # %% [markdown]
 # ### Does it always stop?
 #
@@ -299,7 +325,8 @@ ax = viz.figure(
 )
 ax.plot(steps, "o", color=viz.color("Armijo"), label="Armijo")
 ax.axhline(floor, linestyle="--", color=viz.color("Armijo"), label="predicted floor")
-ax.legend();
+ax.legend()
+viz.describe("Over 80 iterations every accepted step is 1/32 or 1/16, above the predicted floor of 0.02.")
 
 # %% [markdown]
 # ### When a trial lands nowhere
@@ -374,6 +401,10 @@ for ax, strong in zip(panels, [False, True], strict=True):
     viz.plot_slice(f, grad_f, x, p, alpha_max=0.2, c1=0.1, c2=0.5, strong=strong, ax=ax)
     ax.set_xticks([0, 0.05, 0.1, 0.15, 0.2])
 panels[0].get_legend().remove()
+viz.describe(
+    "The Wolfe conditions accept steps from about 0.08 to 0.17. The strong conditions cut the upper end to "
+    "about 0.125, leaving an interval around the bottom of the slice."
+)
 
 # %% [markdown]
 # So $c_2$ is a dial between "nearly anything" and "nearly exact". Newton and quasi-Newton methods use $c_2 = 0.9$,
@@ -392,18 +423,18 @@ panels[0].get_legend().remove()
 # nearby as well. ∎
 
 # %%
-viz.line_search_explorer("strong Wolfe", c2=0.9)
+viz.line_search_explorer("strong Wolfe", c1=1e-4, c2=0.9)
 
 # %% [markdown]
 # **Try this.**
 #
-# 1. Lower $c_2$ from 0.9 to 0.1. The accepted interval closes on the bottom of the slice, and the count of calls under
+# 1. **Strict c₂** lowers $c_2$ from 0.9 to 0.1. The accepted interval closes on the bottom of the slice, and the count of calls under
 #    the picture shows what that accuracy costs.
-# 2. Put $c_2$ back, raise $c_1$ to 0.6, and step to a late iteration, where the slice is nearly a parabola. The
+# 2. **Greedy c₁** raises $c_1$ to 0.6, and shows a late iteration, where the slice is nearly a parabola. The
 #    Armijo line has tilted so far towards the tangent that the bottom of the slice
 #    is itself rejected. In the exercises you prove that on a parabola this happens exactly at $c_1 = \tfrac12$.
-# 3. On Himmelblau's function, look for a start whose slice has two dips. The accepted steps can form several separate
-#    intervals, and which one the search finds may decide the pit in which the path ends.
+# 3. A slice can have **Two dips**, and then the accepted steps can form separate intervals. Which one the search finds may
+#    decide the pit in which the path ends. Drag the start to look for others.
 #
 # ### A gift for later
 #
@@ -490,6 +521,10 @@ for ax, hi in zip(panels, [0.18, 1.0], strict=True):
     ax.axvline(guesses[-1], color=viz.color("Wolfe"), linestyle=":", label="its lowest point")
     ax.legend()
 assert round(guesses[1], 3) == 0.003
+viz.describe(
+    "The parabola fitted on the bracket from 0 to 0.18 is lowest at 0.08, near the slice's bottom at 0.11. "
+    "On the bracket from 0 to 1 it is very narrow, and lowest at 0.003."
+)
 
 # %% [markdown]
 # On the right, the enormous value $\varphi(1) = 2564$ makes the parabola far too narrow, and it proposes
@@ -508,6 +543,10 @@ for ax, alpha0 in zip(panels, [0.01, 1.0], strict=True):
     viz.plot_slice(f, grad_f, x, p, alpha_max=0.2, c1=1e-4, c2=0.1, trials=trials, ax=ax)
     ax.set_xticks([0, 0.05, 0.1, 0.15, 0.2])
 panels[0].get_legend().remove()
+viz.describe(
+    "From α = 0.01 the trials stride past the bottom of the slice and come back; from α = 1 they close in "
+    "directly. Both searches end in the narrow accepted interval near 0.11."
+)
 
 # %% [markdown]
 # Now go back to the change of units that crippled backtracking, and try a whole range of them.
@@ -525,7 +564,11 @@ viz.plot_convergence(
     xlabel="factor by which f is multiplied",
     ylabel="calls of f and ∇f",
     title="A Wolfe search hardly cares about the units of f",
-);
+)
+viz.describe(
+    "As f is multiplied by factors from 0.001 to 10,000, the Wolfe search needs about 50 to 130 calls. "
+    "Backtracking needs from about 100 to over 1,000."
+)
 
 # %% [markdown]
 # ## Why it converges
@@ -591,7 +634,12 @@ viz.plot_convergence(
     xlabel="iterates so far, K",
     ylabel="smallest ‖g‖ so far",
     title="A poor direction converges; an ever poorer one stalls",
-);
+)
+viz.describe(
+    "With a cosine of 1 or 0.3 the smallest gradient falls to 1e-6, far under its bound. With a cosine that "
+    "shrinks as 1/(k + 2), it stays near 10."
+)
+
 # %% [markdown]
 # Two lessons. The runs with a fixed angle stay under their dashed bounds, and soon far under: the theorem must cover
 # every smooth function, and a bowl is an easy one. And the third run satisfies the Wolfe conditions at every step,
@@ -672,6 +720,10 @@ right.plot(alphas, on_all, color=viz.color("red"), linewidth=0.8)
 assert (on_batch[-1] < 0).mean() > 0.9 and (on_all[-1] > 0).mean() > 0.5
 print(f"At α = 5, of 30 steps, {(on_batch[-1] < 0).sum()} lower the loss of their own batch")
 print(f"and {(on_all[-1] < 0).sum()} lower the true loss.")
+viz.describe(
+    "Thirty slices along minibatch gradients. Nearly all go down on their own batch, but on the whole data "
+    "set most go up."
+)
 
 # %% [markdown]
 # A search on the batch would happily take long steps that make the real loss worse, and would pay extra passes through

@@ -7,7 +7,7 @@ import numpy as np
 from shared.driver import minimize
 from shared.problems import beale, booth, himmelblau, quadratic, rastrigin, rosenbrock
 from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
@@ -20,7 +20,9 @@ def descent_explorer() -> Explorer:
     """Gradient descent with one knob, its step, on each of the test functions."""
 
     def explain(race: Race) -> None:
-        race.panels[1].title = "The slope underfoot: 0 at the bottom"
+        slope = race.panels[1]
+        slope.title = "The slope underfoot: 0 at the bottom"
+        slope.xlim, slope.ylim = (-3, 154), (1e-7, 1e6)
         for run in race.runs.values():
             if race.warnings:
                 race.notes.append("Each step overshoots by more than the last. Lower α.")
@@ -38,6 +40,20 @@ def descent_explorer() -> Explorer:
         extend=explain,
         max_iter=150,
         tol=1e-6,
+        own_function=True,
+        presets={
+            "Short stride": Preset({"step": 0.001}, notice="The walker is safe, but it crawls."),
+            "Long stride": Preset(
+                {"step": 0.03}, notice="It finds the pit, and cannot stay in it."
+            ),
+            "Far too long": Preset({"step": 0.1}, notice="The walker is thrown off the map."),
+            "Curved valley": Preset(
+                {"problem": "Rosenbrock", "step": 0.001},
+                notice="It drops to the valley floor at once, and then barely moves along it.",
+            ),
+        },
+        show=["problem", "formula", "step"],
+        alt="The path of gradient descent on a contour map, beside its slope at each step.",
     )
 
 
@@ -68,7 +84,21 @@ def parabola_explorer() -> Explorer:
         return Scene(bowl, trace, readout={"w": w, "f": w**2})
 
     step = Slider("step α", 0.05, 1.2, 0.85, step=0.05)
-    return Explorer(draw, {"step": step, "start": Handle("start", 2.0)})
+    return Explorer(
+        draw,
+        {"step": step, "start": Handle("start", 2.0)},
+        presets={
+            "α = 0.2": Preset({"step": 0.2}, notice="Each step keeps 0.6 of w, and its sign."),
+            "α = 0.5": Preset({"step": 0.5}, notice="The factor is 0, so one step is enough."),
+            "α = 1": Preset({"step": 1}, notice="The factor is −1, so f never changes."),
+            "α = 1.1": Preset(
+                {"step": 1.1, "start": 0.3},
+                notice="Even from close to the bottom, each step ends higher than it began.",
+            ),
+        },
+        show=["step"],
+        alt="Steps of gradient descent on the parabola w², beside w at each iteration.",
+    )
 
 
 def _rate(method: str, step: float, beta: float, curvature: Array) -> Array:
@@ -77,6 +107,24 @@ def _rate(method: str, step: float, beta: float, curvature: Array) -> Array:
     b, c = ((1 + beta) * shrink, beta * shrink) if method == "nesterov" else (shrink + beta, beta)
     root = np.sqrt(b**2 - 4 * c + 0j)
     return np.maximum(abs(b + root), abs(b - root)) / 2
+
+
+_STEP_PRESETS = {
+    "Best step": Preset({"step": 0.077}, notice="The two markers are level, at about 0.92."),
+    "Just too long": Preset({"step": 0.082}, notice="The square is above 1: the zigzag widens."),
+    "Rounder bowl": Preset(
+        {"kappa": 2, "step": 0.2}, notice="With κ = 2, both factors are well below 1."
+    ),
+}
+_MOMENTUM_PRESETS = {
+    "On the floor": Preset({"beta": 0.55}, notice="Both markers lie on the flat floor, at 0.74."),
+    "Too much momentum": Preset(
+        {"beta": 0.9}, notice="The floor has risen to 0.95, and the ball swings past the minimum."
+    ),
+    "Best pair": Preset(
+        {"step": 0.111, "beta": 0.45}, notice="The floor just spans both curvatures, at 0.67."
+    ),
+}
 
 
 def ravine_explorer(beta: float = 0.0) -> Explorer:
@@ -90,21 +138,22 @@ def ravine_explorer(beta: float = 0.0) -> Explorer:
         along, across = _rate(method, step, beta, ends)
         rate = max(along, across)
 
-        land = Panel("Drag the start", xlabel="x₁, along", ylabel="x₂, across", equal=True)
+        land = Panel("The ravine", xlabel="x₁, along", ylabel="x₂, across", equal=True)
         land.landscape(problem.f, ((-5, 2), (-3, 3)))
         land.points((0, 0), marker="*", size=12)
         land.path(path, color=hue)
         land.handle("start", start)
 
         factors = Panel("The slower one sets the rate", xlabel="curvature λ", xlog=True)
-        factors.ylabel, factors.ylim = "factor per step", (0, 1.3)
-        grid = np.geomspace(0.5, 1.5 * kappa, 300)
+        factors.ylabel, factors.xlim, factors.ylim = "factor per step", (0.5, 150), (0, 1.3)
+        grid = np.geomspace(*factors.xlim, 400)
         factors.line(grid, _rate(method, step, beta, grid), color=hue)
         factors.hline(1, color="bad", dash=True)
         for name, marker, at in (("along", "o", (1, along)), ("across", "s", (kappa, across))):
             factors.points(at, marker=marker, size=9, label=name, color="ink")
 
         errors = Panel("Distance to the minimum", xlabel="iteration", ylog=True, ylim=(1e-8, 1e2))
+        errors.xlim = (-2, 82)
         errors.curve(distance, color=hue)
         k = np.arange(len(path))
         errors.line(k, distance[0] * min(rate, 10) ** k, dash=True, color=hue, label="predicted")
@@ -120,4 +169,11 @@ def ravine_explorer(beta: float = 0.0) -> Explorer:
         "method": Choice("momentum by", {"heavy ball": "heavy-ball", "Nesterov": "nesterov"}),
         "start": Handle("start", (-4.5, 1.5)),
     }
-    return Explorer(draw, controls)
+    return Explorer(
+        draw,
+        controls,
+        presets=_MOMENTUM_PRESETS if beta else _STEP_PRESETS,
+        show=["step", "beta" if beta else "kappa"],
+        alt="A zigzag down a ravine, the factor by which a step shrinks the error at each "
+        "curvature, and the distance to the minimum at each iteration.",
+    )

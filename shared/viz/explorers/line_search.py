@@ -12,7 +12,7 @@ from shared.objective import Objective, Point
 from shared.problems import Problem, himmelblau, rosenbrock
 from shared.result import Result, Stop
 from shared.viz.controls import Choice, Control, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.guard import describe
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene, format_value
@@ -28,6 +28,37 @@ _SEARCHES: dict[str, Callable[..., Point]] = {
     "strong Wolfe": strong_wolfe,
     "exact": exact,
 }
+
+
+_FIRST_PRESETS = {
+    "Miss the bottom": Preset(
+        {"search": "Armijo"},
+        frame=2,
+        notice="The first trial that passes is taken, wherever the bottom of the slice may be.",
+    ),
+    "Go to the bottom": Preset(
+        {"search": "exact"}, frame=2, notice="Each step is perfect. Compare the counts of calls."
+    ),
+    "Curved valley": Preset(
+        {"search": "Armijo", "problem": "Rosenbrock"},
+        notice="Nothing was tuned, yet the first α is now over a hundred times smaller.",
+    ),
+}
+_WOLFE_PRESETS = {
+    "Strict c₂": Preset(
+        {"c1": 1e-4, "c2": 0.1}, notice="The steps where both hold close in on the bottom."
+    ),
+    "Greedy c₁": Preset(
+        {"c1": 0.6, "c2": 0.9},
+        frame=6,
+        notice="The bottom of the slice is above the Armijo line, so it does not pass.",
+    ),
+    "Two dips": Preset(
+        {"c1": 1e-4, "c2": 0.9, "problem": "Himmelblau", "start": (4.5, 2.0)},
+        notice="The ray crosses two valleys, and each has its own interval of good steps.",
+    ),
+}
+_PROBLEMS = (himmelblau, rosenbrock)
 
 
 def _steepest(objective: Objective, point: Point) -> Array:
@@ -120,9 +151,25 @@ def _link(
         section.on_frame(slice_)
 
 
+def _first_slice(problem: Problem, direction: Callable[..., Array], c1: float, c2: float) -> Panel:
+    """The two conditions at the start, for constants with which no search can be run."""
+    panel = Panel("No step was taken", xlabel="step length α", ylabel="φ(α) = f(x + αp)")
+    for step in _descend(problem, direction, armijo, 1)[0].steps:
+        x, p = problem.x0, step.notes["direction"]
+        reach = _window(problem, x, p, step.notes["alpha"])
+        draw_slice(panel, problem.f, problem.grad, x, p, reach, c1=c1, c2=c2)
+    return panel
+
+
+def _convergence(curves: dict[str, Array], max_iter: int) -> Panel:
+    panel = convergence_panel(curves)
+    panel.xlim, panel.ylim = (-0.02 * max_iter, 1.03 * max(max_iter, 1)), (1e-8, 1e4)
+    return panel
+
+
 def line_search_explorer(
     search: Callable[..., float] | str | None = None,
-    problems: Problems | Problem = (himmelblau, rosenbrock),
+    problems: Problems | Problem = _PROBLEMS,
     *,
     c1: float = 0.1,
     c2: float = 0.5,
@@ -161,14 +208,9 @@ def line_search_explorer(
         section = Panel("No step was taken", xlabel="step length α", ylabel="φ(α) = f(x + αp)")
         if constants.get("c1", 0) > constants.get("c2", 1):
             warning = "The Wolfe conditions need c₁ < c₂: otherwise no step may satisfy both."
-            return Scene(
-                landscape,
-                section,
-                convergence_panel({}),
-                warning=warning,
-                widths=_WIDTHS,
-                height=_HEIGHT,
-            )
+            section = _first_slice(problem, direction, values["c1"], values["c2"])
+            panels = landscape, section, _convergence({}, max_iter)
+            return Scene(*panels, warning=warning, widths=_WIDTHS, height=_HEIGHT)
 
         result, fault = _descend(problem, direction, partial(rule, **constants), max_iter)
         if not fault and (fault := trouble(result.path, result.values, problem, result)):
@@ -186,7 +228,7 @@ def line_search_explorer(
         return Scene(
             landscape,
             section,
-            convergence_panel({search: result.grad_norms}),
+            _convergence({search: result.grad_norms}, max_iter),
             readout=readout | _verdicts(problem, result, values["c1"], values["c2"]),
             note=note,
             warning=fault,
@@ -194,4 +236,16 @@ def line_search_explorer(
             height=_HEIGHT,
         )
 
-    return Explorer(draw, terrains.controls | knobs, frame=frame)
+    about_wolfe = callable(search) or search == "strong Wolfe"
+    presets = _WOLFE_PRESETS if about_wolfe else _FIRST_PRESETS
+    if problems is not _PROBLEMS:
+        presets = {label: each for label, each in presets.items() if "problem" not in each}
+    return Explorer(
+        draw,
+        terrains.controls | knobs,
+        frame=frame,
+        presets=presets,
+        show=["c1", "c2"] if about_wolfe else ["search"],
+        alt="A path of descent on a contour map, the slice of f that one line search sees, with "
+        "its trials and the steps that pass its tests, and the gradient's size at each iteration.",
+    )
