@@ -54,8 +54,8 @@ def read_stamp() -> dict[str, object]:
     return stamp if isinstance(stamp, dict) and stamp.get("format") == 1 else {}
 
 
-def write_stamp(installed: str | None, dev: bool) -> None:
-    stamp = {"format": 1, "root": str(ROOT), "installed": installed, "dev": dev}
+def write_stamp(installed: str | None, dev: bool, site: bool = False) -> None:
+    stamp = {"format": 1, "root": str(ROOT), "installed": installed, "dev": dev, "site": site}
     STAMP.write_text(json.dumps(stamp), encoding="utf-8")
 
 
@@ -91,42 +91,46 @@ def forget_half_installed() -> None:
                 shutil.rmtree(info)
 
 
-def pip_install(dev: bool, pinned: bool) -> bool:
+def pip_install(target: str, pinned: bool) -> bool:
     command = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--prefer-binary"]
-    command += ["--editable", ".[dev]" if dev else "."]
+    command += ["--editable", target]
     command += ["--constraint", "constraints.txt"] if pinned else []
     return subprocess.call(command, cwd=ROOT, env=environment(), stdout=sys.stderr) == 0
 
 
-def install(dev: bool) -> None:
+def install(dev: bool, site: bool = False) -> None:
     """Bring .venv up to date. The stamp is completed last, so a broken-off install is resumed."""
     stamp = read_stamp()
     # An environment holds its own path in every script, so it cannot follow a moved folder.
     moved = stamp.get("root", str(ROOT)) != str(ROOT)
     dev = dev or bool(stamp.get("dev"))
-    current = stamp.get("installed") == wanted() and stamp.get("dev") == dev
+    # The development tools include the site's.
+    site = not dev and (site or bool(stamp.get("site")))
+    same_extras = stamp.get("dev") == dev and bool(stamp.get("site")) == site
+    current = stamp.get("installed") == wanted() and same_extras
     if current and not moved and os.path.exists(PYTHON):
         return
 
     say(f"[1/2] Preparing a Python environment in {VENV}")
     if moved or not venv_works():
         make_venv()
-    write_stamp(None, bool(stamp.get("dev")))
+    write_stamp(None, bool(stamp.get("dev")), bool(stamp.get("site")))
     forget_half_installed()
 
     say("[2/2] Installing the course's packages. This takes some minutes, once.")
     pinned = not os.environ.get("OPTCOURSE_UNPINNED")
-    done = pip_install(dev, pinned)
+    target = ".[dev]" if dev else ".[site]" if site else "."
+    done = pip_install(target, pinned)
     if not done and pinned and sys.version_info[:2] > NEWEST_PINNED_PYTHON:
         say("The tested versions did not install on this newer Python. Trying the newest ones.")
-        done = pip_install(dev, pinned=False)
+        done = pip_install(target, pinned=False)
     if not done:
         sys.exit(
             "\nThe install did not finish; pip's reason is above.\n"
             "If the network or the disk failed, run the same command again: it carries on.\n"
             "If a version does not exist for this computer, see docs/install.md."
         )
-    write_stamp(wanted(), dev)
+    write_stamp(wanted(), dev, site)
 
 
 def test(pytest_args: list[str]) -> int:
@@ -166,7 +170,7 @@ def main(args: list[str]) -> int:
         )
     testing = args[:1] == ["test"]
     try:
-        install(dev=testing)
+        install(dev=testing, site=args[:1] == ["site"])
         return test(args[1:]) if testing else optcourse(args or ["start", str(ROOT / "work")])
     except KeyboardInterrupt:
         say("\nStopped. Run the same command again to carry on.")

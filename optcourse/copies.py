@@ -71,6 +71,13 @@ def _read_record(path: Path) -> dict[str, dict[str, str]]:
         return {}
 
 
+def _is_newer(path: Path) -> bool:
+    try:
+        return bool(json.loads(path.read_text(encoding="utf-8"))["format"] > _FORMAT)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def _write_record(path: Path, record: dict[str, dict[str, str]]) -> None:
     text = json.dumps({"format": _FORMAT, "files": record}, indent=1, sort_keys=True)
     write_whole(path, text.encode("utf-8"))
@@ -94,6 +101,8 @@ def refuse_bad_folder(folder: Path, edition: str) -> None:
     if place == root or any(place.is_relative_to(root / own) for own in ("notebooks", "solutions")):
         raise CourseError(f"{folder} holds the course's own files. Name another folder.")
     for other in (folder / STATE).glob("*.json"):
+        if _is_newer(other):
+            raise CourseError(f"{folder} was written by a later optcourse. Name another folder.")
         if other.stem != edition and _read_record(other):
             raise CourseError(f"{folder} holds the {other.stem} edition. Name another folder.")
 

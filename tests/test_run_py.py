@@ -114,6 +114,13 @@ def test_the_test_command_installs_its_tools_once_and_hands_arguments_to_pytest(
     assert len(calls) == 5
 
 
+def test_the_site_command_installs_its_extra_once(calls, monkeypatch):
+    monkeypatch.setattr(run, "optcourse", lambda args: 0)
+    for args in (["site", "out"], ["site", "out"], ["check"]):
+        assert run.main(args) == 0
+    assert [".[site]" in call for call in calls] == [True]
+
+
 @pytest.mark.parametrize("tool", ["ruff", "mypy", "pytest"])
 def test_any_failing_step_fails_the_test_command(tool, monkeypatch, capsys):
     monkeypatch.setattr(subprocess, "call", lambda command, **_: int(command[2] == tool))
