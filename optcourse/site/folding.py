@@ -1,171 +1,24 @@
-"""Finds the lines of a notebook's code that only plot or check, so that they can be folded away.
+"""Finds the lines of a notebook's code that fold away, so that its argument reads straight through.
 
-A statement plots if it calls `shared.viz`, matplotlib, or something that one of those returned.
-It stays in view if it also runs the experiment that it plots. Labels and colours that only
-plotting reads are folded with it.
+They are the statements that only plot or check, the labels that only those read, and the set-up.
 """
 
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-#: One of these letters stands for each line of a cell.
-SHOWN, PLOTS, CHECKS, SETS_UP = ".", "p", "c", "s"
-
-_PLOTTING_MODULES = ("shared.viz", "matplotlib", "IPython.display")
-_COURSE_MODULES = ("shared", "scipy")
-_BLOCKS = ("body", "orelse", "finalbody")
-
-
-def _root(node: ast.AST) -> str:
-    """The `ax` of `ax.lines[0].set(...)`."""
-    while isinstance(node, ast.Call | ast.Attribute | ast.Subscript | ast.Starred):
-        node = node.func if isinstance(node, ast.Call) else node.value
-    return node.id if isinstance(node, ast.Name) else ""
-
-
-def _names(node: ast.AST, context: type[ast.expr_context]) -> set[str]:
-    found = (each for each in ast.walk(node) if isinstance(each, ast.Name))
-    return {name.id for name in found if isinstance(name.ctx, context)}
-
-
-def _calls(node: ast.AST) -> Iterator[ast.Call]:
-    return (each for each in ast.walk(node) if isinstance(each, ast.Call))
-
-
-def _children(statement: ast.stmt) -> list[ast.stmt]:
-    return [child for block in _BLOCKS for child in getattr(statement, block, [])]
-
-
-class _Reader:
-    """Goes through a notebook in order, keeping track of what each name holds."""
-
-    def __init__(self) -> None:
-        self.libraries: set[str] = set()  # viz, plt, and functions that only draw
-        self.canvases: set[str] = set()  # what those have returned
-        self.experiments: set[str] = set()  # the library's functions, and the notebook's own
-        self.plotted_experiments: set[str] = set()  # those that return their figure
-        self.reasons: dict[ast.AST, str] = {}
-
-    def draws(self, node: ast.expr) -> bool:
-        if isinstance(node, ast.Tuple | ast.List):
-            return bool(node.elts) and all(map(self.draws, node.elts))
-        if isinstance(node, ast.ListComp | ast.GeneratorExp):
-            return self.draws(node.elt)
-        if isinstance(node, ast.DictComp):
-            return self.draws(node.value)
-        if isinstance(node, ast.Call):
-            if ast.unparse(node.func).rpartition(".")[2] == "progress":  # It only wraps a loop.
-                return False
-            if any(keyword.arg == "ax" for keyword in node.keywords):
-                return True
-            if _root(node) == "display":
-                return all(map(self.draws, node.args))
-        return _root(node) in self.libraries | self.canvases
-
-    def makes_a_canvas(self, node: ast.expr) -> bool:
-        return isinstance(node, ast.Call) and _root(node) in self.plotted_experiments
-
-    def runs_an_experiment(self, node: ast.AST) -> bool:
-        """Does a loop inside this statement call the course's methods or the notebook's own?"""
-        loops = ast.ListComp | ast.DictComp | ast.GeneratorExp | ast.Dict
-        inside = (each for each in ast.walk(node) if isinstance(each, loops))
-        return any(_root(call) in self.experiments for loop in inside for call in _calls(loop))
-
-    def bind(self, target: ast.expr, value: ast.expr) -> None:
-        if isinstance(target, ast.Tuple) and isinstance(value, ast.Tuple):
-            for each, part in zip(target.elts, value.elts, strict=False):
-                self.bind(each, part)
-            return
-        names, is_canvas = (
-            _names(target, ast.Store),
-            self.draws(value) or self.makes_a_canvas(value),
-        )
-        self.libraries -= names
-        self.canvases = self.canvases | names if is_canvas else self.canvases - names
-
-    def bind_loop(self, target: ast.expr, over: ast.expr) -> None:
-        if isinstance(over, ast.Call) and isinstance(target, ast.Tuple):
-            sources = {"zip": over.args, "product": over.args}
-            sources["enumerate"] = [ast.Constant(0), *over.args[:1]]
-            if len(columns := sources.get(_root(over), [])) == len(target.elts):
-                for each, column in zip(target.elts, columns, strict=True):
-                    self.bind_loop(each, column)
-                return
-        if isinstance(over, ast.Tuple | ast.List) and isinstance(target, ast.Tuple) and over.elts:
-            over = over.elts[0]
-        self.bind(target, over)
-
-    def read(self, statement: ast.stmt) -> None:
-        if reason := self._reason(statement):
-            self.reasons[statement] = reason
-
-    def _reason(self, statement: ast.stmt) -> str:
-        match statement:
-            case ast.Assert():
-                return CHECKS
-            case ast.Import() | ast.ImportFrom():
-                return self._import(statement)
-            case ast.Expr(value=ast.Call(func=ast.Attribute(attr=name))) if "assert_" in name:
-                return CHECKS
-            case ast.Expr(value=value) | ast.AugAssign(target=value):
-                return self._plots(statement, self.draws(value))
-            case ast.Assign(targets=targets, value=value):
-                draws = self.draws(value)
-                changes_a_canvas = all(_root(t) in self.canvases for t in targets) and not any(
-                    isinstance(target, ast.Name) for target in targets
-                )
-                for target in targets:
-                    self.bind(target, value)
-                    if isinstance(value, ast.Lambda) or _root(value) == "partial":
-                        self.experiments |= _names(target, ast.Store)
-                return self._plots(statement, draws or changes_a_canvas)
-            case ast.FunctionDef():
-                return self._function(statement)
-            case ast.For(target=target, iter=over):
-                self.bind_loop(target, over)
-        if not isinstance(statement, ast.ClassDef):
-            for child in _children(statement):
-                self.read(child)
-        return ""
-
-    def _plots(self, statement: ast.stmt, draws: bool) -> str:
-        return PLOTS if draws and not self.runs_an_experiment(statement) else ""
-
-    def _import(self, statement: ast.Import | ast.ImportFrom) -> str:
-        package = f"{statement.module}." if isinstance(statement, ast.ImportFrom) else ""
-        plotting = []
-        for alias in statement.names:
-            name, whole = alias.asname or alias.name.partition(".")[0], package + alias.name
-            plotting.append(whole.startswith(_PLOTTING_MODULES))
-            if plotting[-1] and (package or alias.asname):
-                self.libraries.add(name)
-            elif whole.startswith(_COURSE_MODULES):
-                self.experiments.add(name)
-        return PLOTS if all(plotting) else ""
-
-    def _function(self, function: ast.FunctionDef) -> str:
-        outside = self.canvases, self.libraries
-        arguments = {argument.arg for argument in function.args.args + function.args.kwonlyargs}
-        self.canvases = (self.canvases - arguments) | (arguments & {"ax", "axes", "panel"})
-        self.libraries = self.libraries - arguments
-        for child in function.body:
-            self.read(child)
-        inside = list(ast.walk(function))
-        results = [each.value for each in inside if isinstance(each, ast.Return) and each.value]
-        has_a_plot = bool(results) or any(self.reasons.get(each) == PLOTS for each in inside)
-        is_for_drawing = has_a_plot and all(map(self.draws, results))
-        self.canvases, self.libraries = outside
-        self.canvases.discard(function.name)
-        computes = any(_root(call) in self.experiments for call in _calls(function))
-        if is_for_drawing and not computes:
-            self.libraries.add(function.name)
-            return PLOTS
-        self.experiments.add(function.name)
-        if is_for_drawing:
-            self.plotted_experiments.add(function.name)
-        return ""
+from optcourse.site.statements import (
+    BLOCKS,
+    CHECKS,
+    PLOTS,
+    SETS_UP,
+    SHOWN,
+    Reader,
+    calls_in,
+    inner_statements,
+    names_in,
+)
 
 
 def _is_only_data(value: ast.expr) -> bool:
@@ -180,10 +33,10 @@ def _fold_backwards(
 ) -> None:
     """Fold what serves only folded lines. `read` holds, by name, why its later readers fold."""
     for statement in reversed(block):
-        children = _children(statement)
+        children = inner_statements(statement)
         if statement not in reasons and isinstance(statement, ast.Assign):
             only_names = all(isinstance(t, ast.Name | ast.Tuple) for t in statement.targets)
-            names = _names(statement, ast.Store)
+            names = names_in(statement, ast.Store)
             readers = set().union(*(read.get(name, set()) for name in names))
             if only_names and readers == {PLOTS} and _is_only_data(statement.value):
                 reasons[statement] = PLOTS
@@ -198,7 +51,7 @@ def _fold_backwards(
             for target in statement.targets:
                 if isinstance(target, ast.Name):
                     read.pop(target.id, None)
-        for name in _names(statement, ast.Load):
+        for name in names_in(statement, ast.Load):
             read.setdefault(name, set()).add(reasons.get(statement, SHOWN))
 
 
@@ -212,24 +65,29 @@ def _mark(block: Sequence[ast.stmt], reasons: dict[ast.AST, str], letters: list[
     for statement in block:
         if statement not in reasons:
             letters[statement.lineno - 1] = SHOWN  # It may share its line with a folded one.
-            for inner in (getattr(statement, name, []) for name in _BLOCKS):
+            for inner in (getattr(statement, name, []) for name in BLOCKS):
                 # A header is never left with nothing under it.
                 if any(child not in reasons for child in inner):
                     _mark(inner, reasons, letters)
 
 
-def _with_comments_and_gaps(lines: list[str], letters: list[str]) -> str:
-    """A comment goes with the line below it, and no gap is left where folded lines were."""
-    below = next((letter for letter in reversed(letters) if letter != SHOWN), SHOWN)
-    for number in reversed(range(len(lines))):
+def _with_comments_and_gaps(lines: list[str], letters: list[str], block: list[ast.stmt]) -> str:
+    """A comment or an empty line goes with the code below it."""
+    in_a_string = {
+        number
+        for statement in block
+        for node in ast.walk(statement)
+        if isinstance(node, ast.Constant | ast.JoinedStr)
+        for number in range(node.lineno, node.end_lineno or 0)
+    }
+    for number in reversed(range(len(lines) - 1)):
         text = lines[number].strip()
-        if letters[number] == SHOWN and (not text or text.startswith("#")):
-            letters[number] = below if number < len(lines) - 1 else SHOWN
-        below = letters[number]
-    for number, line in enumerate(lines):
-        if letters[number] == SHOWN and line.strip():
-            break
-        if letters[number] == SHOWN and number:
+        is_no_code = (not text or text.startswith("#")) and number not in in_a_string
+        if is_no_code and letters[number] == SHOWN:
+            letters[number] = letters[number + 1]
+    # What stays in view does not begin with an empty line.
+    for number in range(1, len(lines)):
+        if SHOWN not in letters[:number] and not lines[number].strip():
             letters[number] = letters[number - 1]
     return "".join(letters)
 
@@ -242,12 +100,12 @@ def _parse(source: str) -> list[ast.stmt]:
 
 
 def fold(cells: Sequence[str]) -> list[str]:
-    """For each code cell of one notebook, a letter for each of its lines."""
-    blocks, reader = [_parse(source) for source in cells], _Reader()
+    """For each code cell of one notebook, a letter for each line: SHOWN, or why not."""
+    blocks, reader = [_parse(source) for source in cells], Reader()
     for block in blocks:
         for statement in block:
             reader.read(statement)
-        if any(ast.unparse(call.func).endswith("use_style") for s in block for call in _calls(s)):
+        if any(ast.unparse(call.func).endswith("use_style") for s in block for call in calls_in(s)):
             for statement in block:
                 if (
                     isinstance(statement, ast.Import | ast.ImportFrom)
@@ -260,5 +118,5 @@ def fold(cells: Sequence[str]) -> list[str]:
         lines = source.split("\n")
         letters = [SHOWN] * len(lines)
         _mark(block, reader.reasons, letters)
-        folded.append(_with_comments_and_gaps(lines, letters))
+        folded.append(_with_comments_and_gaps(lines, letters, block))
     return folded

@@ -100,7 +100,7 @@ def test_in_the_pdf_words_are_never_markup_and_a_hidden_answer_is_shown(book):
 def test_in_the_pdf_a_formula_has_its_own_letters_and_no_others(book):
     formulas = {
         r"\tilde a \hat b \bar c \dot d \vec e \overline{f} \underbrace{g}_{h}": "abcdefgh",
-        r"\lambda_\min + \operatorname*{arg\,min}_x \log y": "λminargminxlogy",
+        r"\lambda_{\min} + \operatorname*{arg\,min}_x \log y": "λminargminxlogy",
         r"\binom{n}{k} \sqrt[q]{z} \boxed{w} \mathbb{R} \mathbf{v} \xrightarrow{t}": "nkqzwRvt",
         r"\begin{cases} a & \text{if } b, \\ c; & d \end{cases} \tag{A}": "aifbcdA",
         r"\begin{aligned} a &= \left[ b \right) \\ &\le \big\| c \big\| \end{aligned}": "abc",
