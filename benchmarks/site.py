@@ -30,7 +30,7 @@ _BYTES_WITH_EVERY_FIGURE = """async () => {
     for (const image of document.images) image.loading = "eager";
     await Promise.allSettled([...document.images].map((image) => image.decode()));
     const isPython = (entry) => /_live\\/.*\\.(wasm|zip|whl|mjs)/.test(entry.name);
-    const entries = ["navigation", "resource"].flatMap((type) => performance.getEntriesByType(type));
+    const entries = performance.getEntries().filter((entry) => entry.encodedBodySize);
     return entries.reduce((sum, entry) => sum + (isPython(entry) ? 0 : entry.encodedBodySize), 0);
 }"""
 

@@ -2,6 +2,7 @@
 
 import io
 import unicodedata
+from collections import Counter
 
 import nbformat
 import pytest
@@ -107,5 +108,5 @@ def test_in_the_pdf_a_formula_has_its_own_letters_and_no_others(book):
         r"\sum_{\substack{i \\ j}} \overset{m}{=} {}^p \mathop{u} \not\in \bmod": "ijmpumod",
     }
     text = pdf_text(book, "\n\n".join(f"$${tex}$$" for tex in formulas))
-    letters = [c for c in unicodedata.normalize("NFKC", text) if c.isalpha()]
-    assert sorted(letters) == sorted("PartIStepsandderivativesTitle" + "".join(formulas.values()))
+    letters = [c for c in unicodedata.normalize("NFKD", text) if c.isalpha()]
+    assert Counter(letters) == Counter("PartIStepsandderivativesTitle" + "".join(formulas.values()))
