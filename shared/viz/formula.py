@@ -94,7 +94,7 @@ class _Parser:
         if self.depth > DEEPEST:
             raise ValueError(f"This is nested more than {DEEPEST} deep.")
         if self.ahead in ("+", "-"):
-            tree = (self.take(), ("number", 0.0), self.signed())
+            tree: Tree = (self.take(), ("number", 0.0), self.signed())
         else:
             tree = self.atom()
             if self.ahead == "^":

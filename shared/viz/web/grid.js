@@ -55,7 +55,8 @@ export class Grid {
     this.views.forEach((view, i) => {
       const { title, marks } = layer.panels[i];
       assign(view.node, { hidden: paged && i > 0 && i !== this.second });
-      if (i > 0) assign(this.pages.children[i - 1], { textContent: title || `Picture ${i + 1}`, ariaPressed: String(i === this.second) });
+      const page = { textContent: title || `Picture ${i + 1}`, ariaPressed: String(i === this.second) };
+      if (i > 0) assign(this.pages.children[i - 1], page);
       const size = [unit * shares[i % shares.length], heightOf(layer.panels[i])];
       view.draw([...scene.marks[i], ...marks], { ...context, size });
     });

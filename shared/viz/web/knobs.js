@@ -41,7 +41,8 @@ const KINDS = {
 
   choice({ label, options }, set) {
     const list = options.map((text) => `<option>${escape(text)}</option>`).join("");
-    const node = element(`<div><label><span>${escape(label)}</span><select aria-label="${escape(label)}">${list}</select></label></div>`);
+    const node = element(`<div><label><span>${escape(label)}</span>
+      <select aria-label="${escape(label)}">${list}</select></label></div>`);
     const menu = node.querySelector("select");
     menu.onchange = () => set(menu.selectedIndex);
     return { node, show: (index) => assign(menu, { selectedIndex: index }) };

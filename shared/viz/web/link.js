@@ -43,9 +43,10 @@ export class Link {
     const reply = await Promise.resolve(this.ask(JSON.stringify(request))).then(JSON.parse).catch(failed);
     if (this.out !== out) return;
     this.out = null;
+    const awaited = kind === "drawing" || this.waiting.has("drawing");
     receive(reply);
     this.advance();
-    if (kind === "drawing") this.changed();
+    if (awaited) this.changed();
   }
 }
 

@@ -7,7 +7,9 @@ import { drawKey, drawMark, paint, place, visible } from "./marks.js";
 import { Surface } from "./surface.js";
 
 const PINNABLE = ["line", "points", "polygon", "rects", "arrow"];
-const GHOST = { pinned: true, width: 2, hollow: true, fill: 0, text: [], label: null, shape: null, reveal: false, dots: false };
+const GHOST = {
+  pinned: true, width: 2, hollow: true, fill: 0, text: [], label: null, shape: null, reveal: false, dots: false,
+};
 const ON_A_SURFACE = ["line", "points", "polygon", "arrow", "handle"];
 
 export class PanelView {

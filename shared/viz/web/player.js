@@ -12,12 +12,14 @@ export class Player {
   /** seek(frame) is given null for the last frame, however many there may be. */
   constructor(seek) {
     this.report = seek;
-    this.node = element('<fieldset class="optx-player" aria-label="Player" hidden><input type="range" min="0" step="1"><span></span></fieldset>');
+    this.node = element(`<fieldset class="optx-player" aria-label="Player" hidden>
+      <input type="range" min="0" step="1"><span></span></fieldset>`);
     [this.scrubber, this.counter] = this.node.children;
     this.toggle = button("Play", () => this.play(!this.timer), { icon: ICONS.play });
     this.toggle.className = "optx-play";
     const stepper = (name, by, icon) => button(name, () => this.goTo(this.frame + by), { icon });
-    this.node.prepend(stepper("One step back", -1, ICONS.back), this.toggle, stepper("One step forward", 1, ICONS.forward));
+    const [back, forward] = [stepper("One step back", -1, ICONS.back), stepper("One step forward", 1, ICONS.forward)];
+    this.node.prepend(back, this.toggle, forward);
     this.scrubber.oninput = () => this.goTo(this.scrubber.valueAsNumber);
   }
 

@@ -15,7 +15,8 @@ export class Presets {
       button: buttons.appendChild(button(preset.label, press(preset))),
       notice: notice(preset.notice),
     }));
-    this.reset = button("Reset", press({ settings, frame, fit: true, reset: true }), { help: "Go back to the first picture" });
+    const first = { settings, frame, fit: true, reset: true };
+    this.reset = button("Reset", press(first), { help: "Go back to the first picture" });
     const draggable = controls.some(({ kind }) => kind === "handle");
     this.invitation = notice(`Press a button to try an experiment${draggable ? ", or drag the ring" : ""}.`);
     if (presets.length) buttons.append(this.reset);

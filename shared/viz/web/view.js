@@ -136,7 +136,8 @@ class ExplorerView {
     this.drawn = { settings: request.settings, frame: request.frame };
     if (scene) this.scene = { ...scene, marks: scene.marks.map((marks) => marks.map(decode)) };
     const known = { ...backdrops, ...this.backdrops };
-    this.backdrops = Object.fromEntries(layer.panels.flatMap((panel) => panel.backdrops).map((key) => [key, known[key]]));
+    const needed = layer.panels.flatMap((panel) => panel.backdrops);
+    this.backdrops = Object.fromEntries(needed.map((key) => [key, known[key]]));
     this.layer = layer;
     if (scene) for (const view of this.grid.views) view.hover(null);
     this.grid.resize(layer.panels.length);
@@ -212,9 +213,6 @@ export function mount(parent, opening) {
     checkTheme();
   });
   sizes.observe(view.grid.node);
-  // A notebook takes keys for itself unless the focused element says otherwise.
-  view.node.addEventListener("focusin", ({ target }) => (target.dataset.lmSuppressShortcuts = "true"));
-  view.node.addEventListener("keydown", (event) => event.key !== "Escape" && event.stopPropagation());
   return {
     node: view.node,
     connect: (ask) => view.connect(ask),

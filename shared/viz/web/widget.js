@@ -10,10 +10,23 @@ function revealIfJustRun(node) {
   }
 }
 
+/** A notebook takes keys for itself. Leave it only those that run a cell, save or leave. */
+function shareKeys(node) {
+  const isOurs = ({ key, shiftKey, ctrlKey, metaKey }) =>
+    !(key === "Escape" || (key === "Enter" && shiftKey) || (key === "s" && (ctrlKey || metaKey)));
+  const tellJupyterLab = (event) => {
+    if (node.contains(event.target)) event.target.toggleAttribute("data-lm-suppress-shortcuts", isOurs(event));
+  };
+  window.addEventListener("keydown", tellJupyterLab, true);
+  node.addEventListener("keydown", (event) => isOurs(event) && event.stopPropagation());
+  return () => window.removeEventListener("keydown", tellJupyterLab, true);
+}
+
 function render({ model, el }) {
   const view = mount(el, JSON.parse(model.get("opening")));
   // Hidden from here, because a kernel that is busy with later cells could not do it yet.
   const hiding = el.appendChild(element(`<style>.${model.get("stand_ins")} { display: none !important; }</style>`));
+  const releaseKeys = shareKeys(view.node);
   const awaited = new Map();
   const hear = ({ id, reply }) => {
     awaited.get(id)?.(reply);
@@ -30,6 +43,7 @@ function render({ model, el }) {
   return () => {
     model.off("msg:custom", hear);
     hiding.remove();
+    releaseKeys();
     view.destroy();
   };
 }

@@ -88,7 +88,7 @@ def test_a_slider_and_a_drag_each_change_the_path_to_the_right_one(page):
     assert output.locator(".optx-terrain").evaluate("node => node.original")
 
 
-def test_the_notebook_leaves_the_keys_to_the_explorer(page):
+def test_the_notebook_leaves_the_keys_to_the_explorer_but_for_shift_enter(page):
     output = shown(page, "race")
     output.get_by_role("combobox").select_option(label="your own")
     box = output.get_by_role("textbox", name="f(x, y) =")
@@ -101,6 +101,8 @@ def test_the_notebook_leaves_the_keys_to_the_explorer(page):
     output.locator(".optx-handle").press("ArrowUp")
     expect(output.locator(".optx-handle")).to_be_focused()
     expect(page.locator(".jp-CodeCell")).to_have_count(len(CELLS))
+    page.keyboard.press("Shift+Enter")
+    expect(page.locator(".jp-CodeCell").nth(2)).to_have_class(re.compile("jp-mod-active"))
 
 
 def test_where_the_drawing_cannot_load_sliders_move_a_picture(page):
