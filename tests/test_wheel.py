@@ -86,6 +86,17 @@ def test_colab_writes_what_it_writes_in_the_checkout(installed):
         assert (installed.home / "colab" / name).read_bytes() == content
 
 
+def test_the_wheel_holds_what_the_site_is_made_from(installed):
+    code = """if True:
+        from optcourse.site import book, layout, manuals
+        assert all(book.course_file(path).is_file() for path in manuals.manual_paths())
+        assert "Permission is hereby granted" in layout.licences()["optcourse"]
+        print(*manuals.manual_paths(), *layout.static_files())"""
+    found = installed.run("python", "-c", code).split()
+    assert {f"docs/{path.name}" for path in ROOT.glob("docs/*.md")} < set(found)
+    assert "_static/site.css" in found
+
+
 def test_an_unknown_chapter_gets_its_near_match_and_no_traceback(installed):
     said = installed.run("optcourse", "colab", "never", "line-search", status=2)
     assert (

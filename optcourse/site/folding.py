@@ -42,8 +42,8 @@ def _fold_backwards(
                 reasons[statement] = PLOTS
         elif statement not in reasons and children:
             is_a_definition = isinstance(statement, ast.FunctionDef | ast.ClassDef)
-            if not is_a_definition:
-                _fold_backwards(children, reasons, {name: set(why) for name, why in read.items()})
+            later = {name: set(why) for name, why in read.items() if not is_a_definition}
+            _fold_backwards(children, reasons, later)
             inner = {reasons.get(child, SHOWN) for child in children}
             if SHOWN not in inner and not is_a_definition:
                 reasons[statement] = PLOTS if PLOTS in inner else CHECKS

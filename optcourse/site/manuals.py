@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 from optcourse.site.book import GUIDE, Book, Page, course_file
 from optcourse.site.prose import Prose, parse
 
@@ -28,20 +26,14 @@ def manual_paths() -> dict[str, str]:
     return paths | {"data/README.md": "manuals/data.html"}
 
 
-def _opening_sentence(draft: str) -> str:
-    paragraph = parse(draft).select_one("h1 + p")
-    text = " ".join(paragraph.get_text().split()) if paragraph else ""
-    sentence = re.match(r".*?\.(?= [A-Z]|$)", text)
-    return sentence[0] if sentence else ""
-
-
 def manual_pages(book: Book) -> list[Page]:
     pages = []
     for source, path in manual_paths().items():
         draft = Prose(book, source, path).render(course_file(source).read_text(encoding="utf-8"))
-        heading = parse(draft).h1
-        title = heading.get_text() if heading else source
-        pages.append(Page(path, title, draft, kind="manual", description=_opening_sentence(draft)))
+        soup = parse(draft)
+        title = soup.h1.get_text() if soup.h1 else source
+        topics = " · ".join(heading.get_text() for heading in soup("h2"))
+        pages.append(Page(path, title, draft, kind="manual", description=topics))
     return pages
 
 

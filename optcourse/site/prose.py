@@ -32,6 +32,7 @@ _STAND_IN = re.compile("\ue000(\\d+)\ue001")
 _CHAPTERS = re.compile(r"\b[Cc]hapters?\s+\d+(?:(?:,\s+|,?\s+(?:and|or|to)\s+)\d+)*\b(?![.,]\d)")
 _LONG_CELL = 45  # characters; such a column is kept wide enough to read on a phone
 _HEADINGS = ["h1", "h2", "h3", "h4", "h5", "h6"]
+_SENTENCE_END = re.compile(r"[.∎](\s|[)}]|\\tag\{.*?\}|\\end\{\w+\})*$")
 _STATEMENT = re.compile(r"<strong>(Theorem|Lemma|Proposition|Corollary|Definition)\b")
 
 
@@ -50,6 +51,16 @@ def scrolling(table: str) -> str:
     return f'<div class="scrolls">{table}</div>'
 
 
+def _box_theorem(block: Tag, box: Tag) -> None:
+    """The statement goes on, into a list or a formula, for as long as its sentence does."""
+    block.wrap(box)
+    while block.name == "p" and not _SENTENCE_END.search(block.get_text()):
+        following = box.find_next_sibling()
+        if not isinstance(following, Tag) or following.name not in ("p", "ol", "ul"):
+            return
+        box.append(block := following)
+
+
 class Prose:
     """Renders the Markdown of one page. `source` is the path in the repository that it is from."""
 
@@ -62,8 +73,8 @@ class Prose:
         soup = parse(self._with_formulas(text))
         for code in soup.select("pre > code"):
             language = "".join(code.get_attribute_list("class")).removeprefix("language-")
-            block = parse(listing(code.get_text().rstrip("\n"), html.escape(language)))
-            code.find_parents("pre")[0].replace_with(block)
+            bare = listing(code.get_text().rstrip("\n"), html.escape(language))
+            code.find_parents("pre")[0].replace_with(parse(bare))
         for image in soup.find_all("img"):
             self._place_image(image)
         for link in soup.find_all("a", href=True):
@@ -76,8 +87,9 @@ class Prose:
                 self._anchor(block)
             elif self._section != "further-reading":  # There, a chapter is another book's.
                 self._link_chapters(block)
-            if block.name == "p" and _STATEMENT.match(str(block.next_element)):
-                block["class"] = "theorem"
+        for paragraph in soup.find_all("p", recursive=False):
+            if _STATEMENT.match(str(paragraph.next_element)):
+                _box_theorem(paragraph, soup.new_tag("div", attrs={"class": "theorem"}))
         return str(soup)
 
     def _with_formulas(self, text: str) -> str:
@@ -92,7 +104,7 @@ class Prose:
             found.append((match[0], (tex.strip(), not match["inline"])))
             return f"\ue000{len(found) - 1}\ue001"
 
-        used = []
+        used: list[Formula] = []
 
         def put_back(match: re.Match[str]) -> str:
             written, (tex, display) = found[int(match[1])]
@@ -171,6 +183,7 @@ class Prose:
             target = self.book.chapter_page(int(match[1]))
             if target in (None, self.page):
                 return match[0]
-            return f'<a href="{relative(str(target), self.page)}">{match[0]}</a>'
+            words = "\N{NO-BREAK SPACE}".join(match[0].split())
+            return f'<a href="{relative(str(target), self.page)}">{words}</a>'
 
         return re.sub(r"(?:[Cc]hapter\s+)?\b(\d+)\b", link, text)

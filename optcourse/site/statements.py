@@ -14,6 +14,7 @@ SHOWN, PLOTS, CHECKS, SETS_UP = ".", "p", "c", "s"
 
 _PLOTTING_MODULES = ("shared.viz", "matplotlib", "IPython.display")
 _COURSE_MODULES = ("shared", "scipy")
+_ALWAYS_CANVASES = {"ax", "axes", "panel"}  # by custom, wherever they come from
 BLOCKS = ("body", "orelse", "finalbody")
 
 
@@ -44,7 +45,6 @@ class Reader:
         self.libraries: set[str] = set()  # viz, plt, and functions that only draw
         self.canvases: set[str] = set()  # what those have returned
         self.experiments: set[str] = set()  # the library's functions, and the notebook's own
-        self.plotted_experiments: set[str] = set()  # those that return their figure
         self.reasons: dict[ast.AST, str] = {}
 
     def draws(self, node: ast.expr) -> bool:
@@ -63,9 +63,6 @@ class Reader:
                 return all(map(self.draws, node.args))
         return _root(node) in self.libraries | self.canvases
 
-    def makes_a_canvas(self, node: ast.expr) -> bool:
-        return isinstance(node, ast.Call) and _root(node) in self.plotted_experiments
-
     def runs_an_experiment(self, node: ast.AST) -> bool:
         """Does a loop inside this statement call the course's methods or the notebook's own?"""
         loops = ast.ListComp | ast.DictComp | ast.GeneratorExp | ast.Dict
@@ -77,12 +74,10 @@ class Reader:
             for each, part in zip(target.elts, value.elts, strict=False):
                 self.bind(each, part)
             return
-        names, is_canvas = (
-            names_in(target, ast.Store),
-            self.draws(value) or self.makes_a_canvas(value),
-        )
+        names = names_in(target, ast.Store)
         self.libraries -= names
-        self.canvases = self.canvases | names if is_canvas else self.canvases - names
+        self.canvases -= names
+        self.canvases |= names if self.draws(value) else names & _ALWAYS_CANVASES
 
     def bind_loop(self, target: ast.expr, over: ast.expr) -> None:
         if isinstance(over, ast.Call) and isinstance(target, ast.Tuple):
@@ -147,7 +142,7 @@ class Reader:
     def _function(self, function: ast.FunctionDef) -> str:
         outside = self.canvases, self.libraries
         arguments = {argument.arg for argument in function.args.args + function.args.kwonlyargs}
-        self.canvases = (self.canvases - arguments) | (arguments & {"ax", "axes", "panel"})
+        self.canvases = (self.canvases - arguments) | (arguments & _ALWAYS_CANVASES)
         self.libraries = self.libraries - arguments
         for child in function.body:
             self.read(child)
@@ -162,6 +157,4 @@ class Reader:
             self.libraries.add(function.name)
             return PLOTS
         self.experiments.add(function.name)
-        if is_for_drawing:
-            self.plotted_experiments.add(function.name)
         return ""

@@ -91,7 +91,7 @@ def fetch(name: str) -> Path:
 def files(name: str, *patterns: str) -> dict[str, bytes]:
     """The package's files that match a pattern (`*` matches `/` too), by path inside it."""
     content = _unpacked(fetch(name))
-    found = {}
+    found: dict[str, bytes] = {}
     for pattern in patterns:
         if not (paths := fnmatch.filter(content, pattern)):
             raise CourseError(f"{pins()[name]} has no file like {pattern}.")

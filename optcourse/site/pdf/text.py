@@ -65,11 +65,11 @@ class Writer:
                 return formula(self.book.formulas.mathml((tag.get_text(), display)), display)
             case "h1" | "h2" | "h3" | "h4" | "h5" | "h6":
                 return self._heading(tag)
-            case "p" if "theorem" in tag.get_attribute_list("class"):
+            case "div" if "theorem" in tag.get_attribute_list("class"):
                 return f"#theorem[{self._inside(tag)}]"
             case "ul" | "ol":
                 items = (f"[{self._inside(item)}]" for item in tag("li", recursive=False))
-                call = "list(" if tag.name == "ul" else f"enum(start: {tag.get('start', 1)}, "
+                call = "list(" if tag.name == "ul" else f"enum(start: {tag.get('start') or 1}, "
                 return f"#{call}{', '.join(items)})"
             case "code":
                 return f"#raw({quoted(' '.join(tag.get_text().split()))})"
@@ -136,7 +136,7 @@ class Writer:
         name = f"image-{len(self.images)}"
         self.images[name] = content
         alt = quoted(str(tag.get("alt", "")))
-        return f"#picture({quoted(name)}, {tag.get('width', 600)}, {alt})"
+        return f"#picture({quoted(name)}, {tag.get('width') or 600}, {alt})"
 
     def _link(self, tag: Tag) -> str:
         body, address = self._inside(tag), urlsplit(str(tag.get("href", "")))

@@ -2,11 +2,11 @@
 (() => {
   const SHOWN = 40;
   const KINDS = {
-    theory: { label: "Chapter", weight: 1.6 },
-    guide: { label: "Guide", weight: 1.2 },
-    exercises: { label: "Exercises", weight: 0.9 },
-    manual: { label: "Manual", weight: 0.9 },
-    reference: { label: "Library", weight: 0.55 },
+    theory: { label: "Chapter ", weight: 1.6 },
+    guide: { label: "", weight: 1.2 },
+    exercises: { label: "Chapter ", weight: 0.9 },
+    manual: { label: "Manual: ", weight: 0.9 },
+    reference: { label: "Library: ", weight: 0.55 },
   };
   const SMALL_WORDS = new Set("a an and are do does how i in is it my of or the to what why".split(" "));
   const input = document.querySelector(".query input");
@@ -73,7 +73,7 @@
     const section = SECTIONS[hit.id];
     const link = element("a", section.title);
     link.href = section.href;
-    const where = element("small", `${KINDS[section.kind].label} · ${section.page}`);
+    const where = element("small", KINDS[section.kind].label + section.page);
     return element("li", where, link, excerpt(section.text, hit.terms));
   }
 

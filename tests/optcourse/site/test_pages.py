@@ -65,6 +65,17 @@ def test_a_chapter_is_linked_unless_it_is_another_books(book):
     assert [link.get_text() for link in parse(draft(book, text))("a")] == ["8"]
 
 
+def test_a_theorem_is_boxed_to_the_end_of_its_sentence(book):
+    text = (
+        "**Theorem.** Then\n\n$$a = b. \\tag{1}$$\n\nProof.\n\n**Lemma.** So:\n\n1. One\n\nAfter."
+    )
+    boxes = parse(draft(book, text)).select(".theorem")
+    assert [[part.name for part in box(recursive=False)] for box in boxes] == [
+        ["p", "p"],
+        ["p", "ol"],
+    ]
+
+
 def test_a_badge_from_another_host_is_dropped_with_its_link(book):
     soup = parse(draft(book, "[![Badge](https://example.invalid/b.svg)](https://example.invalid)"))
     assert not soup(["a", "img"])
