@@ -17,12 +17,11 @@ from shared.datasets import breast_cancer
 if TYPE_CHECKING or HAS_TORCH:
     import torch
 
-    # The first optimizer imports this, which must not count as the answer's time.
-    import torch._dynamo
+    from autograder.checks.instruments import load_what_optimizers_import, require_gpu_ready
 
-    from shared.deep.device_check import device_mistake
+    load_what_optimizers_import()
 else:
-    torch = device_mistake = Absent
+    torch = require_gpu_ready = Absent
 
 CHAPTER = Chapter(
     "15-adam",
@@ -933,5 +932,4 @@ def _(answer: Any, rng: Generator) -> None:
         optimizer.step()
         optimizer.step()
 
-    mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+    require_gpu_ready(run)

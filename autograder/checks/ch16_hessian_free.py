@@ -25,10 +25,10 @@ if TYPE_CHECKING or HAS_TORCH:
     from torch import Tensor
     from torch.nn.functional import cross_entropy
 
+    from autograder.checks.instruments import require_gpu_ready
     from shared.deep import flatten, mlp
-    from shared.deep.device_check import device_mistake
 else:
-    torch = Tensor = cross_entropy = flatten = mlp = device_mistake = Absent
+    torch = Tensor = cross_entropy = flatten = mlp = require_gpu_ready = Absent
 
 CHAPTER = Chapter(
     "16-hessian-free",
@@ -83,8 +83,7 @@ def _on_a_gpu(exercise: Exercise, call: Callable[..., Any]) -> None:
                 "Your result is not in the precision of the input.",
             )
 
-        mistake = device_mistake(run, float64=False)
-        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+        require_gpu_ready(run, float64=False)
 
 
 # Correct versions of the earlier exercises, for the later ones to call.
@@ -435,8 +434,7 @@ def _(answer: Any, rng: Generator) -> None:
         )
 
     run("cpu")
-    mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+    require_gpu_ready(run)
 
 
 @hvp_on_any_model.must("make the zeros of an unused parameter on its device")
@@ -446,8 +444,7 @@ def _(answer: Any, rng: Generator) -> None:
         used, unused = (_draw(rng, 2, **where).requires_grad_() for _ in range(2))
         _call(answer, used.sum() ** 3, [unused, used], _draw(rng, 4, **where))
 
-    mistake = device_mistake(run, float64=False)
-    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+    require_gpu_ready(run, float64=False)
 
 
 _behaves(hvp_on_any_model, _loss_and_params)

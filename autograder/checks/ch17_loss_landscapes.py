@@ -22,11 +22,11 @@ if TYPE_CHECKING or HAS_TORCH:
     import torch
     from torch import Tensor
 
+    from autograder.checks.instruments import require_gpu_ready
     from shared.deep import flatten, hessian_operator
-    from shared.deep.device_check import device_mistake
     from shared.deep.krylov import eigenpairs, lanczos
 else:
-    torch = Tensor = flatten = hessian_operator = device_mistake = eigenpairs = lanczos = Absent
+    torch = Tensor = flatten = hessian_operator = require_gpu_ready = eigenpairs = lanczos = Absent
 
 CHAPTER = Chapter(
     "17-loss-landscapes",
@@ -68,8 +68,7 @@ def _on_a_gpu(exercise: Exercise, call: Callable[[Any, Tensor, Tensor], object])
     @exercise.must("work on a GPU, in float32")
     def _(answer: Any, rng: Generator) -> None:
         H, v = _matrix(rng, [1, 2, 4]).float(), _vector(rng, 3).float()
-        mistake = device_mistake(lambda gpu: call(answer, H.to(gpu), v.to(gpu)), float64=False)
-        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+        require_gpu_ready(lambda gpu: call(answer, H.to(gpu), v.to(gpu)), float64=False)
 
 
 def _bowl(H: Tensor, v: Tensor) -> tuple[list[Tensor], named]:
@@ -438,7 +437,7 @@ track_sharpness = CHAPTER.add(
     stars=2,
     points=4,
     uses={"lanczos_matrix": _lanczos},
-    allow=("shared.deep.curvature",),
+    allow=("shared.deep.curvature", "shared.deep.vectors"),
     forbid=_READY_MADE,
     seconds=10,
     hints=[

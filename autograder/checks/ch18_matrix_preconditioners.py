@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,15 +16,13 @@ from shared.datasets import penguins
 
 if TYPE_CHECKING or HAS_TORCH:
     import torch
-
-    # The first optimizer imports this, which must not count as the answer's time.
-    import torch._dynamo
     from torch import Tensor
-    from torch.overrides import TorchFunctionMode
 
-    from shared.deep.device_check import device_mistake
+    from autograder.checks.instruments import Calls, load_what_optimizers_import, require_gpu_ready
+
+    load_what_optimizers_import()
 else:
-    torch = Tensor = TorchFunctionMode = device_mistake = Absent
+    torch = Tensor = require_gpu_ready = Calls = Absent
 
 CHAPTER = Chapter(
     "18-matrix-preconditioners",
@@ -70,24 +69,7 @@ def _on_a_gpu(exercise: Exercise, arguments: Callable[[Generator], tuple[Any, ..
                 "the dtype and device of one.",
             )
 
-        mistake = device_mistake(run, float64=False)
-        require(not mistake, "Your code would fail on a GPU.", cause=mistake)
-
-
-class _Watch(TorchFunctionMode):
-    """Notes the torch functions that are called, and the largest tensor that they make."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.largest = torch.Size()
-        self.names: set[str] = set()
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        self.names.add(getattr(func, "__name__", "").removeprefix("linalg_"))
-        if isinstance(result, Tensor):
-            self.largest = max(self.largest, result.shape, key=torch.Size.numel)
-        return result
+        require_gpu_ready(run, float64=False)
 
 
 # Correct versions of the earlier exercises, for the later ones to call.
@@ -465,8 +447,7 @@ def _(answer: Any, rng: Generator) -> None:
 @kfac_direction.must("form nothing as large as the Kronecker product")
 def _(answer: Any, rng: Generator) -> None:
     arguments = _draw(rng, 5, 6), _gram(rng, 6), _gram(rng, 5), 0.1
-    with _Watch() as watch:
-        answer.raw(*arguments)
+    _, watch = Calls.watching(partial(answer.raw, *arguments))
     require(
         watch.largest.numel() < 30**2,
         "You form a matrix as large as the Kronecker product.",
@@ -692,8 +673,7 @@ def _(answer: Any, rng: Generator) -> None:
 def _(answer: Any, rng: Generator) -> None:
     for shape in (9, 2), (2, 9), (5, 4), (4, 5):
         G, on = _draw(rng, *shape), "a {} × {} matrix".format(*shape)
-        with _Watch() as watch:
-            answer.raw(G, 2, *_QUINTIC)
+        _, watch = Calls.watching(partial(answer.raw, G, 2, *_QUINTIC))
         require(
             not watch.names & {"svd", "svdvals", "eig", "eigh", "qr"},
             "You use a decomposition.",
@@ -866,5 +846,4 @@ def _(answer: Any, rng: Generator) -> None:
             W.grad = torch.ones_like(W)
         answer(params).step()
 
-    mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
+    require_gpu_ready(run)

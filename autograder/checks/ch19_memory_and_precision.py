@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,13 +22,12 @@ from autograder.expect import as_array, as_tuple, close, expect_close, named, re
 if TYPE_CHECKING or HAS_TORCH:
     import torch
     from torch import Tensor, nn
-    from torch.utils._python_dispatch import TorchDispatchMode
 
-    from shared.deep.device_check import device_mistake
+    from autograder.checks.instruments import Operations, require_gpu_ready
     from shared.deep.models import mlp
     from shared.deep.tasks import digits_task
 else:
-    torch = Tensor = nn = TorchDispatchMode = device_mistake = mlp = digits_task = Absent
+    torch = Tensor = nn = require_gpu_ready = Operations = mlp = digits_task = Absent
 
 CHAPTER = Chapter(
     "19-memory-and-precision",
@@ -51,29 +50,6 @@ def _has_dtype(value: Any, dtype: torch.dtype, what: str, cause: str = "") -> No
     got = value.dtype if isinstance(value, Tensor) else type(value).__name__
     rows = {"expected": f"a tensor of {dtype}", "got": str(got)}
     require(got == dtype, f"Your {what} has the wrong type.", rows=rows, cause=cause)
-
-
-def _on_gpu(run: Callable[[torch.device], object]) -> None:
-    mistake = device_mistake(run)
-    require(not mistake, "Your code would fail on a GPU.", cause=mistake)
-
-
-class _Made(TorchDispatchMode):
-    """Notes the operation, dtype and size of each new tensor."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.seen: set[tuple[str, torch.dtype, int]] = set()
-
-    @classmethod
-    def _should_skip_dynamo(cls) -> bool:
-        return False  # The default imports the compiler, which takes seconds.
-
-    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        if isinstance(result, Tensor) and not func.is_view:
-            self.seen.add((func.overloadpacket.__name__, result.dtype, result.numel()))
-        return result
 
 
 predicted_rounded_totals = CHAPTER.add(
@@ -145,8 +121,7 @@ def _(answer: Any, rng: Generator) -> None:
         expect_close(answer(terms), terms.double().sum(0), "That is not the sum of the rows.")
     for dtype in (_BF16, _FP16):
         terms = terms.to(dtype)
-        with _Made() as made:
-            got = call_in_place(answer, terms)
+        got, made = Operations.watching(partial(call_in_place, answer, terms))
         _has_dtype(got, dtype, "total", "Your total leaves the format of `terms`, or never has it.")
         require(
             not any(kind in (_FP32, torch.float64) or "sum" in op for op, kind, _ in made.seen),
@@ -198,7 +173,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @compensated_sum.must("work on a GPU")
 def _(answer: Any, rng: Generator) -> None:
-    _on_gpu(lambda device: answer.raw(torch.ones(3, 2, dtype=_BF16, device=device)))
+    require_gpu_ready(lambda device: answer.raw(torch.ones(3, 2, dtype=_BF16, device=device)))
 
 
 accumulated_gradient = CHAPTER.add(
@@ -328,7 +303,9 @@ def _(answer: Any, rng: Generator) -> None:
 @accumulated_gradient.must("work on a GPU")
 def _(answer: Any, rng: Generator) -> None:
     X, y = _positive(rng, 4)
-    _on_gpu(lambda device: answer.raw(*_linear_loss(device), X.to(device), y.to(device), 2))
+    require_gpu_ready(
+        lambda device: answer.raw(*_linear_loss(device), X.to(device), y.to(device), 2)
+    )
 
 
 DynamicScale = CHAPTER.add(
@@ -614,8 +591,7 @@ def _(answer: Any, rng: Generator) -> None:
 @LowRankLinear.must("never form a matrix as large as W in a pass")
 def _(answer: Any, rng: Generator) -> None:
     layer, x = answer(_layer(rng, 11, 13), 2), _draw(rng, 3, 13).double()
-    with _Made() as made:
-        layer(x)
+    _, made = Operations.watching(partial(layer, x))
     require(
         all(size < 11 * 13 for _, _, size in made.seen),
         "You form a matrix as large as W.",
@@ -630,7 +606,7 @@ def _(answer: Any, rng: Generator) -> None:
         layer = answer(nn.Linear(3, 2, device=device), 1)
         layer(torch.ones(4, 3, device=device))
 
-    _on_gpu(run)
+    require_gpu_ready(run)
 
 
 quantize_rows = CHAPTER.add(
@@ -709,7 +685,7 @@ def _(answer: Any, rng: Generator) -> None:
 
 @quantize_rows.must("work on a GPU")
 def _(answer: Any, rng: Generator) -> None:
-    _on_gpu(lambda device: answer.raw(_draw(rng, 2, 3).to(device), 4))
+    require_gpu_ready(lambda device: answer.raw(_draw(rng, 2, 3).to(device), 4))
 
 
 fewest_bits = CHAPTER.add(

@@ -33,7 +33,7 @@ CHAPTER = Chapter(
     needs=["15-adam", "19-memory-and-precision"],
 )
 
-_ALLOW = ["shared.deep.distributed.threads", "shared.deep.curvature"]
+_ALLOW = ["shared.deep.distributed.threads", "shared.deep.curvature", "shared.deep.vectors"]
 _ON_RANKS: dict[str, Any] = {
     "allow": _ALLOW,
     "forbid": ["torch.distributed", "torch.nn.parallel"],

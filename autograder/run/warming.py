@@ -24,7 +24,8 @@ def load(setting: Setting) -> dict[str, object]:
         with contextlib.suppress(ImportError):  # the notebook will report it
             exec(statement, names)
     if "torch" in sys.modules:
-        importlib.import_module("torch._dynamo")  # the first optimizer would, taking seconds
+        with contextlib.suppress(ImportError):  # it is private, and may move
+            importlib.import_module("torch._dynamo")  # the first optimizer would, taking seconds
     return names
 
 

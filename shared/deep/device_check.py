@@ -1,34 +1,15 @@
-"""Find out, with no GPU, whether code would run on one.
+"""Find out, with no GPU, whether code would run on one."""
 
-Tensors on PyTorch's `meta` device have a shape but no values. Inside `stand_in_gpu()` each gets
-hidden values in host memory, so code that branches on its results runs as usual, while every
-operation is held to a GPU's rules about where its operands live.
-"""
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+import copy
+import warnings
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.overrides import TorchFunctionMode
-from torch.utils._python_dispatch import TorchDispatchMode
+
+from shared.deep.stand_in import REMEDY, DeviceMistake, stand_in_gpu
 
 __all__ = ["DeviceMistake", "device_mistake", "stand_in_gpu"]
-
-_DEVICE = torch.device("meta")
-_TRANSFERS = {"_to_copy", "copy_"}
-_INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
-# These stay on the device, but the host must wait to learn the size of the result.
-_WAITS = {"nonzero", "masked_select", "_unique2"}
-_REMEDY = (
-    "torch.zeros(n), torch.eye(n), torch.tensor(…) and the like are made on the CPU: "
-    "use torch.zeros_like(x), or pass device=x.device."
-)
-
-
-class DeviceMistake(RuntimeError):
-    """An operation that a GPU would refuse."""
 
 
 def device_mistake(run: Callable[[torch.device], object], *, float64: bool = True) -> str | None:
@@ -36,7 +17,34 @@ def device_mistake(run: Callable[[torch.device], object], *, float64: bool = Tru
 
     `run` puts its inputs on the device that it is given, and calls the code under test. With
     `float64=False` the device lacks float64, as Apple's does. Other exceptions pass through.
+    If the stand-in does not work with this PyTorch, it warns, and calls `run` with the CPU.
     """
+    if stand_in_works(float64):
+        return _mistake(run, float64)
+    warnings.warn(
+        f"The stand-in GPU does not work with PyTorch {torch.__version__}, so this code was run "
+        "on the CPU only.",
+        stacklevel=2,
+    )
+    run(torch.device("cpu"))
+    return None
+
+
+def stand_in_works(float64: bool = True) -> bool:
+    """Whether it gives the CPU's values for sound code, and catches a planted mistake."""
+    try:
+        with stand_in_gpu(float64=float64) as gpu:
+            results = _sound_code(gpu.device)
+            stayed = all(result.device == gpu.device for result in results)
+            values = [result.tolist() for result in results]
+        right = values == [result.tolist() for result in _sound_code(torch.device("cpu"))]
+        planted = _mistake(lambda gpu: torch.ones(2, device=gpu) + torch.zeros(2), float64)
+    except Exception:
+        return False
+    return stayed and right and bool(planted)
+
+
+def _mistake(run: Callable[[torch.device], object], float64: bool) -> str | None:
     try:
         with stand_in_gpu(float64=float64) as gpu:
             run(gpu.device)
@@ -45,166 +53,20 @@ def device_mistake(run: Callable[[torch.device], object], *, float64: bool = Tru
     except RuntimeError as error:
         if "expected device" not in str(error):  # Autograd checks its inputs for itself.
             raise
-        return f"A gradient and its tensor are split between the GPU and the CPU. {_REMEDY}"
+        return f"A gradient and its tensor are split between the GPU and the CPU. {REMEDY}"
     return None
 
 
-@contextmanager
-def stand_in_gpu(*, float64: bool = True) -> Iterator["_StandIn"]:
-    """Make `.device` act as a GPU. `.host_reads` counts the times the host would wait for it."""
-    with _PythonLevel(), _StandIn(float64) as gpu:
-        yield gpu
-
-
-class _StandIn(TorchDispatchMode):
-    device = _DEVICE
-
-    def __init__(self, float64: bool) -> None:
-        super().__init__()
-        self.float64 = float64
-        self.host_reads = 0
-
-    @classmethod
-    def _should_skip_dynamo(cls) -> bool:
-        return False  # The default imports the compiler, which takes seconds.
-
-    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        kwargs = kwargs or {}
-        tensors = [t for t in _leaves([*args, *kwargs.values()]) if isinstance(t, Tensor)]
-        target = kwargs.get("device")
-        reads_device = any(t.is_meta for t in tensors)
-        only_reshapes = func.is_view or torch.Tag.inplace_view in func.tags
-        if only_reshapes or not (reads_device or target == _DEVICE):
-            return func(*args, **kwargs)
-        name = func.overloadpacket.__name__
-        if name == "_efficientzerotensor":  # Forward mode's zeros, which have no memory at all.
-            return func(*args, **kwargs)
-        if not all(map(_has_values, tensors)):
-            # PyTorch makes plain meta tensors of its own to work out shapes.
-            if any(t.is_meta and _has_values(t) for t in tensors) and name.endswith("_"):
-                raise NotImplementedError(
-                    "A meta tensor made outside stand_in_gpu() has no values."
-                )
-            return func(*args, **kwargs)
-        _check_operands(name, args, kwargs, tensors)
-
-        originals: dict[int, Tensor] = {}
-
-        def to_host(tensor: Tensor) -> Tensor:
-            values = _values(tensor)
-            originals[id(values)] = tensor
-            return values
-
-        def to_device(values: Tensor) -> Tensor:
-            if id(values) in originals:  # An in-place or out= operation returns its argument.
-                tensor = originals[id(values)]
-                if tensor.is_meta and tensor.shape != values.shape:
-                    _attach(tensor.resize_(values.shape), values)
-                return tensor
-            if target not in (None, _DEVICE):
-                return values
-            if values.dtype == torch.float64 and not self.float64:
-                raise DeviceMistake(
-                    "A float64 tensor was made on the device, and Apple GPUs have no float64. "
-                    "Take the dtype from an input."
-                )
-            storage = torch.UntypedStorage(values.untyped_storage().nbytes(), device=_DEVICE)
-            return _attach(_view(storage, values), values)
-
-        host_args = _map(to_host, args)
-        host_kwargs = {key: _map(to_host, value) for key, value in kwargs.items()}
-        if target == _DEVICE:
-            host_kwargs["device"] = torch.device("cpu")
-        result = _map(to_device, func(*host_args, **host_kwargs))
-        on_host = [r for r in _leaves(result) if r is not None and not _on_device(r)]
-        self.host_reads += bool(on_host) or name in _WAITS
-        return result
-
-
-class _PythonLevel(TorchFunctionMode):
-    """The calls that never reach the dispatcher with their values."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        kwargs = kwargs or {}
-        if func in (Tensor.numpy, Tensor.__array__) and args[0].is_meta and not kwargs.get("force"):
-            raise DeviceMistake(
-                "A tensor on the GPU was handed to NumPy, which reads host memory only. "
-                "Use torch operations throughout."
-            )
-        if func is Tensor.new_tensor and args[0].is_meta:
-            like, *args = args
-            func, kwargs = torch.tensor, {"dtype": like.dtype, "device": _DEVICE, **kwargs}
-        if func in (torch.tensor, torch.as_tensor, torch.asarray) and args:
-            to_device = torch.device(kwargs.get("device") or "cpu") == _DEVICE
-            if not isinstance(args[0], Tensor):
-                data = _map(Tensor.item, args[0])
-                made = func(data, *args[1:], **{**kwargs, "device": "cpu"})
-                moved = made.detach().to(_DEVICE if to_device else "cpu")
-                return moved.requires_grad_(made.requires_grad)
-        if func in (Tensor.__getitem__, Tensor.__setitem__) and args[0].is_meta:
-            index = args[1] if isinstance(args[1], tuple) else (args[1],)
-            lists_as_tensors = tuple(torch.tensor(i) if isinstance(i, list) else i for i in index)
-            args = (args[0], lists_as_tensors, *args[2:])
-        return func(*args, **kwargs)
-
-
-def _check_operands(name: str, args: Any, kwargs: Any, tensors: list[Tensor]) -> None:
-    if kwargs.get("generator") is not None:
-        raise DeviceMistake(
-            f"`{name}` draws on the GPU from a generator that lives on the CPU. "
-            "Draw on the CPU, then move the result with .to(device)."
-        )
-    if name in _TRANSFERS or not any(t.is_meta for t in tensors):
-        return
-    if name in _INDEXING and args[0].is_meta:
-        tensors = [args[0], *(t for t in args[2:] if isinstance(t, Tensor))]
-    # A lone number on the CPU may join in, unless it is what is being overwritten.
-    written = args[0] if name.endswith("_") else kwargs.get("out")
-    for tensor in tensors:
-        if not tensor.is_meta and (tensor.ndim > 0 or tensor is written or name == "stack"):
-            raise DeviceMistake(
-                f"`{name}` mixes a tensor on the GPU with one of shape {tuple(tensor.shape)} on "
-                f"the CPU. {_REMEDY}"
-            )
-
-
-def _leaves(value: Any) -> list[Any]:
-    if isinstance(value, list | tuple):
-        return [leaf for item in value for leaf in _leaves(item)]
-    return [value]
-
-
-def _map(change: Callable[[Tensor], Any], value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        items = [_map(change, item) for item in value]
-        return items if isinstance(value, list) else tuple(items)
-    return change(value) if isinstance(value, Tensor) else value
-
-
-def _on_device(value: object) -> bool:
-    return isinstance(value, Tensor) and value.is_meta
-
-
-def _attach(tensor: Tensor, values: Tensor) -> Tensor:
-    # Kept on the storage, the values are shared by every view and freed with the last one.
-    vars(tensor.untyped_storage())["values"] = values.untyped_storage()
-    return tensor
-
-
-def _has_values(tensor: Tensor) -> bool:
-    return (
-        not tensor.is_meta or tensor._is_zerotensor() or "values" in vars(tensor.untyped_storage())
-    )
-
-
-def _values(tensor: Tensor) -> Tensor:
-    if tensor._is_zerotensor():
-        return torch.zeros(tensor.shape, dtype=tensor.dtype)
-    if not tensor.is_meta:
-        return tensor
-    return _view(vars(tensor.untyped_storage())["values"], tensor)
-
-
-def _view(storage: torch.UntypedStorage, like: Tensor) -> Tensor:
-    empty = torch.empty(0, dtype=like.dtype, device=storage.device)
-    return empty.set_(storage, like.storage_offset(), like.shape, like.stride())
+@torch.enable_grad()
+def _sound_code(device: torch.device) -> list[Tensor]:
+    """Something of each kind that the stand-in treats in a way of its own."""
+    x = torch.tensor([1.0, 2.0], dtype=torch.float32).to(device).requires_grad_()
+    (g,) = torch.autograd.grad((x**3).sum(), x, create_graph=True)
+    (Hv,) = torch.autograd.grad(g, x, torch.ones_like(g))
+    y = torch.zeros_like(Hv).copy_(torch.ones(2, dtype=Hv.dtype)).mul_(torch.tensor(0.5))
+    y[0] = 4.0
+    y.view(2, 1)[torch.tensor([1])] += 1
+    M = torch.eye(2, dtype=y.dtype, device=device) + torch.outer(y, y)
+    listed = y.new_tensor([float(Hv[0]), 1]) + copy.deepcopy(y).cpu().to(device)
+    joined = torch.cat([torch.stack([y.norm(), y @ y]), y[[1, 0]], y.half().float()])
+    return [Hv, listed, joined, torch.where(y > 2, y, 0), torch.linalg.eigh(M)[0]]

@@ -6,8 +6,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils.checkpoint import checkpoint
+
+from shared.deep.dispatch import DispatchMode
 
 __all__ = ["Checkpointed", "LiveBytes", "saved_tensors", "tensor_bytes"]
 
@@ -24,10 +25,10 @@ def saved_tensors(forward: Callable[[], object], ignore: object = ()) -> list[Te
     saved = []
 
     def pack(tensor: Tensor) -> Tensor:
-        storage = tensor.untyped_storage()
-        if id(storage) not in known:
-            known[id(storage)] = storage
-            saved.append(tensor.detach())
+        for part in _tensors(tensor):
+            if id(storage := part.untyped_storage()) not in known:
+                known[id(storage)] = storage
+                saved.append(part.detach())
         return tensor.detach()
 
     with torch.enable_grad(), torch.autograd.graph.saved_tensors_hooks(pack, lambda t: t):
@@ -35,7 +36,7 @@ def saved_tensors(forward: Callable[[], object], ignore: object = ()) -> list[Te
     return saved
 
 
-class LiveBytes(TorchDispatchMode):
+class LiveBytes(DispatchMode):
     """A context that counts the bytes of the tensors made inside it, for as long as they live.
 
     `.now` is the present count, `.history` the count after each operation and `.peak` its maximum.
@@ -51,10 +52,6 @@ class LiveBytes(TorchDispatchMode):
     @property
     def peak(self) -> int:
         return max(self.history, default=0)
-
-    @classmethod
-    def _should_skip_dynamo(cls) -> bool:
-        return False  # The default imports the compiler, which takes seconds.
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         result = func(*args, **(kwargs or {}))
@@ -95,8 +92,12 @@ class Checkpointed(nn.Module):
 
 
 def _tensors(thing: object) -> Iterator[Tensor]:
-    if isinstance(thing, Tensor):
+    if isinstance(thing, Tensor) and thing.is_sparse:  # It has no storage of its own.
+        yield from (thing._indices(), thing._values())
+    elif isinstance(thing, Tensor):
         yield thing
+    elif isinstance(thing, torch.optim.Optimizer):
+        yield from _tensors(list(thing.state.values()))
     elif isinstance(thing, nn.Module):
         yield from thing.parameters()
         yield from thing.buffers()
