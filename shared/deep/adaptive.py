@@ -1,7 +1,6 @@
 """Adam and its relatives as chains of links. Arguments are named as in `torch.optim`."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,8 @@ from torch import Tensor
 from torch.optim.optimizer import Optimizer, ParamsT
 
 from shared.deep import links as link
+from shared.deep.chain import Chain
+from shared.deep.checkpoints import Twin
 
 __all__ = [
     "SGD",
@@ -26,61 +27,41 @@ __all__ = [
 ]
 
 _Pair = tuple[float, float]
-# Each hyperparameter lies in [0, limit).
-_LIMITS = dict.fromkeys(["betas", "momentum", "alpha", "rho"], 1.0) | dict.fromkeys(
-    ["lr", "eps", "weight_decay", "d"], math.inf
-)
 
 
-class Chain(Optimizer):
-    """Pass each gradient through `links` in turn, then step by −lr times the result."""
-
-    def __init__(self, params: ParamsT, links: Sequence[link.Link], lr: float, **h: Any) -> None:
-        self.links = tuple(links)
-        super().__init__(params, {"lr": lr, **h})
-
-    @torch.no_grad()
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
-        for group in self.param_groups:
-            for x in group["params"]:
-                if x.grad is None:
-                    continue
-                u = x.grad.to_dense()
-                states = self.state[x].setdefault("links", [{"t": 0} for _ in self.links])
-                for transform, state in zip(self.links, states, strict=True):
-                    state["t"] += 1
-                    u = transform(u, x, state, group)
-                x.sub_(u, alpha=group["lr"])
-        return loss
-
-    def add_param_group(self, param_group: dict[str, Any]) -> None:
-        for name, given in (self.defaults | param_group).items():
-            for value in given if isinstance(given, tuple | list) else [given]:
-                if name in _LIMITS and value is not None and not 0 <= value < _LIMITS[name]:
-                    raise ValueError(f"{name} must lie in [0, {_LIMITS[name]}), not {given}.")
-        super().add_param_group(param_group)
-        if any(x.is_complex() for x in self.param_groups[-1]["params"]):
-            self.param_groups.pop()
-            raise TypeError("The parameters must be real, not complex.")
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "links": self.links}
+def _adam_twin(place: int, decoupled: bool) -> Twin:
+    names = {"exp_avg": "m", "exp_avg_sq": "v", "max_exp_avg_sq": "largest v"}
+    places = {theirs: (place, ours) for theirs, ours in names.items()}
+    return Twin(places, {"decoupled_weight_decay": decoupled})
 
 
 class SGD(Chain):
-    """Gradient descent, with heavy-ball momentum if asked."""
+    """Gradient descent, with heavy-ball or Nesterov's momentum if asked."""
+
+    _twin = Twin({"momentum_buffer": (1, "sum")}, {"dampening": 0})
 
     def __init__(
-        self, params: ParamsT, lr: float = 1e-3, momentum: float = 0, *, weight_decay: float = 0
+        self,
+        params: ParamsT,
+        lr: float = 1e-3,
+        momentum: float = 0,
+        *,
+        weight_decay: float = 0,
+        nesterov: bool = False,
     ) -> None:
         chain = link.add_decay, link.add_momentum
-        super().__init__(params, chain, lr, momentum=momentum, weight_decay=weight_decay)
+        super().__init__(
+            params, chain, lr, momentum=momentum, weight_decay=weight_decay, nesterov=nesterov
+        )
+
+    def _import_group(self, group: dict[str, Any]) -> dict[str, Any]:
+        return super()._import_group({"nesterov": False} | group)  # Format 1 lacks it.
 
 
 class Adagrad(Chain):
     """Each coordinate's step shrinks with the sum of its squared gradients."""
+
+    _twin = Twin({"sum": (1, "sum")}, {"lr_decay": 0, "initial_accumulator_value": 0})
 
     def __init__(
         self, params: ParamsT, lr: float = 1e-2, *, eps: float = 1e-10, weight_decay: float = 0
@@ -91,6 +72,8 @@ class Adagrad(Chain):
 
 class RMSprop(Chain):
     """AdaGrad that forgets."""
+
+    _twin = Twin({"square_avg": (1, "v"), "momentum_buffer": (2, "sum")}, {"centered": False})
 
     def __init__(
         self,
@@ -110,6 +93,8 @@ class RMSprop(Chain):
 class Adadelta(Chain):
     """RMSProp with a step size learned from its own earlier steps."""
 
+    _twin = Twin({"square_avg": (1, "v"), "acc_delta": (1, "steps")})
+
     def __init__(
         self,
         params: ParamsT,
@@ -124,6 +109,8 @@ class Adadelta(Chain):
 
 class Adam(Chain):
     """Adam. Its `weight_decay` is an L2 penalty: it goes through the moments."""
+
+    _twin = _adam_twin(1, decoupled=False)
 
     def __init__(
         self,
@@ -143,6 +130,8 @@ class Adam(Chain):
 class AdamW(Chain):
     """Adam's two links in the other order: the decay bypasses the moments."""
 
+    _twin = _adam_twin(0, decoupled=True)
+
     def __init__(
         self,
         params: ParamsT,
@@ -160,6 +149,8 @@ class AdamW(Chain):
 
 class Adafactor(Chain):
     """Second moments of an m × n matrix in m + n numbers; `lr` is relative to the weights."""
+
+    _twin = Twin({"row_var": (0, "rows"), "col_var": (0, "columns"), "variance": (0, "v")})
 
     def __init__(
         self,
@@ -197,6 +188,8 @@ def trajectory(
     **options: Any,
 ) -> np.ndarray:
     """Run `optimizer([x], **options)` on a NumPy gradient. The iterates, x0 first, in float64."""
+    if np.iscomplexobj(x0) or np.ma.is_masked(x0):
+        raise TypeError("x0 must be real, with no masked entries.")
     x = np.array(x0, dtype=float)
     tensor: Tensor = torch.from_numpy(x)  # Shares its memory with x.
     stepper = optimizer([tensor], **options)

@@ -1,16 +1,28 @@
 """Products with the Hessian and the Gauss–Newton matrix, without ever forming either."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.attention import SDPBackend, sdpa_kernel
+
+from shared.deep.batches import Batches, Count, Reduction, as_batches
+from shared.deep.differentiation import Pieces, forward_pass, vjp
+from shared.deep.likelihoods import predictions
+from shared.deep.passes import keeping_running_statistics, random_rewinder
+from shared.deep.room import require_dense_room
+from shared.deep.second_derivatives import (
+    CustomBackward,
+    differentiable_vjp,
+    warn_of_gradient_hooks,
+    warn_of_lost_terms,
+)
+from shared.deep.vectors import distinct, filled, flatten, real_tensor, unflatten
 
 __all__ = ["Curvature", "flatten", "gauss_newton_operator", "hessian_operator", "unflatten"]
-
-_Pieces = Sequence[Tensor | None]  # One entry a parameter; None stands for zeros.
 
 
 @dataclass(eq=False, repr=False)
@@ -22,7 +34,7 @@ class Curvature:
     """
 
     _params: list[Tensor]
-    _multiply: Callable[[_Pieces], _Pieces]
+    _multiply: Callable[[Pieces], Pieces]
     loss: Tensor
     gradient: Tensor
     products: int = field(default=0, init=False)
@@ -31,150 +43,178 @@ class Curvature:
         self.size = self.gradient.numel()
         self.device = self.gradient.device
         self.dtype = self.gradient.dtype
-        self._versions = [p._version for p in self._params]
+        self._versions = _versions(self._params)
 
     def __call__(self, v: Tensor) -> Tensor:
-        if self._versions != [p._version for p in self._params]:
+        if self._versions != _versions(self._params):
             raise ValueError("The parameters changed after this operator was made. Make a new one.")
-        v = torch.as_tensor(v, dtype=self.dtype, device=self.device).detach()
+        v = real_tensor(v, "v", self.device, self.dtype)
         pieces = unflatten(v, self._params)
         self.products += 1
-        with _twice_differentiable():
-            return _fill(self._multiply(pieces), self._params)
+        return filled(self._multiply(pieces), self._params)
 
     def __repr__(self) -> str:
         return f"<{self.size} × {self.size} curvature operator, {self.dtype} on {self.device}>"
 
     def dense(self) -> Tensor:
         """The whole matrix, from `size` products. For small models only."""
-        if self.size > 20_000:
-            raise ValueError(f"A dense matrix of size {self.size:,} is past the limit of 20,000.")
-        identity = torch.eye(self.size, dtype=self.dtype, device=self.device)
-        return torch.stack([self(column) for column in identity], dim=1)
+        require_dense_room(self.size, self.gradient)
+        matrix = torch.eye(self.size, dtype=self.dtype, device=self.device)
+        for j in range(self.size):
+            matrix[:, j] = self(matrix[:, j].clone())
+        return matrix
 
 
-def hessian_operator(loss_fn: Callable[[], Tensor], params: Iterable[Tensor]) -> Curvature:
+# Makes an operator from what a forward pass returned. It also gives the loss with its graph, and
+# the custom functions whose second derivatives the operator needs.
+_Built = tuple[Curvature, Tensor, list[CustomBackward]]
+_Build = Callable[[Any, list[Tensor]], _Built]
+
+
+def hessian_operator(
+    loss_fn: Callable[..., Tensor],
+    params: Iterable[Tensor],
+    *,
+    batches: Iterable[Any] | None = None,
+    count: Count | None = None,
+    reduction: Reduction = "mean",
+) -> Curvature:
     """v ↦ Hv, where H is the Hessian of `loss_fn()` in `params`.
 
     `loss_fn` is called once and its graph is kept, so every product sees the same batch and the
     same dropout mask, and batch norm's running statistics move once. `.grad` is left alone.
+
+    With `batches`, such as a DataLoader, each product is a pass over the data, in the memory of
+    one batch. `loss_fn(batch)` is the mean over `count(batch)` terms, by default the number of
+    examples. If it is their sum, say `reduction="sum"`.
     """
-    tensors = _distinct(params)
-    with _twice_differentiable():
-        return _hessian(_scalar(loss_fn()), tensors)
+    tensors = distinct(params)
+    return _operator(_hessian, loss_fn, tensors, as_batches(batches, count, reduction, tensors))
 
 
 def gauss_newton_operator(
-    forward: Callable[[], tuple[Tensor, Tensor]], params: Iterable[Tensor]
+    forward: Callable[..., tuple[Tensor, Any]],
+    params: Iterable[Tensor],
+    *,
+    batches: Iterable[Any] | None = None,
+    count: Count | None = None,
+    reduction: Reduction = "mean",
 ) -> Curvature:
     """v ↦ JᵀAJv, for a `forward()` that returns (loss, outputs).
 
     J is the Jacobian of the outputs in `params`, and A the Hessian of the loss in the outputs.
     A term that bypasses the outputs, such as an L2 penalty, counts in the gradient only.
+    The other arguments are as for `hessian_operator`.
     """
-    tensors = _distinct(params)
-    with _twice_differentiable():
-        result = forward()
-        if not (isinstance(result, tuple | list) and len(result) == 2):
-            raise TypeError("For Gauss–Newton products, return the pair (loss, outputs).")
-        return _gauss_newton(_scalar(result[0]), result[1], tensors)
+    tensors = distinct(params)
+    data = as_batches(batches, count, reduction, tensors)
+    return _operator(_gauss_newton, forward, tensors, data)
 
 
-def flatten(tensors: Iterable[Tensor]) -> Tensor:
-    """All the entries of `tensors`, in order, as one vector."""
-    return torch.cat([tensor.reshape(-1) for tensor in tensors])
+def _operator(
+    build: _Build, forward: Callable[..., Any], params: list[Tensor], batches: Batches | None
+) -> Curvature:
+    if not callable(forward):
+        raise TypeError("Pass a function that computes the loss, as in lambda: loss(model(x), y).")
+    if batches is None:
+        return _verified(build, forward, params)
+
+    def on_batch(batch: Any, is_first: bool) -> Curvature:
+        if is_first:
+            return _verified(build, partial(forward, batch), params)
+        return build(forward_pass(partial(forward, batch)), params)[0]
+
+    return _summed(on_batch, params, batches)
 
 
-def unflatten(v: Tensor, like: Iterable[Tensor]) -> list[Tensor]:
-    """Cut the vector v into views shaped as the tensors of `like`."""
-    like = list(like)
-    sizes = [tensor.numel() for tensor in like]
-    if v.shape != (sum(sizes),):
-        got = f"length {len(v)}" if v.ndim == 1 else f"shape {tuple(v.shape)}"
-        raise ValueError(f"v has {got}, but the parameters need a flat v of length {sum(sizes)}.")
-    return [piece.view(tensor.shape) for piece, tensor in zip(v.split(sizes), like, strict=True)]
+def _verified(build: _Build, forward: Callable[[], Any], params: list[Tensor]) -> Curvature:
+    rewind = random_rewinder(params[0].device)
+    operator, loss, custom = build(forward_pass(forward), params)
+    warn_of_gradient_hooks(loss, params)
+
+    def again() -> Tensor:
+        rewind()
+        with keeping_running_statistics():
+            result = forward_pass(forward)
+        return result[0] if isinstance(result, tuple | list) else result
+
+    if custom:
+        restore = random_rewinder(params[0].device)
+        warn_of_lost_terms(custom, loss, again, params)
+        restore()
+    return operator
 
 
-def _hessian(loss: Tensor, params: list[Tensor]) -> Curvature:
-    g = _vjp([loss], params, [torch.ones_like(loss)], create_graph=True)
-    return Curvature(params, lambda v: _vjp(g, params, v), loss.detach(), _fill(g, params))
+def _summed(
+    on_batch: Callable[[Any, bool], Curvature], params: list[Tensor], batches: Batches
+) -> Curvature:
+    def terms(v: Pieces | None, batch: Any, is_first: bool) -> list[Tensor]:
+        # Only tensors with no graph leave here, so each batch's graph is freed before the next.
+        B = on_batch(batch, is_first and v is None)
+        vector = B.gradient if v is None else filled(B._multiply(v), params)
+        return [vector, B.loss, B.loss.abs()]
+
+    gradient, loss, size = batches.reduce(partial(terms, None))
+    dtype = flatten(p.new_empty(0) for p in params).dtype
+
+    def multiply(v: Pieces) -> Pieces:
+        product, now, _ = batches.reduce(partial(terms, v))
+        if (now - loss).abs() > 100 * torch.finfo(loss.dtype).eps * size:
+            raise ValueError(
+                f"The loss was {float(loss):.8g} in the first pass over the batches, and is "
+                f"{float(now):.8g} now, so there is no one matrix. The data or the model's mode "
+                "changes between passes. Use a loader with no random transforms and no drop_last."
+            )
+        return unflatten(product.to(dtype), params)
+
+    return Curvature(params, multiply, loss, gradient.to(dtype))
 
 
-def _gauss_newton(loss: Tensor, outputs: Tensor, params: list[Tensor]) -> Curvature:
-    if not isinstance(outputs, Tensor):
-        raise TypeError(f"The outputs must be one tensor, not {type(outputs).__name__}.")
+def _hessian(result: Any, params: list[Tensor]) -> _Built:
+    loss = _scalar(result)
+    g, custom = differentiable_vjp(loss, params, torch.ones_like(loss))
+    operator = Curvature(params, lambda v: vjp(g, params, v), _number(loss), _gradient(g, params))
+    return operator, loss, custom
+
+
+def _gauss_newton(result: Any, params: list[Tensor]) -> _Built:
+    if not (isinstance(result, tuple | list) and len(result) == 2):
+        raise TypeError("For Gauss–Newton products, return the pair (loss, outputs).")
+    loss = _scalar(result[0])
+    outputs = predictions(result[1], "Join them with torch.cat, and compute the loss from that.")
     one = torch.ones_like(loss)
-    slope = _vjp([loss], [outputs], [one], create_graph=True)
+    slope, custom = differentiable_vjp(loss, [outputs], one)
     if slope[0] is None:
         raise ValueError("The loss was not computed from these outputs, or they are detached.")
     # u ↦ Jᵀu is linear, so differentiating it in u gives J without another forward pass.
     u = torch.zeros_like(outputs, requires_grad=True)
-    Jt_u = _vjp([outputs], params, [u], create_graph=True)
+    Jt_u, _ = differentiable_vjp(outputs, params, u)
 
-    def multiply(v: _Pieces) -> _Pieces:
-        Jv = _vjp(Jt_u, [u], v)
-        AJv = _vjp(slope, [outputs], Jv)
-        return _vjp([outputs], params, AJv)
+    def multiply(v: Pieces) -> Pieces:
+        Jv = vjp(Jt_u, [u], v)
+        AJv = vjp(slope, [outputs], Jv)
+        return vjp([outputs], params, AJv)
 
-    return Curvature(params, multiply, loss.detach(), _fill(_vjp([loss], params, [one]), params))
-
-
-def _vjp(
-    outputs: _Pieces, inputs: Sequence[Tensor], vectors: _Pieces, create_graph: bool = False
-) -> _Pieces:
-    """`torch.autograd.grad`, but constant outputs and frozen or unused inputs count as zero."""
-    live = [
-        (output, vector)
-        for output, vector in zip(outputs, vectors, strict=True)
-        if output is not None and output.requires_grad and vector is not None
-    ]
-    free = [tensor for tensor in inputs if tensor.requires_grad]
-    if not live or not free:
-        return [None] * len(inputs)
-    ys, vs = zip(*live, strict=True)
-    try:
-        grads = torch.autograd.grad(
-            ys, free, vs, retain_graph=True, create_graph=create_graph, allow_unused=True
-        )
-    except RuntimeError as error:
-        if "a second time" not in str(error):
-            raise
-        raise ValueError(
-            "The loss's graph has been freed. Return the loss without calling backward() on it."
-        ) from error
-    found = (g.to_dense() if g is not None and g.is_sparse else g for g in grads)
-    return [next(found) if tensor.requires_grad else None for tensor in inputs]
+    gradient = _gradient(vjp([loss], params, [one]), params)
+    return Curvature(params, multiply, _number(loss), gradient), loss, custom
 
 
-@torch.no_grad()
-def _fill(pieces: _Pieces, params: Sequence[Tensor]) -> Tensor:
-    pairs = zip(pieces, params, strict=True)
-    return flatten(torch.zeros_like(p) if piece is None else piece for piece, p in pairs)
+def _gradient(pieces: Pieces, params: Sequence[Tensor]) -> Tensor:
+    if all(piece is None for piece in pieces):
+        message = "The loss depends on none of params. Do they belong to a copy of the model?"
+        warnings.warn(message, stacklevel=6)
+    return filled(pieces, params)
 
 
-@contextmanager
-def _twice_differentiable() -> Iterator[None]:
-    # The fused attention kernels have no second derivative.
-    with torch.enable_grad(), sdpa_kernel(SDPBackend.MATH):
-        yield
+def _versions(params: list[Tensor]) -> list[object]:
+    """What shows that parameters have changed. A change through `.data` shows only in the values,
+    and on a GPU we do not wait for those."""
+    peaks = [p.detach().max().item() for p in params if p.is_cpu and p.numel()]
+    return [*(getattr(p, "_version", 0) for p in params), repr(peaks)]
 
 
-def _distinct(params: Iterable[Tensor]) -> list[Tensor]:
-    """The parameters as a list, with a tied tensor counted once."""
-    if isinstance(params, torch.nn.Module):
-        raise TypeError("params must be tensors: pass model.parameters(), not the model.")
-    tensors = [params] if isinstance(params, Tensor) else list(params)
-    if not tensors:
-        raise ValueError("params is empty. (model.parameters() can be read only once.)")
-    for p in tensors:
-        if not (isinstance(p, Tensor) and p.is_floating_point()):
-            kind = p.dtype if isinstance(p, Tensor) else type(p).__name__
-            raise TypeError(f"params must be real floating-point tensors, not {kind}.")
-    if len(devices := {str(p.device) for p in tensors}) > 1:
-        raise ValueError(f"params must be on one device, not on {sorted(devices)}.")
-    if not any(p.requires_grad for p in tensors):
-        raise ValueError("None of params has requires_grad=True.")
-    return list({id(p): p for p in tensors}.values())
+def _number(loss: Tensor) -> Tensor:
+    return loss.detach().reshape(())
 
 
 def _scalar(loss: object) -> Tensor:
@@ -182,6 +222,11 @@ def _scalar(loss: object) -> Tensor:
         raise TypeError(f"The loss must be a tensor, not {type(loss).__name__}.")
     if loss.numel() != 1:
         raise ValueError(f"The loss must be one number, not of shape {tuple(loss.shape)}.")
+    if loss.is_complex():
+        raise TypeError("The loss must be real, not complex.")
     if not loss.requires_grad:
-        raise ValueError("The loss has no graph: it is detached, or was computed under no_grad.")
-    return loss.reshape(())
+        raise ValueError(
+            "The loss has no graph: it is detached, or was computed under no_grad or "
+            "inference_mode."
+        )
+    return loss

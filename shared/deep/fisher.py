@@ -1,70 +1,85 @@
-"""The Fisher matrix, its empirical namesake, and natural gradient descent.
+"""The Fisher matrix, its empirical namesake, and natural gradient descent."""
 
-A `likelihood` says which distribution the outputs describe. The last axis holds one prediction, and
-the loss is taken to be the negative log-likelihood, averaged over all the other axes.
-"""
-
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 from torch.optim.optimizer import ParamsT
 
-from shared.deep.curvature import (
-    Curvature,
-    _distinct,
-    _fill,
-    _scalar,
-    _twice_differentiable,
-    _vjp,
-    gauss_newton_operator,
-    unflatten,
+from shared.deep.batches import Count
+from shared.deep.cg import truncated_cg
+from shared.deep.curvature import Curvature, _scalar, gauss_newton_operator
+from shared.deep.differentiation import forward_pass, vjp
+from shared.deep.likelihoods import (
+    LOG_PARTITIONS,
+    ONE_OUTPUT,
+    check_likelihood,
+    predictions,
+    usable_likelihood,
+    warn_unless_categorical,
 )
-from shared.deep.hessian_free import truncated_cg
 from shared.deep.matrix import _MatrixChain
+from shared.deep.optimizer import WithoutGradScaler
+from shared.deep.passes import without_autocast
+from shared.deep.room import require_dense_room
+from shared.deep.vectors import distinct, filled, unflatten
 
 __all__ = ["NaturalGradient", "empirical_fisher", "fisher_operator"]
 
-# The loss of one prediction z is this function of z, less a term that is linear in z.
-_LOG_PARTITIONS: dict[str, Callable[[Tensor], Tensor]] = {
-    "categorical": lambda z: z.logsumexp(-1),
-    "bernoulli": lambda z: F.softplus(z).sum(-1),
-    "gaussian": lambda z: z.square().sum(-1) / 2,
-}
+_ADVICE = "Return the tensor of predictions itself."
+_ROWS_AT_ONCE = 512
 
 
 def fisher_operator(
-    outputs_fn: Callable[[], Tensor], params: Iterable[Tensor], likelihood: str = "categorical"
+    outputs_fn: Callable[..., Any],
+    params: Iterable[Tensor],
+    likelihood: str = "categorical",
+    *,
+    batches: Iterable[Any] | None = None,
+    count: Count | None = None,
 ) -> Curvature:
-    """v ↦ Fv, for the exact Fisher matrix of the predictions `outputs_fn()`. It needs no labels."""
-    _check_likelihood(likelihood)
+    """v ↦ Fv, for the exact Fisher matrix of the predictions `outputs_fn()`. It needs no labels.
 
-    def forward() -> tuple[Tensor, Tensor]:
-        z = outputs_fn()
-        if not isinstance(z, Tensor):
-            raise TypeError(f"The outputs must be one tensor, not {type(z).__name__}.")
-        return _LOG_PARTITIONS[likelihood](z).mean(), z
+    The last axis holds one prediction. `batches` and `count` are as for `hessian_operator`.
+    """
+    check_likelihood(likelihood)
 
-    return gauss_newton_operator(forward, params)
+    def forward(*batch: Any) -> tuple[Tensor, Tensor]:
+        z = predictions(outputs_fn(*batch), _ADVICE)
+        if likelihood == "categorical" and z.shape[-1:] in ((), (1,)):
+            raise ValueError(ONE_OUTPUT)
+        if z.ndim == 1 and len(z) > 1:
+            warnings.warn(
+                f"Outputs of shape {tuple(z.shape)} are read as one prediction. Return z[None] if "
+                "that is meant, or z[:, None] and a likelihood for one output an example.",
+                stacklevel=2,
+            )
+        return LOG_PARTITIONS[likelihood](z).mean(), z
+
+    return gauss_newton_operator(forward, params, batches=batches, count=count)
 
 
 def empirical_fisher(losses_fn: Callable[[], Tensor], params: Iterable[Tensor]) -> Tensor:
     """The dense mean of ggᵀ over `losses_fn()`, which gives a loss for each example."""
-    tensors = _distinct(params)
-    if (size := sum(p.numel() for p in tensors)) > 20_000:
-        raise ValueError(f"A dense matrix of size {size:,} is past the limit of 20,000.")
-    with torch.enable_grad():
-        losses = losses_fn()
-        if losses.ndim == 0 or not losses.requires_grad:
-            raise ValueError('Return a loss for each example (reduction="none"), with its graph.')
-        pieces = (_vjp([loss], tensors, [torch.ones_like(loss)]) for loss in losses.flatten())
-        rows = torch.stack([_fill(gradient, tensors) for gradient in pieces])
-    return rows.T @ rows / len(rows)
+    tensors = distinct(params)
+    size = sum(p.numel() for p in tensors)
+    require_dense_room(size, tensors[0])
+    losses = forward_pass(losses_fn)
+    if not (isinstance(losses, Tensor) and losses.ndim and losses.numel() and losses.requires_grad):
+        raise ValueError('Return a loss for each example (reduction="none"), with its graph.')
+    with torch.enable_grad(), without_autocast():
+        total = None
+        for some in losses.flatten().split(_ROWS_AT_ONCE):
+            pieces = (vjp([loss], tensors, [torch.ones_like(loss)]) for loss in some)
+            rows = torch.stack([filled(gradient, tensors) for gradient in pieces])
+            total = (rows.new_zeros(size, size) if total is None else total).addmm_(rows.T, rows)
+    assert total is not None
+    return total.div_(losses.numel())
 
 
-class NaturalGradient(_MatrixChain):
+class NaturalGradient(WithoutGradScaler, _MatrixChain):
     """Step by −lr·(F + damping·I)⁻¹g, solved to `rtol` by at most `max_cg` products with F.
 
     As for `HessianFree`, `step` needs a closure that returns (loss, outputs) and does not call
@@ -72,6 +87,10 @@ class NaturalGradient(_MatrixChain):
     """
 
     differentiates_closure = True
+    _group_options = ()
+    _state_names = ()
+    _first_group_only = "likelihood", "max_cg", "rtol"
+    _likelihood_checked = False
 
     def __init__(
         self,
@@ -83,30 +102,36 @@ class NaturalGradient(_MatrixChain):
         max_cg: int = 50,
         rtol: float = 1e-3,
     ) -> None:
-        _check_likelihood(likelihood)
         options = {"damping": damping, "likelihood": likelihood, "max_cg": max_cg, "rtol": rtol}
         super().__init__(params, (), lr, **options)
 
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Tensor:  # type: ignore[override]
-        with _twice_differentiable():
-            result = closure() if closure else None
+        self._refuse_grad_scaler("Call optimizer.step(closure), and autocast to bfloat16.")
+        self._check_options()
+        result = forward_pass(closure)
         if not (isinstance(result, tuple | list) and len(result) == 2):
             raise TypeError("NaturalGradient.step needs a closure that returns (loss, outputs).")
         loss, h = _scalar(result[0]), self.param_groups[0]
+        z = predictions(result[1], _ADVICE)
         groups = {x: group for group in self.param_groups for x in group["params"]}
         params = list(groups)
-        fisher = fisher_operator(lambda: result[1], params, h["likelihood"])
-        g = _fill(_vjp([result[0]], params, [torch.ones_like(result[0])]), params)
-        damping = _fill([torch.full_like(x, groups[x]["damping"]) for x in params], params)
+        likelihood, one = usable_likelihood(z, h["likelihood"]), torch.ones_like(loss)
+        if likelihood == "categorical" and not self._likelihood_checked:
+            self._likelihood_checked = True
+            if (slope := vjp([loss], [z], [one])[0]) is not None:
+                warn_unless_categorical(z, slope)
+        fisher = gauss_newton_operator(lambda: (LOG_PARTITIONS[likelihood](z).mean(), z), params)
+        g = filled(vjp([loss], params, [one]), params)
+        damping = filled([torch.full_like(x, groups[x]["damping"]) for x in params], params)
         solved = truncated_cg(
             lambda v: fisher(v) + damping * v, g, rtol=h["rtol"], max_iter=h["max_cg"]
         )
         for x, p in zip(params, unflatten(solved.p, params), strict=True):
-            x.add_(p, alpha=groups[x]["lr"])
-        return loss.detach()
+            x.add_(p, alpha=float(groups[x]["lr"]))
+        torch.clear_autocast_cache()
+        return loss.detach().reshape(())
 
-
-def _check_likelihood(likelihood: str) -> None:
-    if likelihood not in _LOG_PARTITIONS:
-        raise ValueError(f"likelihood must be one of {list(_LOG_PARTITIONS)}, not {likelihood!r}.")
+    def _check_group(self, group: dict[str, Any]) -> None:
+        super()._check_group(group)
+        check_likelihood(group["likelihood"])

@@ -8,23 +8,17 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from shared.deep.curvature import Curvature, gauss_newton_operator, hessian_operator, unflatten
+from shared.deep.cg import CGResult, Reason, truncated_cg
+from shared.deep.checkpoints import require_shape
+from shared.deep.curvature import Curvature, gauss_newton_operator, hessian_operator
+from shared.deep.optimizer import CheckedOptimizer, WithoutGradScaler
+from shared.deep.passes import evaluate, keeping_running_statistics, random_rewinder
+from shared.deep.vectors import flatten, unflatten
 
 __all__ = ["CGResult", "HessianFree", "StepReport", "truncated_cg"]
 
-_Reason = Literal["converged", "negative curvature", "iteration limit", "not finite"]
 _HALVINGS = 10
 _DAMPING_RANGE = 1e-15, 1e15  # Keeps λ, and its product with a gradient, within float32.
-
-
-@dataclass(frozen=True)
-class CGResult:
-    """The step p, the model's value gᵀp + ½pᵀ(B + λI)p there, and why CG stopped."""
-
-    p: Tensor
-    value: Tensor
-    iterations: int
-    reason: _Reason
 
 
 @dataclass(frozen=True)
@@ -36,75 +30,10 @@ class StepReport:
     alpha: float
     products: int
     trials: int
-    reason: _Reason
+    reason: Reason
 
 
-@torch.no_grad()
-def truncated_cg(
-    product: Callable[[Tensor], Tensor],
-    g: Tensor,
-    *,
-    damping: float = 0.0,
-    rtol: float = 0.1,
-    max_iter: int = 50,
-    guess: Tensor | None = None,
-    watch: Callable[[Tensor], object] = lambda p: None,
-) -> CGResult:
-    """Solve (B + λI)p = −g until the residual is at most rtol·‖g‖, where `product(v)` is Bv.
-
-    On meeting curvature that is not positive, it returns the iterate so far, or a unit step down
-    the model's gradient if that happens at once. It starts from the best multiple of `guess`,
-    for one more product. Scalars stay on g's device, and each iteration reads from it once.
-    `watch(p)` sees each new iterate.
-    """
-    if g.ndim != 1:
-        raise ValueError(f"g must be flat, not of shape {tuple(g.shape)}.")
-    if max_iter < 1 or not rtol >= 0 or not damping >= 0:
-        raise ValueError(
-            f"Need max_iter ≥ 1, rtol ≥ 0 and damping ≥ 0, not {max_iter}, {rtol} and {damping}."
-        )
-
-    def multiply(v: Tensor) -> Tensor:
-        with torch.enable_grad():
-            Bv = product(v)
-        return Bv.add(v, alpha=damping)
-
-    def result(iterations: int, reason: _Reason) -> CGResult:
-        return CGResult(p, p @ (g - r) / 2, iterations, reason)
-
-    p, r = torch.zeros_like(g), -g
-    if guess is not None:
-        Ap = multiply(guess)
-        t = torch.where(guess @ Ap > 0, -(g @ guess) / (guess @ Ap), 0.0)
-        p, r = t * guess, r - t * Ap
-    d, rr, goal = r, r @ r, rtol**2 * (g @ g)
-    for k in range(1, max_iter + 1):
-        Ad = multiply(d)
-        curvature = d @ Ad
-        alpha = rr / curvature
-        r_next = r - alpha * Ad
-        rr_next = r_next @ r_next
-        # Every test goes in one transfer, since each transfer makes the host wait for the device.
-        tests = torch.stack([rr == 0, curvature <= 0, rr_next.isfinite(), rr_next <= goal])
-        solved, flat, finite, converged = tests.tolist()
-        if solved:
-            return result(k, "converged")
-        if flat:
-            if k == 1:
-                p, r = p + d, r - Ad
-                watch(p)
-            return result(k, "negative curvature")
-        if not finite:
-            return result(k, "not finite")
-        p, r = p + alpha * d, r_next
-        watch(p)
-        if converged:
-            return result(k, "converged")
-        d, rr = r + (rr_next / rr) * d, rr_next
-    return result(max_iter, "iteration limit")
-
-
-class HessianFree(torch.optim.Optimizer):
+class HessianFree(WithoutGradScaler, CheckedOptimizer):
     """Damped Newton-CG with backtracking.
 
     `step(closure)` needs a closure that evaluates the network and does *not* call `backward`.
@@ -115,6 +44,8 @@ class HessianFree(torch.optim.Optimizer):
 
     differentiates_closure = True
     last: StepReport | None = None
+    _group_options = ()
+    _state_names = ("p",)
 
     def __init__(
         self,
@@ -126,13 +57,24 @@ class HessianFree(torch.optim.Optimizer):
         max_cg: int = 10,
         rtol: float = 0.1,
     ) -> None:
-        if curvature not in ("gauss-newton", "hessian"):
-            raise ValueError(f"curvature is 'gauss-newton' or 'hessian', not {curvature!r}.")
-        positive = {"lr": lr, "damping": damping, "max_cg": max_cg, "rtol": rtol}
-        for name, value in positive.items():
-            if not 0 < value < math.inf:
-                raise ValueError(f"{name} must be positive and finite, not {value}.")
-        super().__init__(params, {**positive, "curvature": curvature})
+        own = {"damping": damping, "max_cg": max_cg, "rtol": rtol, "curvature": curvature}
+        super().__init__(params, {"lr": lr, **own})
+
+    def _check_group(self, group: dict[str, Any]) -> None:
+        super()._check_group(group)
+        if group["curvature"] not in ("gauss-newton", "hessian"):
+            raise ValueError(
+                f"curvature is 'gauss-newton' or 'hessian', not {group['curvature']!r}."
+            )
+        for name in "lr", "damping", "max_cg", "rtol":
+            if not 0 < group[name] < math.inf:
+                raise ValueError(f"{name} must be positive and finite, not {group[name]}.")
+
+    def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:
+        if "p" in state:
+            size = sum(w.numel() for w in set(self.param_groups[0]["params"]))
+            require_shape(state["p"].shape, (size,))
+        return super()._import_state(state, x)
 
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         if self.param_groups:
@@ -142,23 +84,28 @@ class HessianFree(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Tensor:  # type: ignore[override]
         """Take one step, and return the loss before it."""
+        self._refuse_grad_scaler("Call optimizer.step(closure), and autocast to bfloat16.")
+        self._check_options()
         if closure is None:
             raise TypeError("HessianFree.step needs a closure that returns (loss, outputs).")
         group = self.param_groups[0]
         params, damping = list(dict.fromkeys(group["params"])), group["damping"]
         state = self.state[params[0]]
-        rewind = _random_rewinder(params[0].device)
+        rewind = random_rewinder(params[0].device)
 
         def loss() -> Tensor:
             rewind()  # A trial must see the dropout mask that the quadratic model was built on.
-            value = closure()
+            value = evaluate(closure)
             return value[0] if isinstance(value, tuple | list) else value
 
         if group["curvature"] == "hessian":
             B = hessian_operator(loss, params)
         else:
             B = gauss_newton_operator(closure, params)
-        guess = state["p"].to(B.dtype) if "p" in state else None
+        guess = None
+        if "p" in state:  # A parameter may have been frozen since that step.
+            pieces = zip(unflatten(state["p"].to(B.gradient), params), params, strict=True)
+            guess = flatten(piece * x.requires_grad for piece, x in pieces)
         cg = truncated_cg(
             B,
             B.gradient,
@@ -167,7 +114,8 @@ class HessianFree(torch.optim.Optimizer):
             max_iter=group["max_cg"],
             guess=guess,
         )
-        alpha, rho, trials = _backtrack(loss, params, B, cg, damping, group["lr"])
+        with keeping_running_statistics():
+            alpha, rho, trials = _backtrack(loss, params, B, cg, damping, float(group["lr"]))
         self.last = StepReport(damping, rho, alpha, B.products, trials, cg.reason)
 
         if alpha > 0:
@@ -176,8 +124,21 @@ class HessianFree(torch.optim.Optimizer):
             state.pop("p", None)
         if trials:
             factor = 4 if alpha == 0 else 2 / 3 if rho > 3 / 4 else 1 if rho >= 1 / 4 else 3 / 2
-            group["damping"] = min(max(damping * factor, _DAMPING_RANGE[0]), _DAMPING_RANGE[1])
+            damping = _unsmothered(B, cg, damping) or damping * factor
+            group["damping"] = min(max(damping, _DAMPING_RANGE[0]), _DAMPING_RANGE[1])
         return B.loss
+
+
+def _unsmothered(B: Curvature, cg: CGResult, damping: float) -> float | None:
+    """A lower damping, if this one dwarfs the curvature and hides the step's gain in rounding.
+
+    That happens when the loss is in small units. The usual rule would raise it for ever.
+    """
+    g = B.gradient.to(cg.value.dtype)
+    f0, value, length = torch.stack([B.loss, cg.value, g.norm()]).tolist()
+    hidden = -value < 10 * torch.finfo(B.loss.dtype).eps * abs(f0)
+    smothered = length**2 / damping < -2.02 * value  # The model is nearly that of λI alone.
+    return damping / 100 if hidden and smothered else None
 
 
 def _backtrack(
@@ -193,7 +154,8 @@ def _backtrack(
     Returns the accepted α (or 0), the first trial's ratio ρ, and the number of trials.
     """
     p = cg.p
-    f0, slope, value, pp = torch.stack([B.loss, B.gradient @ p, cg.value, p @ p]).tolist()
+    g, wide = B.gradient.to(cg.value.dtype), p.to(cg.value.dtype)
+    f0, slope, value, pp = torch.stack([B.loss, g.dot(wide), cg.value, wide.dot(wide)]).tolist()
     pBp = 2 * (value - slope) - damping * pp
     predicted = alpha * slope + alpha**2 * pBp / 2
     if not (math.isfinite(f0) and alpha * slope < 0):
@@ -205,7 +167,7 @@ def _backtrack(
         for trial in range(1, _HALVINGS + 1):
             for x, x0, piece in zip(params, start, pieces, strict=True):
                 x.copy_(x0.add(piece, alpha=alpha))
-            change = float(loss()) - f0
+            change = float(loss().detach()) - f0
             if trial == 1 and predicted < 0:
                 rho = change / predicted
             if accepted := -math.inf < change <= 1e-4 * alpha * slope:
@@ -217,17 +179,4 @@ def _backtrack(
         if not accepted:
             for x, x0 in zip(params, start, strict=True):
                 x.copy_(x0)
-
-
-def _random_rewinder(device: torch.device) -> Callable[[], None]:
-    """A function that puts PyTorch's random generators back as they are now."""
-    host_state = torch.get_rng_state()
-    gpu = torch.get_device_module(device) if device.type in ("cuda", "mps") else None
-    gpu_state = gpu.get_rng_state(device) if gpu else None
-
-    def rewind() -> None:
-        torch.set_rng_state(host_state)
-        if gpu:
-            gpu.set_rng_state(gpu_state, device)
-
-    return rewind
+        torch.clear_autocast_cache()

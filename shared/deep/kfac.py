@@ -1,23 +1,27 @@
 """K-FAC: natural gradient descent, with each layer's Fisher block taken as a Kronecker product."""
 
-import weakref
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import torch
+import torch.distributed as dist
 from torch import Tensor, nn
-from torch.nn import functional as F
+from torch.nn.parameter import is_lazy
+from torch.nn.utils.parametrize import is_parametrized
 from torch.optim.optimizer import ParamsT
 
-from shared.deep.fisher import _check_likelihood
+from shared.deep.checkpoints import check_shapes, require_shape
+from shared.deep.kronecker import Factors, Gatherer, Request, WeakCall
+from shared.deep.likelihoods import check_likelihood
 from shared.deep.links import _average, add_decay, scale_by_adam
 from shared.deep.matrix import _due, _eigh, _graft, _MatrixChain, _momentum
+from shared.deep.passes import evaluate
 
 __all__ = ["KFAC", "kronecker_factors"]
 
 _Dict = dict[str, Any]
-_Factors = dict[nn.Linear, tuple[Tensor, Tensor]]
-_Call = tuple[nn.Linear, Tensor, Tensor]  # A layer, its input and its output.
+_Hook = WeakCall  # Models that the first release pickled name it so.
 
 
 def kronecker_factors(
@@ -27,19 +31,31 @@ def kronecker_factors(
     *,
     exact: bool = True,
     seed: int = 0,
+    max_dim: int = 2048,
+    output: Callable[[Any], Tensor] | None = None,
 ) -> dict[str, tuple[Tensor, Tensor]]:
     """(A, S) for each linear layer, by name: kron(S, A) stands for the Fisher block of [W b].
 
     `exact` takes a backward pass for each output; otherwise one pass uses sampled labels.
     """
-    optimizer = KFAC(model, likelihood=likelihood, exact=exact, seed=seed)
+    optimizer = KFAC(
+        model, likelihood=likelihood, exact=exact, seed=seed, max_dim=max_dim, output=output
+    )
     try:
-        with torch.enable_grad():
-            model(inputs)
+        evaluate(lambda: model(inputs))
     finally:
-        optimizer._unhook()
-    found = optimizer._collect()
-    return {name: found[layer] for name, layer in model.named_modules() if layer in found}
+        optimizer._gatherer.unhook()
+    found, factors = optimizer._gatherer.latest, {}
+    for name, layer in model.named_modules():
+        if not isinstance(layer, nn.Linear):
+            continue
+        if layer in found and not found[layer].count:
+            raise ValueError(f"The factors of layer {name!r} hold NaN or infinity.")
+        if layer in found:
+            factors[name] = found[layer].A, found[layer].S
+        elif max(layer.weight.shape) > max_dim:
+            warnings.warn(f"Layer {name!r} is wider than max_dim, and is left out.", stacklevel=2)
+    return factors
 
 
 class KFAC(_MatrixChain):
@@ -50,7 +66,11 @@ class KFAC(_MatrixChain):
     as long as Adam's would be. Other tensors take AdamW's step, as do groups with
     `precondition=False` and layers with a side longer than `max_dim`. A bias that is in its
     weight's group is preconditioned with it. `params` defaults to all of the model's.
+    `output` picks the predictions from what the model returns, where that is not plain.
     """
+
+    _first_group_only = "likelihood", "exact", "factors_every", "seed"
+    _state_names = "kfac", "adam"
 
     def __init__(
         self,
@@ -70,62 +90,63 @@ class KFAC(_MatrixChain):
         likelihood: str = "categorical",
         exact: bool = False,
         seed: int = 0,
+        output: Callable[[Any], Tensor] | None = None,
     ) -> None:
         if not isinstance(model, nn.Module):
             raise TypeError("KFAC watches the layers, so pass the model, not model.parameters().")
-        _check_likelihood(likelihood)
+        if dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1:
+            message = "KFAC does not share its factors, so a model's replicas will drift apart."
+            warnings.warn(message, stacklevel=2)
+        self.model = model
         adam = {"betas": betas, "eps": eps, "weight_decay": weight_decay}
         own = {"damping": damping, "every": every, "rho": rho, "graft": graft, "max_dim": max_dim}
-        # These describe the whole model, and are read from the first group.
         whole = {"likelihood": likelihood, "exact": exact, "factors_every": factors_every}
         given = model.parameters() if params is None else params
         super().__init__(
             given, (), lr, precondition=True, seed=seed, steps=0, **adam, **own, **whole
         )
-        self._watch(model)
+        self._watch(output)
 
-    @torch.no_grad()
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
-        fresh = self._collect()
-        updates: dict[Any, Any] = {}
-        if not (self._seen or self.param_groups[0]["steps"]) and any(
-            layer.weight.grad is not None for layer in self._layers
-        ):
+    def _update(self) -> None:
+        fresh, whole = self._gatherer.take(), self.param_groups[0]
+        layers = {each: on for each, on in self._layers.items() if each.weight.grad is not None}
+        if layers and not (self._gatherer.has_seen_a_pass or whole["steps"]):
+            if not any(layer.weight.grad.any() for layer in layers):  # type: ignore[union-attr]
+                return  # torch.distributed.checkpoint steps on zeros, to make a state.
             raise RuntimeError("KFAC has seen no forward pass. Make it first, then call model(x).")
-        self.param_groups[0]["steps"] += 1
-        for layer, (h, params) in self._layers.items():
-            if layer.weight.grad is not None and layer.weight not in updates:
+        whole["steps"] += 1
+        updates: dict[Tensor, Tensor] = {}
+        for layer, (h, params) in layers.items():
+            if layer.weight not in updates:
                 updates |= self._natural(params, fresh.get(layer), h)
-        for h in self.param_groups:
-            for x in h["params"]:
-                if x.grad is None:
-                    continue
-                u = updates.get(x)
-                if u is None:
-                    u = scale_by_adam(x.grad.to_dense(), x, self._tick(x, "adam"), h)
-                x.sub_(add_decay(u, x, {}, h), alpha=h["lr"])
-        return loss
+        if whole["steps"] == 1 and not updates:
+            self._warn_of_no_layers()
+        for x, g, h in self._gradients():
+            u = updates[x] if x in updates else scale_by_adam(g, x, self._tick(x, "adam"), h)
+            x.sub_(add_decay(u, x, {}, h), alpha=float(h["lr"]))
 
     def _natural(
-        self, params: list[Tensor], fresh: tuple[Tensor, Tensor] | None, h: _Dict
+        self, params: list[Tensor], fresh: Factors | None, h: _Dict
     ) -> dict[Tensor, Tensor]:
         """The updates of a layer's weight and bias; none until it has factors."""
         W = params[0]
-        G = torch.column_stack([torch.zeros_like(x) if x.grad is None else x.grad for x in params])
+        G = torch.column_stack([self._gradient(x, h) for x in params])
         known = self.state[W].get("kfac", {})
-        if fresh and known and known["A"].shape != fresh[0].shape:
+        if fresh and known and known["A"].shape != fresh.A.shape:
             known.clear()  # The bias has been frozen or thawed.
         if not (fresh or (known and len(known["A"]) == G.shape[1])):
             return {}
         state = self._tick(W, "kfac")
-        for name, factor in zip("AS", fresh or (), strict=False):
-            _average(state, name, factor, h["rho"] if name in state else 0)
+        for bias in params[1:]:  # Tools for checkpoints expect each parameter to have a state.
+            self.state[bias]["with weight"] = True
+        if fresh:
+            for name, factor in ("A", fresh.A), ("S", fresh.S):
+                factor = factor.where(fresh.count > 0, state.get(name, factor))
+                _average(state, name, factor, h["rho"] if name in state else 0)
         if _due(state["t"], h["every"]):
             for name in "AS":
                 values, Q = _eigh(state[name])
-                state[f"values {name}"], state[f"Q {name}"] = values.to(W), Q.to(W)
+                state[f"values {name}"], state[f"Q {name}"] = values.to(G), Q.to(G)
         M, adam = _momentum(G, W, state, h)
         Q_A, Q_S = state["Q A"], state["Q S"]
         curvature = torch.outer(state["values S"], state["values A"]) + h["damping"]
@@ -138,139 +159,63 @@ class KFAC(_MatrixChain):
         state["t"] = state.get("t", 0) + 1
         return state
 
-    def _watch(self, model: nn.Module) -> None:
-        self.model, self._seen = model, False
-        self._linear = [layer for layer in model.modules() if isinstance(layer, nn.Linear)]
-        self._calls: list[_Call] | None = None
-        self._sums: _Factors = {}
-        self._counts: dict[nn.Linear, int] = {}
-        handles = [layer.register_forward_hook(_Hook(self._note)) for layer in self._linear]
-        handles.append(model.register_forward_pre_hook(_Hook(self._begin)))
-        handles.append(model.register_forward_hook(_Hook(self._end)))
-        self._unhook = weakref.finalize(self, _remove, handles)
+    def zero_grad(self, set_to_none: bool = True) -> None:
+        super().zero_grad(set_to_none)
+        self._gatherer.start_over()  # The factors go with the gradients, as after a skipped step.
+
+    def _watch(self, output: Callable[[Any], Tensor] | None) -> None:
+        self._gatherer = Gatherer(self.model, WeakCall(self._request), output)
+
+    def _request(self) -> Request | None:
+        h = self.param_groups[0]
+        if not _due(h["steps"] + 1, h["factors_every"]):
+            return None
+        # Seeded from the step count, so that a resumed run draws the same labels.
+        seed = hash((h["seed"], h["steps"], self._gatherer.added))
+        with_bias = {layer: len(params) == 2 for layer, (_, params) in self._layers.items()}
+        return Request(with_bias, h["likelihood"], h["exact"], seed)
 
     @property
     def _layers(self) -> dict[nn.Linear, tuple[_Dict, list[Tensor]]]:
         """For each layer to precondition, its group and the parameters that make up [W b]."""
         groups = {x: h for h in self.param_groups for x in h["params"] if x.requires_grad}
         layers = {}
-        for layer in self._linear:
-            h = groups.get(layer.weight)
+        for layer in self.model.modules():
+            # To read a computed weight would run its computation, such as spectral_norm's.
+            if not isinstance(layer, nn.Linear) or is_parametrized(layer, "weight"):
+                continue
+            h = None if is_lazy(layer.weight) else groups.get(layer.weight)
             if h and h["precondition"] and max(layer.weight.shape) <= h["max_dim"]:
                 layers[layer] = h, [x for x in (layer.weight, layer.bias) if groups.get(x) is h]
         return layers
 
-    def _begin(self, model: nn.Module, args: Any) -> None:
-        h = self.param_groups[0]
-        due = torch.is_grad_enabled() and _due(h["steps"] + 1, h["factors_every"])
-        self._calls = [] if due else None
+    def _warn_of_no_layers(self) -> None:
+        if any(h["precondition"] for _, _, h in self._gradients()):
+            warnings.warn(
+                "KFAC has factors for no layer, and so takes AdamW's step. It preconditions each "
+                "nn.Linear of the model that is among params, is called, and fits max_dim.",
+                stacklevel=6,
+            )
 
-    def _note(self, layer: nn.Linear, args: Any, output: Tensor) -> Tensor | None:
-        if self._calls is None or not (args and output.requires_grad):
-            return None
-        self._calls.append((layer, args[0].detach(), output))
-        return output.clone()  # The next operation may work in place.
+    def _check_group(self, group: _Dict) -> None:
+        super()._check_group(group)
+        check_likelihood(group["likelihood"])
 
-    def _end(self, model: nn.Module, args: Any, output: Any) -> None:
-        calls, self._calls = self._calls, None
-        if calls is None:
-            return
-        self._seen = True
-        z = getattr(output, "logits", output)
-        z = z[0] if isinstance(z, tuple | list) else z
-        if not isinstance(z, Tensor) or z.ndim == 0:
-            raise TypeError("KFAC needs a model that returns its predictions, not a loss.")
-        h, layers = self.param_groups[0], self._layers
-        # Seeded from the step count, so that a resumed run draws the same labels.
-        seed = hash((h["seed"], h["steps"], sum(self._counts.values())))
-        scores = _scores(z.detach(), h["likelihood"], h["exact"], seed)
-        with_bias = {layer: len(params) == 2 for layer, (_, params) in layers.items()}
-        calls = [call for call in calls if call[0] in layers]
-        for layer, (A, S) in _factors(z, scores, calls, with_bias).items():
-            old_A, old_S = self._sums.get(layer, (0, 0))
-            self._sums[layer] = old_A + A, old_S + S
-            self._counts[layer] = self._counts.get(layer, 0) + 1
+    def _check_room(self) -> None:
+        weights = [layer.weight for layer in self._layers]
+        self._require_factors([(W, n) for W in weights for n in W.shape], copies=3)
 
-    def _collect(self) -> _Factors:
-        """The mean factors of the forward passes since the last step."""
-        sums, counts, self._sums, self._counts = self._sums, self._counts, {}, {}
-        return {layer: (A / counts[layer], S / counts[layer]) for layer, (A, S) in sums.items()}
+    def _import_state(self, state: _Dict, x: Tensor) -> _Dict:
+        check_shapes(state.get("adam", {}), x)
+        if known := state.get("kfac"):
+            rows, columns = known["m"].shape
+            require_shape((rows, columns - (columns == x.shape[-1] + 1)), x.shape)
+        return super()._import_state(state, x)
 
     def __getstate__(self) -> _Dict:
-        return {**super().__getstate__(), "model": self.model}
+        return {**super().__getstate__(), "model": self.model, "_output": self._gatherer.output}
 
     def __setstate__(self, state: _Dict) -> None:
         super().__setstate__(state)
         if "model" in state:  # A copy; load_state_dict comes here too, without a model.
-            self._watch(state["model"])
-
-
-def _factors(
-    z: Tensor, scores: Iterable[Tensor], calls: list[_Call], with_bias: dict[nn.Linear, bool]
-) -> _Factors:
-    """A = mean of aaᵀ and S = Σ δδᵀ per prediction. Each use of a layer counts as an example."""
-    if not (calls and z.requires_grad and z.numel()):
-        return {}
-    S: dict[nn.Linear, Any] = {}
-    outputs = [output for _, _, output in calls]
-    for score in scores:
-        deltas = torch.autograd.grad(z, outputs, score, retain_graph=True, allow_unused=True)
-        for (layer, _, _), delta in zip(calls, deltas, strict=True):
-            if delta is not None and delta.numel():
-                S[layer] = S.get(layer, 0) + _gram(_rows(delta, layer))
-    factors = {}
-    for layer in S:
-        a = torch.cat([_rows(a, layer) for used, a, _ in calls if used is layer])
-        a = F.pad(a, (0, 1), value=1) if with_bias[layer] else a
-        factors[layer] = _gram(a) / len(a), S[layer] / z[..., 0].numel()
-    return factors
-
-
-def _rows(tensor: Tensor, layer: nn.Linear) -> Tensor:
-    return tensor.reshape(-1, tensor.shape[-1]).to(layer.weight.dtype)
-
-
-def _gram(rows: Tensor) -> Tensor:
-    if not rows.is_meta:  # Autocast would round the factors to half precision.
-        with torch.autocast(rows.device.type, enabled=False):
-            return rows.T @ rows
-    return rows.T @ rows
-
-
-def _scores(z: Tensor, likelihood: str, exact: bool, seed: int) -> Iterator[Tensor]:
-    """Vectors d for each prediction, such that Σ ddᵀ has the Fisher matrix in z as its mean."""
-    z = z.to(torch.promote_types(z.dtype, torch.float32))
-    u = torch.rand(z.shape, generator=torch.Generator().manual_seed(seed)).to(z)
-    signs = 2 * (u < 0.5).to(z) - 1
-    classes = torch.arange(z.shape[-1], device=z.device)
-    if likelihood == "categorical":
-        p = z.softmax(-1)
-        if not exact:
-            labels = (p.cumsum(-1)[..., :-1] <= u[..., :1]).sum(-1, keepdim=True)
-            yield p - (classes == labels).to(z)
-            return
-        # The signs cancel, on average, the terms between predictions that share a layer's row.
-        for c in range(len(classes)):
-            yield (signs * p.sqrt())[..., c, None] * (p - (classes == c).to(z))
-        return
-    d = signs if likelihood == "gaussian" else signs * (z.sigmoid() * (-z).sigmoid()).sqrt()
-    yield from (d * (classes == c) for c in range(len(classes))) if exact else [d]
-
-
-class _Hook:
-    """Calls a method without keeping its object alive. In a copy of the model it does nothing."""
-
-    def __init__(self, method: Callable[..., Any] | None = None) -> None:
-        self.method = weakref.WeakMethod(method) if method else None
-
-    def __call__(self, *args: Any) -> Any:
-        method = self.method and self.method()
-        return method(*args) if method else None
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Hook, ()
-
-
-def _remove(handles: list[Any]) -> None:
-    for handle in handles:
-        handle.remove()
+            self._watch(state.get("_output"))

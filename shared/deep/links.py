@@ -35,11 +35,11 @@ def add_decay(u: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
 
 
 def add_momentum(u: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
-    """Heavy ball: a decaying sum of the updates so far."""
+    """Heavy ball: a decaying sum of the updates so far. Nesterov's looks one step ahead."""
     if not h["momentum"]:
         return u
     state["sum"] = h["momentum"] * state.get("sum", 0.0) + u
-    return state["sum"]
+    return u + h["momentum"] * state["sum"] if h.get("nesterov") else state["sum"]
 
 
 def scale_by_sum_of_squares(u: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:

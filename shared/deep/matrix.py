@@ -5,16 +5,21 @@ every tensor in a group with `precondition=False`.
 """
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.parameter import is_lazy
 from torch.optim.optimizer import ParamsT
 
-from shared.deep.adaptive import Chain
+from shared.deep.chain import Chain
+from shared.deep.checkpoints import Twin
 from shared.deep.coefficients import CUBIC, QUINTIC
 from shared.deep.links import _average, add_decay, scale_by_adam
+from shared.deep.passes import without_autocast
+from shared.deep.room import require_room
+from shared.deep.settings import check_counts
+from shared.deep.vectors import magnitude
 
 __all__ = ["CUBIC", "QUINTIC", "Muon", "Shampoo", "inverse_root", "newton_schulz"]
 
@@ -25,12 +30,15 @@ _MUON_SCALES = {
 }
 
 
+@without_autocast()
 def inverse_root(M: Tensor, p: float, damping: float | Tensor = 0.0) -> Tensor:
     """(M + damping·I)^(−1/p), for a symmetric positive semidefinite M."""
     if M.ndim != 2 or M.shape[0] != M.shape[1]:
         raise ValueError(f"M must be a square matrix, not of shape {tuple(M.shape)}.")
     if not p > 0:
         raise ValueError(f"p must be positive, not {p}.")
+    _require_real(M)
+    M = M if M.is_floating_point() else M.to(torch.get_default_dtype())
     values, Q = _eigh(M)
     return (Q * (values + damping) ** (-1 / p) @ Q.T).to(M.dtype)
 
@@ -41,10 +49,12 @@ def newton_schulz(
     """Push every singular value of G towards 1, by matrix products alone. Zero stays zero."""
     if G.ndim != 2:
         raise ValueError(f"G must be a matrix, not of shape {tuple(G.shape)}.")
+    _require_real(G)
     if G.shape[0] > G.shape[1]:  # XXᵀ should be the smaller square.
         return newton_schulz(G.T, steps, coefficients).T
     a, b, c = coefficients
-    X = G / _or_one(G.norm())
+    X = G / magnitude(G)
+    X = X / _or_one(X.norm())
     for _ in range(steps):
         A = X @ X.T
         X = torch.addmm(X, torch.addmm(A, A, A, beta=b, alpha=c), X, beta=a)
@@ -54,9 +64,26 @@ def newton_schulz(
 class _MatrixChain(Chain):
     """A chain that also checks the settings of the matrix methods, in every group."""
 
-    def add_param_group(self, param_group: _Dict) -> None:
-        _check(self.defaults | param_group)
-        super().add_param_group(param_group)
+    _group_options: tuple[str, ...] = "maximize", "amsgrad"
+
+    def _check_group(self, group: _Dict) -> None:
+        super()._check_group(group)
+        own = {name: group[name] for name in self._settings()}
+        check_counts(own, "every", "factors_every", "max_dim", "ns_steps", "max_cg")
+        if not 0 < own.get("damping", 1) < math.inf:
+            raise ValueError(f"damping must be positive and finite, not {own['damping']}.")
+        if own.get("adjust_lr_fn", "original") not in _MUON_SCALES:
+            raise ValueError(
+                f"adjust_lr_fn must be one of {list(_MUON_SCALES)}, not {own['adjust_lr_fn']!r}."
+            )
+
+    def _require_factors(self, sides: list[tuple[Tensor, int]], copies: int) -> None:
+        """Require room for `copies` of a square of each side, and for decomposing the largest."""
+        for device in {x.device for x, _ in sides}:
+            squares = [n * n * max(4, x.element_size()) for x, n in sides if x.device == device]
+            what = f"{type(self).__name__}'s factors, of sides up to {max(n for _, n in sides):,},"
+            advice = "Lower max_dim, or give the largest layers a group with precondition=False."
+            require_room(copies * sum(squares) + 4 * max(squares), device, what, advice)
 
 
 class Shampoo(_MatrixChain):
@@ -84,6 +111,12 @@ class Shampoo(_MatrixChain):
         own = {"damping": damping, "every": every, "graft": graft, "max_dim": max_dim}
         super().__init__(params, (_shampoo, add_decay), lr, precondition=True, **adam, **own)
 
+    def _check_room(self) -> None:
+        groups = [h for h in self.param_groups if h["precondition"]]
+        tensors = [(x, h) for h in groups for x in h["params"] if not is_lazy(x) and x.ndim > 1]
+        sides = [(x, n) for x, h in tensors for n in x.shape if n <= h["max_dim"]]
+        self._require_factors([(x, n) for x, n in sides if x.requires_grad], copies=2)
+
 
 class Muon(_MatrixChain):
     """Step along the momentum, with its singular values brought near 1.
@@ -92,6 +125,12 @@ class Muon(_MatrixChain):
     `eps` serve the tensors that take AdamW's step. The other names are `torch.optim.Muon`'s, which
     always iterates in `bfloat16`.
     """
+
+    _twin = Twin(
+        {"momentum_buffer": (0, "m"), "exp_avg_sq": (0, "v"), "max_exp_avg_sq": (0, "largest v")},
+        {"ns_coefficients": QUINTIC},
+    )
+    _betas = 0.9, 0.99
 
     def __init__(
         self,
@@ -107,10 +146,29 @@ class Muon(_MatrixChain):
         betas: tuple[float, float] = (0.9, 0.99),
         eps: float = 1e-8,
     ) -> None:
-        adam = {"betas": betas, "eps": eps, "weight_decay": weight_decay}
+        # Not among the defaults: where PyTorch's schedulers find betas, they leave momentum alone.
+        self._betas = betas
+        adam = {"eps": eps, "weight_decay": weight_decay}
         own = {"momentum": momentum, "nesterov": nesterov, "ns_steps": ns_steps}
         more = {"adjust_lr_fn": adjust_lr_fn, "bfloat16": bfloat16, "precondition": True}
         super().__init__(params, (_muon, add_decay), lr, **adam, **own, **more)
+
+    def add_param_group(self, param_group: _Dict) -> None:
+        super().add_param_group(param_group)
+        param_group.setdefault("betas", self._betas)
+
+    def _settings(self) -> _Dict:
+        return {"betas": self._betas} | super()._settings()
+
+    def __getstate__(self) -> _Dict:
+        return {**super().__getstate__(), "_betas": self._betas}
+
+    def _import_group(self, group: _Dict) -> _Dict:
+        if "ns_steps" in group and "precondition" not in group:  # From torch.optim.Muon.
+            scale = group["adjust_lr_fn"] or "original"
+            group |= {"betas": self._betas, "eps": self.defaults["eps"], "adjust_lr_fn": scale}
+            group |= {"precondition": True, "bfloat16": True}
+        return super()._import_group(group)
 
 
 def _shampoo(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
@@ -132,6 +190,8 @@ def _shampoo(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
 
 def _muon(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
     if G.ndim < 2 or not (G.numel() and h["precondition"]):
+        if "max_momentum" in h:  # A scheduler cycles the momentum, and would cycle AdamW's β₁.
+            h = h | {"betas": (h["momentum"], h["betas"][1])}
         return scale_by_adam(G, x, state, h)
     M = state["m"] = state.get("m", torch.zeros_like(G)).lerp(G, 1 - h["momentum"])
     U = (G.lerp(M, h["momentum"]) if h["nesterov"] else M).flatten(1)
@@ -148,6 +208,7 @@ def _momentum(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> tuple[Tensor, Ten
 
 
 def _graft(direction: Tensor, length: Tensor) -> Tensor:
+    direction = direction / magnitude(direction)
     return direction * (length.norm() / _or_one(direction.norm()))
 
 
@@ -172,13 +233,6 @@ def _eigh(M: Tensor) -> tuple[Tensor, Tensor]:
     return values.to(M.device).clamp(min=0) * size, Q.to(M.device)
 
 
-def _check(h: Mapping[str, Any]) -> None:
-    for name in h.keys() & {"every", "factors_every", "max_dim", "ns_steps", "max_cg"}:
-        if not (isinstance(h[name], int) and h[name] >= 1):
-            raise ValueError(f"{name} must be a whole number, at least 1, not {h[name]!r}.")
-    if not 0 < h.get("damping", 1) < math.inf:
-        raise ValueError(f"damping must be positive and finite, not {h['damping']}.")
-    if h.get("adjust_lr_fn", "original") not in _MUON_SCALES:
-        raise ValueError(
-            f"adjust_lr_fn must be one of {list(_MUON_SCALES)}, not {h['adjust_lr_fn']!r}."
-        )
+def _require_real(M: Tensor) -> None:
+    if M.is_complex():
+        raise TypeError(f"The matrix must be real, not {M.dtype}.")

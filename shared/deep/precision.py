@@ -1,6 +1,7 @@
 """Training with 16-bit weights: a master copy, compensated updates, and loss scaling."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 from torch.optim import Optimizer
+
+from shared.deep.checkpoints import check_shapes
+from shared.deep.optimizer import CheckedOptimizer, Wrapper
+from shared.deep.passes import evaluate
 
 __all__ = ["KahanSGD", "LossScaler", "MasterWeights", "kahan_add"]
 
@@ -19,26 +24,29 @@ def kahan_add(total: Tensor, lost: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
     return new, owed - (new - total)
 
 
-class KahanSGD(Optimizer):
+class KahanSGD(CheckedOptimizer):
     """SGD that keeps, in the weights' own format, the part of each step that rounding lost."""
 
+    _state_names = ("lost",)
+    _allows_complex = True
+
     def __init__(self, params: Iterable[Any], lr: float) -> None:
-        if not 0 <= lr < math.inf:
-            raise ValueError(f"lr must be finite and not negative, not {lr}.")
         super().__init__(params, {"lr": lr})
 
-    @torch.no_grad()
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
-        for group in self.param_groups:
-            for p in group["params"]:
-                if p.grad is not None:
-                    state = self.state[p]
-                    lost = state["lost"] if state else torch.zeros_like(p)
-                    new, state["lost"] = kahan_add(p, lost, -group["lr"] * p.grad)
-                    p.copy_(new)
-        return loss
+    def _update(self) -> None:
+        for p, g, group in self._gradients():
+            state = self.state[p]
+            lost = state.get("lost", torch.zeros_like(p))
+            new, state["lost"] = kahan_add(p, lost, (-float(group["lr"]) * g).to(p.dtype))
+            p.copy_(new)
+
+    def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:
+        state = super()._import_state(state, x)
+        check_shapes(state, x)
+        return state
+
+    def _state_type(self, x: Tensor) -> torch.dtype:
+        return x.dtype
 
 
 @dataclass
@@ -61,7 +69,7 @@ class LossScaler:
             self.scale, self.clean = 2 * self.scale, 0
 
 
-class MasterWeights(Optimizer):
+class MasterWeights(Wrapper):
     """Runs `make(copies)`, any first-order optimizer, on fp32 copies of 16-bit parameters.
 
     With a `scaler`, call `backward` on `scaler.scale * loss`. A step then divides the gradients by
@@ -70,19 +78,61 @@ class MasterWeights(Optimizer):
 
     def __init__(
         self,
-        params: Iterable[Tensor],
-        make: Callable[[list[Tensor]], Optimizer],
+        params: Iterable[Any],
+        make: Callable[[list[Any]], Optimizer],
         scaler: LossScaler | None = None,
     ) -> None:
-        self.working = [p for p in params if p.requires_grad]
-        self.masters = [p.detach().to(torch.float32, copy=True) for p in self.working]
-        self.inner, self.scaler = make(self.masters), scaler
-        super().__init__(self.inner.param_groups, self.inner.defaults)
-        self.state = self.inner.state
+        self.working: list[Tensor] = []
+        self.masters: list[Tensor] = []
+        self._frozen: list[Tensor] = []
+        self.inner, self.scaler = make(self._copies(params)), scaler
+        super().__init__()
+
+    def _copies(self, params: Iterable[Any]) -> list[Any]:
+        """Tensors, named tensors or groups, with a new master in place of each trainable tensor."""
+        copies: list[Any] = []
+        for item in [params] if isinstance(params, Tensor) else params:
+            if isinstance(item, dict):
+                copies.append(item | {"params": self._copies(item["params"])})
+                continue
+            p = item[1] if isinstance(item, tuple) else item
+            if not isinstance(p, Tensor):
+                raise TypeError(f"Pass model.parameters(), not {type(p).__name__}.")
+            if p.is_complex():
+                raise TypeError("The parameters must be real, not complex.")
+            if not p.requires_grad:
+                self._frozen.append(p)
+                continue
+            master = p.detach().to(torch.promote_types(p.dtype, torch.float32), copy=True)
+            self.working.append(p)
+            self.masters.append(master)
+            copies.append((item[0], master) if isinstance(item, tuple) else master)
+        return copies
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        count = len(self.working)
+        try:
+            copies = self._copies([param_group])[0]
+            if not set(self.working[:count]).isdisjoint(self.working[count:]):
+                raise ValueError("Some parameters appear in more than one parameter group.")
+            self.inner.add_param_group(copies)
+        except Exception:
+            del self.working[count:], self.masters[count:]
+            raise
+        added = set(self.working[count:])
+        self._frozen = [p for p in self._frozen if p not in added]
+
+    @property
+    def _wrapped(self) -> Optimizer:
+        return self.inner
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("working", "masters", "inner", "scaler")}
-        return {**super().__getstate__(), **own}
+        names = "defaults", "working", "masters", "_frozen", "inner", "scaler"
+        return {name: getattr(self, name) for name in names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).setdefault("_frozen", [])  # The first release's pickles lack it.
+        super().__setstate__(state)
 
     def zero_grad(self, set_to_none: bool = True) -> None:
         for p in self.working:
@@ -90,15 +140,24 @@ class MasterWeights(Optimizer):
 
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
+        self._refuse_grad_scaler("Give MasterWeights a LossScaler, and call its step directly.")
+        loss = evaluate(closure)
+        if any(p.requires_grad for p in self._frozen):
+            warnings.warn(
+                "A parameter that was frozen when MasterWeights was made has no master copy, and "
+                "is not trained. Pass it to add_param_group.",
+                stacklevel=4,
+            )
         scale = self.scaler.scale if self.scaler else 1.0
         for p, master in zip(self.working, self.masters, strict=True):
+            # Where a weight was set from outside, as by loading or clamping, the master follows.
+            master.copy_(torch.where(master.to(p.dtype) == p, master, p))
             # Widen first: in fp16 the quotient would underflow again.
-            master.grad = None if p.grad is None else p.grad.float() / scale
+            master.grad = None if p.grad is None else p.grad.to(master.dtype) / scale
         finite = True
         if self.scaler:
-            flags = [m.grad.isfinite().all() for m in self.masters if m.grad is not None]
+            gradients = (m.grad.to_dense() for m in self.masters if m.grad is not None)
+            flags = [g.isfinite().all() for g in gradients]
             finite = not flags or bool(torch.stack(flags).all())
             self.scaler.update(finite)
         if finite:
@@ -106,6 +165,7 @@ class MasterWeights(Optimizer):
         for p, master in zip(self.working, self.masters, strict=True):
             p.copy_(master)
             master.grad = None
+        torch.clear_autocast_cache()
         return loss
 
     def state_dict(self) -> dict[str, Any]:
@@ -113,14 +173,17 @@ class MasterWeights(Optimizer):
         inner = self.inner.state_dict()
         return {"version": 1, "inner": inner, "masters": self.masters, "scaler": scaler}
 
+    @torch.no_grad()
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         if state_dict.get("version") != 1:
-            raise ValueError("This is not a version 1 state of MasterWeights.")
+            raise ValueError(
+                "This is not a version 1 state of MasterWeights. Load a plain optimizer's "
+                "checkpoint into `.inner`."
+            )
         if [m.shape for m in state_dict["masters"]] != [m.shape for m in self.masters]:
             raise ValueError("The saved master weights have other shapes than these parameters.")
         self.inner.load_state_dict(state_dict["inner"])
-        self.param_groups, self.state = self.inner.param_groups, self.inner.state
-        for master, saved in zip(self.masters, state_dict["masters"], strict=True):
-            master.copy_(saved)
+        for p, master, saved in zip(self.working, self.masters, state_dict["masters"], strict=True):
+            p.copy_(master.copy_(saved))
         if self.scaler:
             vars(self.scaler).update(state_dict["scaler"])

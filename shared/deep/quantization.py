@@ -2,14 +2,15 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
-from torch.optim import Optimizer
 
+from shared.deep.checkpoints import require_shape
+from shared.deep.optimizer import CheckedOptimizer
 from shared.memory import BLOCK
 
 __all__ = ["Adam8bit", "Quantized", "quantize", "rounded"]
@@ -45,6 +46,8 @@ def quantize(x: Tensor, bits: int = 8, block: int | None = BLOCK, power: float =
         raise ValueError(f"bits must be a whole number from 2 to 8, not {bits!r}.")
     if (block is not None and block < 1) or not power > 0:
         raise ValueError(f"block and power must be positive, not {block} and {power}.")
+    if x.is_complex():
+        raise TypeError(f"x must be real, not {x.dtype}.")
     flat = x.detach().float().flatten()
     block = max(1, min(block or len(flat), len(flat)))
     rows = F.pad(flat, (0, -len(flat) % block)).reshape(-1, block)
@@ -67,8 +70,10 @@ def rounded(model: nn.Module, bits: int, block: int | None = BLOCK) -> nn.Module
     return result
 
 
-class Adam8bit(Optimizer):
+class Adam8bit(CheckedOptimizer):
     """Adam whose averages are quantized between steps. `powers` are those for m and for v."""
+
+    _state_names = "m", "v"
 
     def __init__(
         self,
@@ -78,37 +83,25 @@ class Adam8bit(Optimizer):
         eps: float = 1e-8,
         powers: tuple[float, float] = (2, 4),
     ) -> None:
-        if not (lr >= 0 and eps >= 0 and all(0 <= beta < 1 for beta in betas)):
-            raise ValueError(f"Need lr ≥ 0, eps ≥ 0 and betas in [0, 1): {lr}, {eps}, {betas}.")
         super().__init__(params, {"lr": lr, "betas": betas, "eps": eps, "powers": powers})
 
-    @torch.no_grad()
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
-        for group in self.param_groups:
+    def _update(self) -> None:
+        for p, g, group in self._gradients():
             (beta1, beta2), (m_power, v_power) = group["betas"], group["powers"]
-            for p in group["params"]:
-                if p.grad is None:
-                    continue
-                state, g = self.state[p], p.grad.float()
-                m, v = (Quantized(*state[key]).restore() if state else 0.0 for key in "mv")
-                t = state["t"] = state.get("t", 0) + 1
-                m, v = beta1 * m + (1 - beta1) * g, beta2 * v + (1 - beta2) * g**2
-                m_hat, v_hat = m / (1 - beta1**t), v / (1 - beta2**t)
-                p.sub_(group["lr"] * m_hat / (v_hat.sqrt() + group["eps"]))
-                # Plain tuples, which torch.load accepts without trusting the file.
-                state["m"] = tuple(quantize(m, power=m_power))
-                state["v"] = tuple(quantize(v, power=v_power))
-        return loss
+            state, g = self.state[p], g.float()
+            m, v = (Quantized(*state[key]).restore() if key in state else 0.0 for key in "mv")
+            t = state["t"] = state.get("t", 0) + 1
+            m, v = beta1 * m + (1 - beta1) * g, beta2 * v + (1 - beta2) * g**2
+            m_hat, v_hat = m / (1 - beta1**t), v / (1 - beta2**t)
+            p.sub_(float(group["lr"]) * m_hat / (v_hat.sqrt() + group["eps"]))
+            # Plain tuples, which torch.load accepts without trusting the file.
+            state["m"] = tuple(quantize(m, power=m_power))
+            state["v"] = tuple(quantize(v, power=v_power))
 
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        # PyTorch would cast the codes and scales to each parameter's own type.
-        super().load_state_dict({**state_dict, "state": {}})
-        params = [p for group in self.param_groups for p in group["params"]]
-        for index, saved in state_dict["state"].items():
-            p = params[index]
-            self.state[p]["t"] = saved["t"]
-            for key in "mv":
-                codes, largest, *layout = saved[key]
-                self.state[p][key] = (codes.to(p.device), largest.to(p.device), *layout)
+    def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:
+        state = super()._import_state(state, x)
+        require_shape(Quantized(*state["m"]).shape, x.shape)
+        return state
+
+    def _state_type(self, x: Tensor) -> torch.dtype:
+        return torch.float32  # That of the blocks' scales.

@@ -1,16 +1,21 @@
 """Sharpness-aware minimization, around any first-order optimizer."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch.optim.optimizer import Optimizer
 
+from shared.deep.optimizer import Wrapper, working_type
+from shared.deep.passes import evaluate, keeping_running_statistics
+from shared.deep.precision import MasterWeights
+
 __all__ = ["SAM"]
 
 
-class SAM(Optimizer):
+class SAM(Wrapper):
     """Step with `base`, using the gradient at a point `radius` uphill of the weights.
 
     The two share their parameter groups and state, and a group may have its own `radius`.
@@ -19,51 +24,91 @@ class SAM(Optimizer):
     def __init__(self, base: Optimizer, radius: float = 0.05) -> None:
         if not isinstance(base, Optimizer):
             raise TypeError("SAM wraps an optimizer: SAM(torch.optim.SGD(params, lr), radius).")
-        super().__init__(base.param_groups, {**base.defaults, "radius": radius})
-        self.base, self.param_groups, self.state = base, base.param_groups, base.state
+        if isinstance(base, MasterWeights):
+            raise TypeError(
+                "SAM cannot move the 16-bit weights behind MasterWeights. Keep the weights in "
+                "float32, and use autocast."
+            )
+        self.base = base
+        super().__init__(radius=radius)
+        for group in self.param_groups:
+            self._adopt(group)
 
     @torch.no_grad()
-    def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        """`closure` computes one batch's loss, calls backward() and returns it. It runs twice."""
+    def step(
+        self,
+        closure: Callable[[], Any] | None = None,
+        *,
+        scaler: torch.amp.GradScaler | None = None,
+    ) -> Any:
+        """`closure` computes one batch's loss, calls backward() and returns it. It runs twice.
+
+        With a `scaler`, it calls `scaler.scale(loss).backward()`; call `scaler.update()` after.
+        """
+        self._refuse_grad_scaler("Call optimizer.step(closure, scaler=scaler) in its place.")
         if closure is None:
             raise TypeError("SAM needs step(closure), since it takes two gradients.")
         loss = self._differentiate(closure)
-        moved = [
-            (w, w.clone(), w.grad.to_dense(), group["radius"])
+        moves = {
+            w: (w.clone(), w.grad.to_dense().to(working_type(w)), self._uphill(group))
             for group in self.param_groups
             for w in group["params"]
             if w.grad is not None
-        ]
-        if not moved:
+        }
+        if not moves:
+            warnings.warn("SAM has no gradients. Does the closure call backward()?", stacklevel=4)
             return loss
-        length = torch.stack([g.norm() for _, _, g, _ in moved]).norm()
-        length = torch.where(length > 0, length, 1)
+        length = torch.stack([g.norm() for _, g, _ in moves.values()]).norm()
         try:
-            for w, _, g, radius in moved:
-                w.add_(g / length, alpha=radius)
-            self._differentiate(closure)
+            for w, (_, g, radius) in moves.items():
+                # After an overflow we stay put, so the second pass shows it to the scaler.
+                w.add_((g / length).nan_to_num(0, 0, 0), alpha=radius)
+            with keeping_running_statistics():
+                self._differentiate(closure)
         finally:
-            for w, before, _, _ in moved:
+            for w, (before, _, _) in moves.items():
                 w.copy_(before)  # Subtracting the move would leave rounding errors behind.
-        self.base.step()
+            torch.clear_autocast_cache()
+        if scaler:
+            scaler.step(self.base)
+        else:
+            self.base.step()
         return loss
 
     def _differentiate(self, closure: Callable[[], Any]) -> Any:
         self.zero_grad()
-        with torch.enable_grad():
-            return closure()
+        return evaluate(closure)
 
-    def add_param_group(self, param_group: dict[str, Any]) -> None:
-        radius = param_group.get("radius", self.defaults["radius"])
+    def _uphill(self, group: dict[str, Any]) -> float:
+        """The radius, signed so that the move makes the objective worse."""
+        radius = group.setdefault("radius", self.defaults["radius"])
+        return -radius if group.get("maximize") else radius
+
+    def _adopt(self, group: dict[str, Any]) -> None:
+        radius = group.setdefault("radius", self.defaults["radius"])
         if not 0 <= radius < math.inf:
             raise ValueError(f"radius must be finite and at least 0, not {radius}.")
-        super().add_param_group(param_group)
+        if group.get("adaptive") or ("rho" in group and "rho" not in self.defaults):
+            raise ValueError("This SAM has no adaptive form, and its rho is called radius.")
+
+    @property
+    def _wrapped(self) -> Optimizer:
+        return self.base
+
+    def zero_grad(self, set_to_none: bool = True) -> None:
+        self.base.zero_grad(set_to_none)
+
+    def add_param_group(self, param_group: dict[str, Any]) -> None:
+        self._adopt(param_group)
+        self.base.add_param_group(param_group)
+
+    def state_dict(self) -> dict[str, Any]:
+        return self.base.state_dict()
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.base.load_state_dict(state_dict)
-        self.param_groups, self.state = self.base.param_groups, self.base.state
-        for group in self.param_groups:  # A checkpoint of the base optimizer alone has none.
+        for group in self.param_groups:  # A checkpoint of the base optimizer alone has no radius.
             group.setdefault("radius", self.defaults["radius"])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "base": self.base}
+        return {"defaults": self.defaults, "base": self.base}

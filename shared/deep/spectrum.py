@@ -8,6 +8,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from shared.deep.krylov import Ritz, lanczos
+from shared.deep.passes import without_autocast
 from shared.deep.products import Matrix, Products, inner
 
 __all__ = ["Density", "Estimate", "hutchinson", "spectral_density"]
@@ -57,6 +58,7 @@ class Density:
         return self.total(lambda x: np.exp(-0.5 * ((t - x) / width) ** 2) / area)
 
 
+@without_autocast()
 def hutchinson(H: Matrix, probes: int = 100, *, seed: int = 0) -> Estimate:
     """The trace, as the mean of zᵀHz over vectors z of random signs."""
     A = Products(H, seed)
@@ -65,11 +67,18 @@ def hutchinson(H: Matrix, probes: int = 100, *, seed: int = 0) -> Estimate:
     return Estimate(A.read(torch.stack([inner(z, A(z)) for z in signs])))
 
 
-def spectral_density(H: Matrix, steps: int = 40, probes: int = 8, *, seed: int = 0) -> Density:
-    """Stochastic Lanczos quadrature. It costs steps × probes products, and stores steps vectors."""
+def spectral_density(
+    H: Matrix, steps: int = 40, probes: int = 8, *, seed: int = 0, reorthogonalize: bool = True
+) -> Density:
+    """Stochastic Lanczos quadrature. It costs steps × probes products, and stores steps vectors.
+
+    With `reorthogonalize=False` it stores none. Ghosts then share the weight of their eigenvalue.
+    """
     A = Products(H, seed)
     _check_probes(probes)
-    return Density(A.size, [lanczos(H, steps, start=A.signs()) for _ in range(probes)])
+    starts = (A.signs() for _ in range(probes))
+    runs = [lanczos(H, steps, start=z, reorthogonalize=reorthogonalize) for z in starts]
+    return Density(A.size, runs)
 
 
 def _check_probes(probes: int) -> None:

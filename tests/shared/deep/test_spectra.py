@@ -109,7 +109,8 @@ def test_there_is_no_absolute_threshold(dense, scale):
 
 
 def test_in_bfloat16_the_residual_admits_the_rounding(dense):
-    found = eigenpairs(network(dtype=torch.bfloat16))
+    with pytest.warns(UserWarning, match="16 bits"):
+        found = eigenpairs(network(dtype=torch.bfloat16))
     assert abs(found.values[0] - np.linalg.eigvalsh(dense)[-1]) < 3 * found.residuals[0] < 0.1
 
 

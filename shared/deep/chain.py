@@ -1,0 +1,103 @@
+"""An optimizer made of links, and how its state is saved."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import Tensor
+from torch.optim.optimizer import ParamsT
+
+from shared.deep import checkpoints
+from shared.deep.checkpoints import Twin
+from shared.deep.links import Link, scale_by_adam
+from shared.deep.optimizer import CheckedOptimizer, Group
+
+__all__ = ["Chain"]
+
+
+class Chain(CheckedOptimizer):
+    """Pass each gradient through `links` in turn, then step by −lr times the result."""
+
+    _state_names: Sequence[str] = ("links",)
+    _twin: Twin | None = None
+
+    def __init__(self, params: ParamsT, links: Sequence[Link], lr: float, **h: Any) -> None:
+        self.links = tuple(links)
+        super().__init__(params, {"lr": lr, **h})
+
+    def _update(self) -> None:
+        for x, u, group in self._gradients():
+            for transform, state in zip(self.links, self._link_states(x), strict=True):
+                state["t"] += 1
+                u = transform(u, x, state, group)
+            x.sub_(u, alpha=float(group["lr"]))
+
+    def _link_states(self, x: Tensor) -> list[dict[str, Any]]:
+        state = self.state[x]
+        if self._twin and "links" not in state and state.keys() & self._twin.names.keys():
+            # ZeroRedundancyOptimizer and others put a saved state in place without our help.
+            state = self.state[x] = self._import_state(state, x)
+        return state.setdefault("links", [{"t": 0} for _ in self.links])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "links": self.links}
+
+    def _known(self) -> set[str]:
+        fixed = self._twin.fixed if self._twin else {}
+        return {*super()._known(), *fixed, *(["amsgrad"] if scale_by_adam in self.links else [])}
+
+    def _check_group(self, group: Group) -> None:
+        super()._check_group(group)
+        self._check_fixed(group)
+
+    def _check_options(self) -> None:
+        super()._check_options()
+        for group in self.param_groups:
+            self._check_fixed(group)
+
+    def _check_fixed(self, group: Group) -> None:
+        for name, ours in self._twin.fixed.items() if self._twin else ():
+            given = group.get(name, ours)
+            given = tuple(given) if isinstance(given, list) else given
+            no_effect = name == "decoupled_weight_decay" and not group["weight_decay"]
+            if given != ours and not no_effect:
+                raise ValueError(
+                    f"{type(self).__name__} always has {name}={ours!r}, so it cannot honour "
+                    f"{name}={given!r}. Use the optimizer that does."
+                )
+
+    def _export(self, saved: dict[str, Any]) -> dict[str, Any]:
+        if twin := self._twin:
+            for index, state in saved["state"].items():
+                if "links" in state:
+                    own = {name: value for name, value in state.items() if name != "links"}
+                    saved["state"][index] = own | twin.their_state(state["links"])
+            usual = {"maximize": False, "foreach": None, **twin.fixed}
+            saved["param_groups"] = [usual | group for group in saved["param_groups"]]
+        return super()._export(saved)
+
+    def _import_group(self, group: Group) -> Group:
+        group = super()._import_group(group)
+        self._check_fixed(group)
+        for name in self._twin.fixed if self._twin else ():
+            group.pop(name, None)
+        return group
+
+    def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:
+        twin = self._twin
+        if twin and "links" not in state:
+            own = {name: state[name] for name in state.keys() - {"step", *twin.names}}
+            state = own | {"links": twin.our_state(state, len(self.links))}
+        state = super()._import_state(state, x)
+        if "links" not in state:
+            return state
+        links = state["links"]
+        if len(links) != len(self.links):
+            raise checkpoints.foreign(self, f"it has {len(links)} links, not {len(self.links)}")
+        kept = {(i, key) for i, link in enumerate(links) for key in link.keys() - {"t"}}
+        if twin and not kept <= set(twin.names.values()):
+            raise checkpoints.foreign(self, "its links are others, or are in another order")
+        # A user's own links may keep anything.
+        if all(getattr(link, "__module__", "").startswith("shared.") for link in self.links):
+            for link_state in links:
+                checkpoints.check_shapes(link_state, x)
+        return state
