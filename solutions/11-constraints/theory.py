@@ -52,6 +52,10 @@ marks = [(bottom, "bottom", "ink"), (clipped, "clipped", "bad"), (best, "best", 
 for point, name, hue in marks:
     ax.plot(*point, "o", markersize=8, color=viz.color(hue))
     ax.annotate(f"{name}, f = {bowl(point):.2f}", point, (-8, -3), textcoords="offset points", ha="right")
+viz.describe(
+    "A tilted bowl whose bottom lies outside a box. Clipping the bottom to the box gives f = 0.98, but a point higher "
+    "up the same wall has f = 0.63."
+)
 
 # %% [markdown]
 # With $x_1$ held at 1, the best $x_2$ is no longer $-0.5$. Clipping never finds that out. At the true solution a level
@@ -63,10 +67,10 @@ for point, name, hue in marks:
 projection_explorer()
 
 # %% [markdown]
-# **Try this.** Step through the iterations. The marble meets the wall and slides along it until the pull is
-# perpendicular to the wall, the only direction in which a wall can push. Drag the bottom of $f$ up to about $(2.4, 1.5)$:
-# now two walls share the load. Drag it inside the box, and no wall pushes at all. The rest of the theory is those three
-# pictures in symbols.
+# **Try this.** Press **Meet the wall**, and step through the iterations. The marble slides along the wall until the
+# pull is perpendicular to it, the only direction in which a wall can push. **Two walls** moves the bottom of $f$ up, so
+# that two walls share the load. **No wall** puts it inside the box. Drag the bottom yourself, and find where one case
+# turns into the next. The rest of the theory is those three pictures in symbols.
 #
 # ## One equation: Lagrange's multiplier
 #
@@ -97,6 +101,10 @@ for ax, x in zip(viz.figure(titles), np.array([[1.0, -1], [-1, -1], [1, 1]]), st
         ax.arrow(*tail, *0.7 * force, width=0.04, color=viz.color(hue), length_includes_head=True)
         beside = [-0.25, 0.15] if name == "∇c" else [0.25, -0.3]
         ax.text(*x + 0.75 * force + beside, name, color=viz.color(hue), ha="center")
+viz.describe(
+    "Three points on a circular constraint. Where the pull −g and the constraint's gradient are not parallel, f can "
+    "still fall. They are parallel at the minimum, with λ = 1, and at the maximum, with λ = −1."
+)
 
 # %% [markdown]
 # So the condition is necessary and not sufficient, just as $g = 0$ was. We can make it look exactly like $g = 0$. Define the
@@ -211,7 +219,11 @@ lams = np.linspace(0.3, 3, 200)
 right.plot(lams, -1 / lams - lams, color=viz.color("orange"), label="q(λ)")
 right.axhline(solved.fun, linestyle="--", color=viz.color("ink"), label="f*")
 right.set(xlabel="λ", ylabel="value", ylim=(-3.6, -1.6))
-right.legend();
+right.legend()
+viz.describe(
+    "The Lagrangian has a saddle at t = −1 and λ = 1. Beside it, the floor q(λ) rises to touch the least value, −2, "
+    "at λ = 1 and lies below it elsewhere."
+)
 
 # %% [markdown]
 # Darker is lower. At the solution neither player can gain by moving alone: it is a **saddle point**. That is why you cannot
@@ -254,6 +266,10 @@ for ax, (project, outline) in zip(panels, sets.values(), strict=True):
     ax.plot(*outline, color=viz.color("ink"))
     ax.plot(*cloud.T, ".", color=viz.color("muted"))
     ax.plot(*landed.T, ".", color=viz.color("blue"))
+viz.describe(
+    "Scattered points move to their nearest points in a box, a ball and a simplex. Points inside the box and the ball "
+    "stay put, and many land on the two corners of the simplex."
+)
 
 # %% [markdown]
 # ### The simplex, from the KKT conditions
@@ -302,7 +318,11 @@ ax = viz.figure("Projection changes only what is too large", xlabel="index", yla
 looks = [("muted", "o-"), ("blue", ".--"), ("red", ".-")]
 for (name, M), (hue, style) in zip(versions.items(), looks, strict=True):
     ax.plot(range(1, 9), np.linalg.svd(M, compute_uv=False), style, color=viz.color(hue), label=name)
-ax.legend();
+ax.legend()
+viz.describe(
+    "Eight singular values. Projection lowers the three that exceed 1 and keeps the others, while dividing the matrix "
+    "shrinks all eight."
+)
 
 # %% [markdown]
 # ## Projected gradient
@@ -360,7 +380,11 @@ for half in (10, 1, 0.3):
 viz.plot_convergence(
     errors, predicted={"bound": rate ** np.arange(200)}, ylabel="relative distance from x*",
     title="Never slower than the bound, and walls help",
-);
+)
+viz.describe(
+    "The distance from the solution falls in a straight line on a log scale, always below the bound. It falls faster "
+    "with 14 walls touched than with none, and fastest with 32."
+)
 
 # %% [markdown]
 # Walls can even help. Once the method has found which ones are active, it is gradient descent in the remaining variables, and
@@ -396,7 +420,11 @@ kept = minimize(bowl, walk[0], jac=bowl_grad, method="projected-gradient", bound
 right.plot([-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1], color=viz.color("ink"), linewidth=1)
 viz.plot_landscape(
     bowl, {"projected gradient": kept, "clipped g": walk}, bounds=[(-1.4, 3), (-1.7, 2)], ax=right
-);
+)
+viz.describe(
+    "Two failures. On a circle, two nearby starts end on opposite sides, at f = −0.5 and 0.5. In a box, projected "
+    "gradient stops at the wall, but a clipped gradient walks through it."
+)
 
 # %% [markdown]
 # ## Penalties
@@ -412,9 +440,9 @@ viz.plot_landscape(
 penalty_explorer()
 
 # %% [markdown]
-# **Try this.** The bottom of the valley lies outside the circle. Raise $\rho$ to 100, and it closes in on the solution. But the
-# valley is now so narrow that gradient descent, with a step short enough for its sides, is still far off after 200 steps. Can
-# you find any $\rho$ that gets within 0.001 of the solution?
+# **Try this.** The bottom of the valley lies outside the circle. Press **ρ = 10** and then **ρ = 100**, and it closes
+# in on the solution. But the valley is now so narrow that gradient descent, with a step short enough for its sides, is
+# still far off after 200 steps. Can you find any $\rho$ on the slider that gets within 0.001 of the solution?
 #
 # Both effects can be calculated. Let $J$ be the matrix whose rows are the $\nabla c_i$. At the minimiser of $Q$,
 #
@@ -444,6 +472,10 @@ left, right = viz.figure(["The violation falls as 1/ρ", "The condition number r
 for ax, name, pair in [(left, "|c|", (violations, 1 / rhos)), (right, "κ", (kappas, 1 + 2 * rhos))]:
     curves = [{"penalty": (rhos, y)} for y in pair]
     viz.plot_convergence(*curves, xlog=True, xlabel="ρ", ylabel=name, ax=ax)
+viz.describe(
+    "As the penalty ρ grows from 1 to 10,000, the violation falls as 1/ρ and the condition number rises in proportion "
+    "to ρ, both as predicted."
+)
 
 # %% [markdown]
 # Each further digit of accuracy multiplies $\kappa$ by ten. Raising $\rho$ in stages, and starting each from the last
@@ -462,8 +494,9 @@ for ax, name, pair in [(left, "|c|", (violations, 1 / rhos)), (right, "κ", (kap
 # > **Method of multipliers.** Start with $\lambda = 0$. Repeat: minimise $\mathcal L_\rho(\cdot, \lambda)$, starting from the
 # > last $x$; then set $\lambda \leftarrow \lambda - \rho\, c(x)$.
 #
-# **Run it by hand** in the explorer above, with $\rho = 2$. The read-out $\lambda - \rho c$ says 0.84, so move the $\lambda$
-# slider there. Now it says 0.97. At $\lambda = 1$ the bottom of the valley is *exactly* the solution, and $\kappa$ is only 5.
+# **Run it by hand** in the explorer above, after pressing Reset. The read-out $\lambda - \rho c$ says 0.84, so press
+# **λ = 0.84**. Now it says 0.97. At **λ = 1** the bottom of the valley is *exactly* the solution, and $\kappa$ is only
+# 5.
 
 # %%
 run = on_circle(rho=2, growth=1, inner_tol=1e-10, max_iter=4)
@@ -499,7 +532,11 @@ viz.plot_convergence(
     xlabel="round",
     ylabel="|λ − λ*|",
     title="A fixed ρ gives a linear rate, as predicted",
-);
+)
+viz.describe(
+    "The multiplier's error falls by a fixed factor in each round, parallel to the predicted lines. The larger ρ is, "
+    "from 0.5 to 10, the steeper the fall."
+)
 
 # %% [markdown]
 # ### When ρ is too small
@@ -521,7 +558,11 @@ for rho, hue in [(3.6, "bad"), (4, "muted"), (8, "good")]:
     ax.plot(guesses, "o-", color=viz.color(hue), label=f"ρ = {rho}")
 ax.axhline(-2, linestyle="--", color=viz.color("ink"), label="λ*")
 ax.set_xticks(range(5))
-ax.legend();
+ax.legend()
+viz.describe(
+    "The multiplier over four rounds. With ρ = 3.6 it swings ever wider, with ρ = 4 it swings between 0 and −4, and "
+    "with ρ = 8 it settles at the true value, −2."
+)
 
 # %% [markdown]
 # So in practice, as in the library, $\rho$ is multiplied by ten whenever a round fails to cut the violation to a quarter.
@@ -603,7 +644,11 @@ ax.fill_between(
     ends, (-1 - b - w1 * ends) / w2, (1 - b - w1 * ends) / w2, color=viz.color("muted"), alpha=0.2
 )
 ax.plot(*features[support].T, "o", markersize=11, fillstyle="none", color=viz.color("ink"), label="λ > 0")
-ax.legend(loc="lower right");
+ax.legend(loc="lower right")
+viz.describe(
+    "The widest empty strip between Gentoo penguins and the others, by bill depth and body mass. Only three birds "
+    "touch the strip, and only they have positive multipliers."
+)
 
 # %% [markdown]
 # By complementarity, only birds that touch the strip can push on it. They are the *support vectors*; delete all the others and

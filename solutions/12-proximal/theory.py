@@ -44,6 +44,7 @@ panels = viz.figure(
 for ax, w, hue in zip(panels, [ridge, sparse], ["muted", "blue"], strict=True):
     ax.bar(range(n), w, color=viz.color(hue))
     ax.set_ylim(-0.12, 0.18)
+viz.describe("The weights of 30 measurements. Ridge makes all of them nonzero, and the lasso only 7.")
 
 # %% [markdown]
 # Why zeros? Whatever $w^\star$ is, no point with a smaller or equal $\|w\|_1$ can have a smaller $f$, or it would have a smaller
@@ -54,9 +55,10 @@ for ax, w, hue in zip(panels, [ridge, sparse], ["muted", "blue"], strict=True):
 lasso_explorer()
 
 # %% [markdown]
-# **Try this.** Slide $\lambda$ up from 0. The solution rides on a side of the shrinking diamond, reaches its corner at
-# $\lambda = 0.84$, and *stays* there. Watch $g$ as you go: while a weight is nonzero, its slope is exactly $\lambda$ in size.
-# Drag the least-squares point about, and see how much of the plane leads to a corner. Then switch to ridge, and try to get a zero.
+# **Try this.** Press **On a side**, and slide $\lambda$ up. The solution rides on a side of the shrinking diamond. It
+# is **At the corner** when $\lambda = 0.84$, and **Still at the corner** long after. Watch $g$ as you go: while a
+# weight is nonzero, its slope is exactly $\lambda$ in size. Drag the least-squares point about, and see how much of the
+# plane leads to a corner. Then press **Ridge**, and try to get a zero.
 #
 # ## Slopes at a kink
 #
@@ -76,7 +78,11 @@ left, right = viz.figure(
 )
 left.plot(grid, np.outer(grid, np.linspace(-0.75, 0.75, 7)), color=viz.color("subgradient"), linewidth=0.9)
 left.plot(grid, abs(grid), color=viz.color("ink"))
-right.plot([-2, 0, 0, 2], [-1, -1, 1, 1], color=viz.color("subgradient"));
+right.plot([-2, 0, 0, 2], [-1, -1, 1, 1], color=viz.color("subgradient"))
+viz.describe(
+    "A fan of lines passes under the kink of the absolute value. Their slopes, from −1 to 1, fill the jump in its "
+    "derivative at zero."
+)
 
 # %% [markdown]
 # Put $u = 0$ in the definition, and it says that $x$ is a minimiser. So $0 \in \partial F(x)$ replaces $g = 0$. For $F = f + h$
@@ -130,7 +136,11 @@ viz.plot_convergence({"subgradient": error}, {"subgradient": bound}, xlog=True, 
 idle = np.argmin(abs(lasso.grad(best.x)))
 assert best.x[idle] == 0
 right.plot(range(1900, 2001), slow.path[1900:, idle], ".-", color=viz.color("subgradient"), linewidth=0.7)
-right.set(xlabel="iteration", ylabel="weight");
+right.set(xlabel="iteration", ylabel="weight")
+viz.describe(
+    "The subgradient method's error falls slowly, below its bound, and is still above 0.0001 after 2,000 steps. A "
+    "weight that should be zero keeps jumping from one side of zero to the other."
+)
 
 # %% [markdown]
 # At this $\lambda$, 0.01, the solution has 18 zeros, and after 2,000 steps this method has none. It keeps stepping over the kink.
@@ -167,7 +177,11 @@ right.plot(grid, proximal.soft_threshold(grid, 1), color=viz.color("blue"), labe
 right.plot(grid, grid / 2, color=viz.color("muted"), label="h = z²/2")
 right.set(xlabel="v", ylabel="prox(v), for α = 1")
 left.legend()
-right.legend();
+right.legend()
+viz.describe(
+    "For v = 0.6 the proximal problem has its minimum at the kink, and for v = 1.8 at 0.8. So the soft threshold is "
+    "zero for all v from −1 to 1, while a squared penalty only halves v."
+)
 
 # %% [markdown]
 # Many useful terms have an operator as cheap as this one.
@@ -271,6 +285,10 @@ for ax, problem, solution in zip(panels, [lasso, hard], [best.x, np.ones(60)], s
 slopes = [np.polyfit(np.log(k[50:]), np.log(error[50:]), 1)[0] for error in measured[1].values()]
 assert np.allclose(slopes, [-1, -2], atol=0.1) and (np.diff(measured[0]["FISTA"]) > 0).any()
 print("Slopes on the hard problem: ISTA {:.2f}, FISTA {:.2f}".format(*slopes))
+viz.describe(
+    "FISTA's error falls faster than ISTA's. On the tumours both are well under their bounds, and FISTA ripples. On a "
+    "hard problem their log-log slopes are −1 for ISTA and −2 for FISTA."
+)
 
 # %% [markdown]
 # On the hard problem the exponents are just as predicted. On real data both methods end by doing far better: once they have found
@@ -293,6 +311,10 @@ panels = viz.figure(["Restarts remove the ripples", "At α = 1.6/L, only ISTA su
 for ax, runs in zip(panels, [steady, bold], strict=True):
     errors = {name: run.values - best.fun for name, run in runs.items()}
     viz.plot_convergence({name: e[e > 1e-14] for name, e in errors.items()}, ylabel="F − F*", ax=ax)
+viz.describe(
+    "With restarts FISTA loses its ripples, and reaches 1e-14 in under 300 iterations. With a step of 1.6/L it blows "
+    "up, while ISTA still converges."
+)
 
 # %% [markdown]
 # ## One coordinate at a time
@@ -342,7 +364,11 @@ viz.plot_landscape(
 )
 right.errorbar(*stuck, xerr=0.7, yerr=0.7, marker="o", color=viz.color("bad"), label="stuck")
 right.plot(1, 1, "*", markersize=11, color=viz.color("ink"), label="minimum")
-right.legend();
+right.legend()
+viz.describe(
+    "Coordinate descent's error follows its predicted rate, which is slow when the correlation is 0.95. On a function "
+    "with a diagonal crease it sticks far from the minimum, since no axis leads down."
+)
 
 # %% [markdown]
 # ### Blocks
@@ -371,6 +397,10 @@ for ax, nonzero in zip(panels, kept, strict=True):
     ax.set_xticks(range(3), ["mean", "standard error", "worst"])
     ax.set_yticks(range(10), quantities)
     ax.set(xlabel="nonzero weights at λ = 0.1", xlim=(-0.5, 2.5), ylim=(9.5, -0.5))
+viz.describe(
+    "Ten quantities, each measured in three ways. The lasso keeps four single weights. The group lasso keeps three "
+    "whole rows: radius, texture and concave points."
+)
 
 # %% [markdown]
 # ## ADMM
@@ -431,7 +461,11 @@ assert min(counts[0], counts[-1]) > 8 * counts.min()
 left, right = viz.figure(["ADMM's steps shrink faster than promised", "A poor ρ costs ten times the work"])
 promise = V[0] / np.arange(1, run.nit + 1)
 viz.plot_convergence({"ADMM": moves}, {"ADMM": promise}, xlog=True, ylabel="squared length of step", ax=left)
-viz.plot_convergence({"ADMM": (rhos, counts)}, xlog=True, xlabel="ρ", ylabel="iterations needed", ax=right);
+viz.plot_convergence({"ADMM": (rhos, counts)}, xlog=True, xlabel="ρ", ylabel="iterations needed", ax=right)
+viz.describe(
+    "ADMM's steps shrink faster than the bound promises. It needs about 60 iterations at ρ = 0.1, and ten times as "
+    "many at either end of the range from 0.01 to 3."
+)
 
 # %% [markdown]
 # A large $\rho$ ties $x$ so tightly to $z$ that neither can move. A small one lets them disagree, and $u$ takes long to build up. Here are
@@ -441,9 +475,10 @@ viz.plot_convergence({"ADMM": (rhos, counts)}, xlog=True, xlabel="ρ", ylabel="i
 lasso_race()
 
 # %% [markdown]
-# **Try this.** Set the correlation to 0. ISTA and coordinate descent finish in one step: the solution is just a soft threshold. At
-# 0.99, only FISTA gets near the star in 60 steps. Go back to 0.9, and move $\rho$ to each end of its range. Throughout, notice what
-# the paths do on meeting an axis: they tend to run along it for a while, even if it is the wrong one.
+# **Try this.** With **No correlation**, ISTA and coordinate descent finish in one step: the solution is just a soft
+# threshold. With **Correlation 0.99**, only FISTA gets near the star in 60 steps. **Small ρ** and **Large ρ** both slow
+# ADMM down. Then drag the start, and notice what the paths do on meeting an axis: they tend to run along it for a
+# while, even if it is the wrong one.
 #
 # ## Knowing when to stop
 #
@@ -484,7 +519,11 @@ left, right = viz.figure(["The gap is a safe overestimate", "Four methods, one c
 sweeps = runs["coordinate descent"]
 both = {"duality gap": sweeps.errors[:130], "true error": sweeps.values[:130] - best.fun}
 viz.plot_convergence(both, xlabel="sweep of coordinate descent", ylabel="error in F", ax=left)
-viz.plot_convergence({name: run.errors[:400] for name, run in runs.items()}, ylabel="duality gap", ax=right);
+viz.plot_convergence({name: run.errors[:400] for name, run in runs.items()}, ylabel="duality gap", ax=right)
+viz.describe(
+    "The duality gap stays above the true error as both fall. Coordinate descent brings the gap to 1e-8 first, then "
+    "ADMM, then FISTA with restarts, while ISTA is still near 0.001 after 400 iterations."
+)
 
 # %% [markdown]
 # Coordinate descent needs the fewest passes here, with nothing to tune, though ADMM with its best $\rho$ needed fewer still.
@@ -506,6 +545,10 @@ for j, hue in zip(np.flatnonzero(path[5]), ["blue", "orange", "green"], strict=T
 ax.invert_xaxis()
 ax.legend(loc="lower left")
 assert np.corrcoef(tumours.column("worst_radius"), tumours.column("worst_perimeter"))[0, 1] > 0.99
+viz.describe(
+    "Lasso weights leave zero one after another as λ falls. Worst perimeter comes in early, and returns to zero when "
+    "worst radius takes over."
+)
 
 # %% [markdown]
 # Perimeter comes in early, and then hands over to radius. Their correlation is above 0.99, and the lasso has little reason to pay for
@@ -562,7 +605,11 @@ for ax, w, hue in zip(panels, [shortest, recovered], ["muted", "blue"], strict=T
     ax.plot(
         np.flatnonzero(truth), truth[truth != 0], "o", fillstyle="none", color=viz.color("ink"), label="truth"
     )
-panels[1].legend();
+panels[1].legend()
+viz.describe(
+    "A signal with 8 spikes among 200 entries. The shortest perfect fit spreads small values everywhere and misses "
+    "the spikes. The lasso finds all 8, each a little too short."
+)
 
 # %% [markdown]
 # This is **compressed sensing**. Each estimate falls a little short of the truth, since the threshold shrinks what it keeps; if that

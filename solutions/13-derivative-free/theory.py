@@ -44,7 +44,11 @@ left.plot(t, box([t, 0 * t]))
 left.set(xlabel="$x_1$", ylabel="f", xticks=[-0.002, 0, 0.002])
 left.ticklabel_format(useOffset=False)
 paths = {"Nelder–Mead": by_values, "BFGS": [by_slopes.x]}
-viz.plot_landscape(himmelblau, paths, bounds=[(-1, 5), (-1, 4)], ax=right);
+viz.plot_landscape(himmelblau, paths, bounds=[(-1, 5), (-1, 4)], ax=right)
+viz.describe(
+    "Seen close up, the rounded function is a staircase. On its map BFGS never leaves the start, while Nelder–Mead "
+    "walks to the minimum at (3, 2)."
+)
 
 # %% [markdown]
 # A tiny step sees only a flat stair. With noise in place of rounding it would see a wild slope. The cure is to compare points that are
@@ -75,7 +79,11 @@ assert (slopes <= 30 * hs / 2).all()
 viz.plot_convergence(
     {"at each failure": (hs, slopes)}, {"Lh/2": (hs, 30 * hs / 2)}, xlog=True, xlabel="step h",
     ylabel="max |gᵢ|", title="The step bounds a gradient that was never computed",
-);
+)
+viz.describe(
+    "At each failure of compass search, the largest entry of the gradient lies below the line Lh/2, and so falls in "
+    "proportion to the step h."
+)
 
 # %% [markdown]
 # So the size of the pattern can stand in for the gradient as a stopping rule. But a compass cannot turn, and in a tilted ravine it must
@@ -90,9 +98,10 @@ viz.plot_convergence(
 simplex_explorer()
 
 # %% [markdown]
-# **Try this.** Step through the iterations from 0. The triangle grows while the going is good, and folds up once it surrounds the pit.
-# On Rosenbrock, see it stretch into a needle that lies along the valley. On Rastrigin, compare first edges of 0.1 and 3: a large simplex
-# steps over ripples that trap a small one.
+# **Try this.** Step through the iterations, and watch the triangle. **It grows** while the going is good, and
+# **It folds up** once it surrounds the pit. On Rosenbrock it becomes **A needle** that lies along the valley. On
+# Rastrigin, compare **Small, on ripples** with **Large, on ripples**: a large simplex steps over pits that trap a small
+# one. Drag the start to see how much of that is luck.
 #
 # Sort the vertices so that $f_0 \le f_1 \le \dots \le f_n$. Let $c$ be the **centroid**, or average, of all but the worst. Every candidate lies
 # on the line from the worst vertex through $c$:
@@ -145,6 +154,10 @@ for run, ax in zip(runs, viz.figure(["It collapses on a slope", "A compass check
         ax.fill(*step.notes["simplex"].T, fill=False, color=viz.color("Nelder–Mead"))
     ax.plot(*run.x, "o", color=viz.color("ink"), label="where it stops")
     ax.legend()
+viz.describe(
+    "Nelder–Mead's triangles flatten and collapse at the origin, which is on a slope. With a compass check they open "
+    "again and reach the minimum at (0, −0.5)."
+)
 
 # %% [markdown]
 # The triangle vanishes at the origin, where the gradient is $(0, 1)$, and the textbook method declares success. A small simplex, unlike a small
@@ -168,6 +181,10 @@ classical, gentler, slopes = (calls[-1] for _, calls in cost.values())
 assert classical > gentler > 2 * slopes
 ax = viz.plot_convergence(
     cost, xlabel="variables, n", ylabel="calls of f", title="If f is smooth and n is not tiny, use gradients"
+)
+viz.describe(
+    "The calls of f grow with the number of variables. At 16 variables classical Nelder–Mead needs the most, Gao and "
+    "Han's constants under half as many, and BFGS by differences the fewest."
 )
 
 # %% [markdown]
@@ -197,7 +214,11 @@ ax = viz.plot_convergence(
     measured, predicted, xlog=True, xlabel="draws, N", ylabel="median of f − f*",
     title="In 8 dimensions, each digit costs 10,000 times the draws",
 )
-ax.legend(loc="upper left", bbox_to_anchor=(1, 1));
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+viz.describe(
+    "Random search follows its predicted rates. After 2,000 draws the gap is about 1e-7 in one dimension, but still "
+    "about 0.4 in eight."
+)
 
 # %% [markdown]
 # Random points are good at finding a region and hopeless at polishing. So let Nelder–Mead polish each one. With **restarts**, a draw need only
@@ -263,6 +284,10 @@ for T, ax in zip([1, 0.25], panels, strict=True):
     ax.hist(walk.path, 40, density=True, color=viz.color("annealing"), label="time spent")
     ax.plot(grid, law / np.trapezoid(law, grid), "--", color=viz.color("ink"), label="predicted")
     ax.legend()
+viz.describe(
+    "The time that a walker spends in two pits matches the predicted density. At T = 1 it visits both, and at T = "
+    "0.25 it stays almost wholly in the deeper one."
+)
 
 # %% [markdown]
 # As $T \to 0$, all of $\pi$ gathers at the global minimum. So why not start cold? Because "in the long run" hides the time needed to climb out of a
@@ -290,9 +315,10 @@ viz.table(cooled)
 annealing_explorer()
 
 # %% [markdown]
-# **Try this.** Set the cooling to 1, and the walker never settles. Put it back, set the width to 0.02 and the first $T$ to 0.01, and it is trapped by
-# the first pit. Now keep it that cold, and return the width to 0.1. It finds the deepest pit with no heat at all! Those steps are about as long as
-# the gap between pits, so it can jump where it cannot climb. The proposal matters at least as much as the schedule.
+# **Try this.** Press **Never cool**, and the walker never settles. With **Cold, short steps** it is trapped by a nearby
+# pit. But with **Cold, long steps** it finds the deepest pit with no heat at all! Those steps are about as long as the
+# gap between pits, so it can jump where it cannot climb. The proposal matters at least as much as the schedule. Change
+# the seed, under More, to check that this is not luck.
 #
 # ### A fair race
 #
@@ -325,6 +351,10 @@ for f, ax in zip([rastrigin.f, lambda x: rastrigin.f(turn @ x)], panels, strict=
     viz.plot_bands(best, range(1, 1001), xlabel="calls of f", ylabel=spread, ax=ax)
     medians.append([np.median(rows[:, -1]) for rows in best.values()])
 assert 10 * medians[0][2] < min(medians[0][:2]) and max(medians[1]) < 2.5 * min(medians[1])
+viz.describe(
+    "On Rastrigin's function, annealing ends over ten times lower than random search and restarts. When the landscape "
+    "is turned, the three methods end level."
+)
 
 # %% [markdown]
 # On the left annealing looks like magic. But Rastrigin's function is a *sum* of functions of one variable, so moving one coordinate at a time solves
@@ -340,10 +370,11 @@ assert 10 * medians[0][2] < min(medians[0][:2]) and max(medians[1]) < 2.5 * min(
 bayesian_explorer()
 
 # %% [markdown]
-# **Try this.** Step through from iteration 0. The band pinches shut at each value seen, and the next point goes where the band reaches well below the
-# best value so far. Choose the rule "lowest mean", and the search never leaves its first point; "most uncertain" maps everything and polishes nothing.
-# Go back to expected improvement, which we derive below, and try the length $\ell$, which says how far the model trusts a value to reach.
-# At $\ell = 1$ the model is sure of itself, and wrong. At $\ell = 0.01$ each value teaches it almost nothing.
+# **Try this.** Step through from iteration 0, or jump **To the end**. The band pinches shut at each value seen, and the
+# next point goes where the band reaches well below the best value so far. That rule is expected improvement, which we
+# derive below. With **Lowest mean** the search never leaves its first point; **Most uncertain** maps everything and
+# polishes nothing. The length $\ell$ says how far the model trusts a value to reach. With a **Long ℓ** the model is
+# sure of itself, and wrong. With a **Short ℓ** each value teaches it almost nothing.
 #
 # ### The model
 #
@@ -456,7 +487,11 @@ assert all(np.median(rows[:, -1]) < 0.03 for rows in broad.values())
 
 left, right = viz.figure(["Himmelblau: the model pays", "Tuning α and β: chance does as well"])
 viz.plot_bands(narrow, range(1, 31), xlabel="calls of f", ylabel=spread, ax=left)
-viz.plot_bands(broad, range(1, 26), xlabel="training runs", ylabel="log(best loss / least possible)", ax=right);
+viz.plot_bands(broad, range(1, 26), xlabel="training runs", ylabel="log(best loss / least possible)", ax=right)
+viz.describe(
+    "On Himmelblau's function, Bayesian optimization ends over ten times lower than random search in 30 calls. In "
+    "tuning a classifier's α and β, the two do about equally well."
+)
 
 # %% [markdown]
 # Where the good points are few, the model finds them far sooner. But this classifier trains well over a broad range of settings, so $p$ is large, and the typical

@@ -60,6 +60,10 @@ for ax, w in zip(axes, (far, best), strict=True):
         ax.plot(*np.transpose([w, w - 0.4 * g]), color=viz.color("SGD"), linewidth=1, alpha=0.7)
     ax.annotate("", w - 0.4 * penguins.grad(w), w, arrowprops={"arrowstyle": "-|>", "lw": 2})
     ax.set(xlabel="flipper weight", ylabel="bill weight", xlim=(-1.4, 2.2), ylim=(-1.2, 1.4))
+viz.describe(
+    "The steps that single examples suggest. Far from the minimiser most point roughly along the true downhill "
+    "direction. At the minimiser they point every way, and cancel."
+)
 
 # %% [markdown]
 # On the left, almost any one penguin gives useful advice, at $1/N$ of the cost of the true gradient (the arrow). On the right the
@@ -104,11 +108,10 @@ assert w == 0.6875
 sgd_explorer()
 
 # %% [markdown]
-# Things to try:
-#
-# 1. Lower $\alpha$ from 0.1 to 0.02. The cloud around the minimiser shrinks, but the path takes longer to reach it.
-# 2. Go back to 0.1, and raise $B$ to 16. The cloud shrinks again, and no steps are lost. What did that cost?
-# 3. Set $\alpha = 1.1$, just under the limit $2/L$ of chapter 1. With $B = 256$ the path is stable. With $B = 1$ it is thrown off the map.
+# **Try this.** Press **Smaller α**. The cloud around the minimiser shrinks, but the path takes longer to reach it. With
+# a **Larger batch** the cloud shrinks too, and no steps are lost. What did that cost? Last, take a rate just under the
+# limit $2/L$ of chapter 1. With **α = 1.1, B = 256** the path is stable. With **α = 1.1, B = 1** it is thrown off the
+# map.
 #
 # ## The noise floor
 #
@@ -155,7 +158,11 @@ for B, hue in {1: "wine", 8: "pink", 64: "sky"}.items():
     right.loglog(alphas / B, heights, "o", color=viz.color(hue), label=f"B = {B}")
 right.plot([2e-4, 0.4], floor(np.array([2e-4, 0.4]), 1), "--", color=viz.color("ink"), label="ασ²/4B")
 right.set(xlabel="α / B", ylabel="mean gap at the end")
-right.legend();
+right.legend()
+viz.describe(
+    "With a smaller rate the mean gap falls more slowly, but levels off at a lower floor. The floors for batches of "
+    "1, 8 and 64 lie close to one predicted line, proportional to α/B."
+)
 
 # %% [markdown]
 # The dashed predictions hold over three decades. The largest rates sit above the line, where $\alpha\lambda$ is no longer small. With $B = 1$
@@ -206,7 +213,11 @@ viz.plot_convergence(
     {"SGD": (ks, gap(path[ks]).mean(axis=1)), "averaging": (ks, averaged)},
     {"averaging": (ks, predicted)},
     title="The same iterates, averaged, pass through the floor", xlabel="step", ylabel="mean gap", xlog=True,
-);
+)
+viz.describe(
+    "SGD's gap levels off just below 0.01. The gap of its averaged iterates passes through that floor, and keeps "
+    "falling along the predicted line."
+)
 
 # %% [markdown]
 # That argument needed curvature. Averaging also gives a guarantee with none, and even with kinks, where $g$ may be the slope of any tangent that stays below $f$ (a *subgradient*, in chapter 12).
@@ -242,7 +253,10 @@ assert (ratios["three examples"][1] > 0.8 * Ks**-0.5).all() and ratios["penguins
 viz.plot_convergence(
     ratios, {"the bound, 1/√K": (Ks, Ks**-0.5)},
     title="At a kink, the rate 1/√K is attained", xlabel="steps K", ylabel="mean gap / RG", xlog=True,
-);
+)
+viz.describe(
+    "On three examples with a kink, the gap lies on the bound 1/√K. On the penguins it is lower, and falls faster."
+)
 
 # %% [markdown]
 # At the kink the gap lies on the bound, to within the noise of our fifty runs, so for this method the bound is the truth. The penguins do better, since hundreds of small kinks add up to something like curvature. Notice what
@@ -293,7 +307,11 @@ for name, hue in viz.colors(curves).items():
     right.semilogy(curves[name], color=hue, linewidth=1.2)
 left.set(ylabel="factor on α")
 right.set(ylabel="mean gap")
-left.figure.legend(loc="outside lower center", ncols=5);
+left.figure.legend(loc="outside lower center", ncols=5)
+viz.describe(
+    "Five schedules and their gaps. Linear decay, warmup with cosine, and decay on a plateau all end over ten times "
+    "below the constant rate. The schedule 1/(k + 1) stalls far above it."
+)
 
 # %% [markdown]
 # The three practical schedules all end far below the constant rate. The classical one is the worst of all. Along the flattest direction it multiplies the error by
@@ -318,13 +336,33 @@ curves = {
 assert all(np.isclose(curve[400:].mean(), floor(0.05, 4), rtol=0.15) for curve in list(curves.values())[1:])
 viz.plot_convergence(
     curves, title="Here, momentum is just a larger learning rate", xlabel="step", ylabel="mean gap"
-);
+)
+viz.describe(
+    "Momentum 0.9 with α = 0.005 has nearly the same curve and floor as plain SGD with α = 0.05. Plain SGD with α = "
+    "0.005 is far slower."
+)
 
 # %% [markdown]
 # With momentum 0.9, the run has the speed *and the floor* of plain SGD at ten times its rate. Momentum earns its keep when the rate is limited by *stability*, as in chapter 1's ravines, and not by noise. That happens with large batches.
 #
-# The explorer above has controls for all that we have met since. Turn on the average, then try each schedule, and then raise $\beta$ to 0.9 and find the $\alpha$ that
-# brings the cloud back to its old size.
+# Here is the explorer again, with the controls for all that we have met since.
+
+# %%
+sgd_explorer().configured(
+    presets={
+        "Average": viz.Preset({"average": True}, notice="The same path, averaged, passes through the floor."),
+        "Linear decay": viz.Preset({"schedule": "linear"}, notice="The floor falls with α, and the gap follows it down."),
+        "Decay too soon": viz.Preset({"schedule": "1/(k + 1)"}, notice="The steps die out far from the minimiser."),
+        "Momentum 0.9": viz.Preset({"momentum": 0.9}, notice="The floor is ten times higher, and the cloud fills the map."),
+        "The same, α ÷ 10": viz.Preset({"momentum": 0.9, "lr": 0.01}, notice="The cloud is back to its old size."),
+    },
+    show=["lr", "schedule", "momentum", "average"],
+)
+
+# %% [markdown]
+# **Try this.** **Average** and **Linear decay** are two ways to get under the floor, and **Decay too soon** never
+# reaches it. Press **Momentum 0.9**, and look for the $\alpha$ that brings the cloud back to its old size.
+# **The same, α ÷ 10** gives the answer.
 #
 # ## Third way: cancel the noise
 #
@@ -385,7 +423,11 @@ for name, method in methods.items():
 by_descent, by_sgd, by_svrg = (np.median(result[:, -1]) for result in results.values())
 assert 100 * by_svrg < by_descent < by_sgd
 assert np.argmin([np.median(result[:, 1]) for result in results.values()]) == 1
-viz.plot_bands(results, 3 * np.arange(9), title="SVRG has no floor", xlabel="passes", ylabel="gap");
+viz.plot_bands(results, 3 * np.arange(9), title="SVRG has no floor", xlabel="passes", ylabel="gap")
+viz.describe(
+    "SGD gains most in the first few passes and then slows, and gradient descent overtakes it. SVRG keeps a linear "
+    "rate, and ends about a thousand times lower than descent."
+)
 
 # %% [markdown]
 # SGD has the best first few passes, and descent overtakes it later. SVRG has cheap steps *and* a linear rate, and ends orders of magnitude ahead of both. Yet it is seldom used on deep networks. Their weights move so far in a round that the snapshot's quirks go stale,
@@ -425,7 +467,11 @@ right.axhline(2, linestyle="--", color=viz.color("ink"), linewidth=1.2, label="t
 left.set(ylim=(-11, 8), ylabel="w")
 right.set(ylabel="mean of w")
 left.legend()
-right.legend();
+right.legend()
+viz.describe(
+    "At a cliff, plain steps fly off the chart, while clipping and warmup both converge. But on four uneven examples, "
+    "clipping settles at 1/3 and not at the minimiser, 2."
+)
 
 # %% [markdown]
 # The right panel is the small print. Four examples pull $w$ towards 0, 0, 0 and 8, so $w^\star = 2$. Clipped at 1, the last example's pull is cut to 1, and the pulls balance when $3w = 1$. A clipped gradient is
@@ -454,6 +500,10 @@ for ax, T in zip(axes, (0.05, 0.4), strict=True):
     ax.plot(grid, density, "--", color=viz.color("ink"), label="∝ exp(−f/T)")
     ax.set(ylabel="density")
     ax.legend(loc="upper center")
+viz.describe(
+    "Runs in a double well. At T = 0.05 they all stay in the worse well, far from the predicted density. At T = 0.4 "
+    "they fill both wells in the predicted proportions."
+)
 
 # %% [markdown]
 # The cold runs *will* reach the dashed curve, but the wait to cross a barrier of height $h$ grows like $e^{h/T}$. Hence annealing (chapter 13): begin hot, and cool slowly. SGD does this unasked. Its tap is
@@ -491,7 +541,11 @@ rule, ideal = (sizes[:5], tuned[0] * sizes[:5]), (sizes[:5], fewest[0] / sizes[:
 viz.plot_convergence({"SGD": (sizes, tuned)}, {"∝ B": rule}, ylabel="best α", ax=left, **shared_axes)
 left.axhline(2 / L, linestyle=":", color=viz.color("bad"), label="2/L")
 left.legend()
-viz.plot_convergence({"SGD": (sizes, fewest)}, {"∝ 1/B": ideal}, ylabel="steps", ax=right, **shared_axes);
+viz.plot_convergence({"SGD": (sizes, fewest)}, {"∝ 1/B": ideal}, ylabel="steps", ax=right, **shared_axes)
+viz.describe(
+    "For small batches the best rate grows in proportion to B and the steps needed fall as 1/B. By B = 256 both have "
+    "levelled off, with the rate just under 2/L."
+)
 
 # %% [markdown]
 # The bend is the **critical batch size**. It is not a constant of the problem: $B_{\text{noise}}$ has $g$ in its denominator, so it grows as training goes on.
@@ -522,6 +576,10 @@ ax.plot(ks, validation.f(path), label="validation")
 ax.axvline(ks[stop], linestyle=":", color=viz.color("ink"), label="stop here")
 ax.legend()
 print(f"Test loss: {test.f(path[stop]):.2f} at step {ks[stop]}, and {test.f(path[-1]):.2f} at the end.")
+viz.describe(
+    "The training loss keeps falling for 20,000 steps. The validation loss is lowest near step 40, and then climbs to "
+    "almost twice that value."
+)
 
 # %% [markdown]
 # On this quadratic loss, starting from zero and setting the noise aside, after $k$ steps a direction of curvature $\lambda$ has covered the fraction $1 - (1 - \alpha\lambda)^k$ of its way. So the directions with $\lambda \gg 1/\alpha k$ are fitted, and the flatter ones, about which the data say

@@ -56,6 +56,10 @@ for ax, angle in zip(axes, (0, np.pi / 4), strict=True):
     viz.plot_landscape(valley, paths, bounds=[(-3.2, 1.2), (-2.7, 1.3)], ax=ax)
     remaining.append(np.linalg.norm(paths["Adam"][-1]))
 assert remaining[0] < 0.3 and remaining[1] > 2
+viz.describe(
+    "In a valley that lies along an axis, Adam reaches the minimum while descent zigzags near the start. With the "
+    "valley turned, both are stuck near the start."
+)
 
 # %% [markdown]
 # Descent cannot tell the two pictures apart. Adam can, and this chapter is about why. Play with it first. The explorer
@@ -66,9 +70,9 @@ assert remaining[0] < 0.3 and remaining[1] > 2
 adam_explorer()
 
 # %% [markdown]
-# **Try this.** With the angle at 0, sweep $\kappa$ from 1 to 10,000. Descent and momentum slow down; Adam's curve does
-# not move at all. Return to $\kappa = 100$ and raise the angle: which two methods suffer, and which two keep their
-# slopes? Then try Rosenbrock's valley, which is turned by a different angle at every point.
+# **Try this.** Press **κ = 10,000**, or sweep $\kappa$ yourself. Descent and momentum slow down; Adam's curve does not
+# move at all. Before you press **Turn the valley**, guess: which two methods suffer, and which two keep their slopes?
+# Then try **Rosenbrock**, whose valley is turned by a different angle at every point.
 #
 # ## Preconditioning is a change of ruler
 #
@@ -109,6 +113,10 @@ ax = viz.plot_convergence(
 )
 ax.set_ylim(1e-8, 3)
 assert not (x0 - (h * x0) / h).any()  # With P = H, one step lands on the minimiser.
+viz.describe(
+    "Descent with no preconditioner hardly gains in 300 iterations. The square root of H gains nearly three digits, "
+    "and H to the power 0.75 gains eight in under 100, all at their predicted rates."
+)
 
 # %% [markdown]
 # For a network with a billion weights, a full matrix $P$ is out of the question. A *diagonal* one costs no more than
@@ -165,7 +173,8 @@ viz.plot_convergence(
     xlabel="steps T",
     ylabel="average of f − f*",
     xlog=True,
-);
+)
+viz.describe("AdaGrad's average gap falls like 1/√T, parallel to the theorem's bound and below it.")
 
 # %% [markdown]
 # ## Learning to forget: RMSProp and Adadelta
@@ -198,7 +207,11 @@ sizes = {"AdaGrad": step_sizes(Adagrad, drop), "RMSProp, β = 0.9": step_sizes(R
 assert sizes["AdaGrad"][-1] < 1e-3 and np.isclose(sizes["RMSProp, β = 0.9"][-1], 1, atol=0.01)
 viz.plot_convergence(
     sizes, title="RMSProp returns to steps of α; AdaGrad never does", xlabel="step", ylabel="step length / α"
-);
+)
+viz.describe(
+    "At step 200 both methods' steps drop a hundredfold. RMSProp's return to α within about 100 steps, while "
+    "AdaGrad's stay tiny."
+)
 
 # %% [markdown]
 # Look at the far left of RMSProp's curve, though. Its first steps are *longer* than $\alpha$, just when it knows least.
@@ -247,7 +260,11 @@ ax = viz.figure(
 )
 ax.semilogx(t, uncorrected, color=viz.color("muted"), label="no correction")
 ax.semilogx(t, step_sizes(Adam, np.ones(5000)), color=viz.color("Adam"), label="Adam")
-ax.legend();
+ax.legend()
+viz.describe(
+    "Without bias correction, the step grows to over six times α at step 12, and takes thousands of steps to come "
+    "back. Adam's corrected step is α throughout."
+)
 
 # %% [markdown]
 # ## What Adam is blind to
@@ -291,6 +308,10 @@ right.plot(error(paths[:, 3:]), color=viz.color("Adam"), linewidth=1)
 for ax in (left, right):
     ax.set_ylim(1e-9, 3)
 assert np.allclose(paths[:400, 0], paths[:400, 1], atol=1e-6)
+viz.describe(
+    "Along the axes, Adam gains eight digits in under 400 steps, exactly as it does with H = I. On four rotations of "
+    "the problem it needs thousands of steps, and its error then spikes again and again."
+)
 
 # %% [markdown]
 # On the left, momentum carries $x$ back and forth through the minimiser, and each notch is a crossing. The spikes on the
@@ -382,6 +403,10 @@ right.axhline(38, linestyle="--", color=viz.color("ink"))
 right.set_ylabel(r"$a = \alpha h / \sqrt{\hat v}$")
 for ax in (left, right):
     ax.axvline(unstable, color=viz.color("muted"), linewidth=1)
+viz.describe(
+    "Adam's error falls at the predicted rate to below 1e-100, and then shoots back up. It turns at the step where "
+    "the effective rate a crosses 38."
+)
 
 # %% [markdown]
 # From an error below $10^{-100}$, Adam climbs all the way back to above $10^{-2}$. The burst refills $v$, which restores
@@ -423,7 +448,11 @@ ends = np.array([curvature.min(), curvature.max()])
 ax.loglog(
     ends, residual.std() * np.sqrt(ends / 32), "--", color=viz.color("ink"), label=r"$\sigma\sqrt{H_{ii}/b}$"
 )
-ax.legend();
+ax.legend()
+viz.describe(
+    "Over ten orders of magnitude of curvature, the square root of each feature's v lies on the predicted line, which "
+    "grows as the square root of the curvature."
+)
 
 # %% [markdown]
 # So where noise dominates, Adam is like the preconditioner $P = \sqrt H$ that we tried at the start: it goes half of the
@@ -467,7 +496,11 @@ for name, method, predicted in [
     assert np.allclose(kept, predicted, atol=0.07)
     ax.semilogx(sigma, kept, "o", color=viz.color(name), label=name)
     ax.semilogx(sigma, predicted, "--", color=viz.color(name), label="predicted")
-ax.legend();
+ax.legend()
+viz.describe(
+    "Under Adam with an L2 penalty, a weight with noisy gradients hardly shrinks, and a quiet one nearly vanishes. "
+    "Under AdamW every weight shrinks to about 0.37, whatever the noise."
+)
 
 # %% [markdown]
 # ## A first network, in PyTorch
@@ -542,7 +575,11 @@ axes = viz.figure(
 for ax, matrix in zip(axes, (V, rank_one), strict=True):
     image = ax.imshow(np.sqrt(matrix), norm="log", vmin=1e-5, vmax=np.sqrt(V.max()))
     ax.grid(False)
-ax.figure.colorbar(image, ax=axes, label="√v");
+ax.figure.colorbar(image, ax=axes, label="√v")
+viz.describe(
+    "Two heat maps with nearly the same vertical stripes: the square root of Adam's v for 3,050 weights, and the same "
+    "rebuilt from 111 numbers."
+)
 
 # %% [markdown]
 # **Lion** drops $v$ instead. If the point of dividing by $\sqrt v$ is to move every weight by about $\alpha$, take a sign:
@@ -681,6 +718,10 @@ best = [min(result.losses.values()) for result in tuned.values()]
 assert max(best) / min(best) < np.median(
     [max(r.losses.values()) / min(r.losses.values()) for r in tuned.values()]
 )
+viz.describe(
+    "The final loss against the learning rate is a U for each of seven methods. Their best rates span three orders of "
+    "magnitude, and a poor rate costs more than a poor choice of method."
+)
 
 
 # %%
@@ -730,7 +771,11 @@ left, right = viz.figure(
 viz.plot_bands(
     {"Adam": by_memory.T}, memories, xlabel="memory of v, 1/(1 − β₂)", ylabel="final training loss", ax=left
 )
-viz.plot_bands({"Adam": by_delta.T}, deltas, xlabel="δ", ylabel="final training loss", ax=right);
+viz.plot_bands({"Adam": by_delta.T}, deltas, xlabel="δ", ylabel="final training loss", ax=right)
+viz.describe(
+    "Adam's final loss is flat over most values of β₂ and δ. It rises sharply only when v remembers about one step, "
+    "or when δ nears 1."
+)
 
 # %% [markdown]
 # Both are forgiving over orders of magnitude, and both have a cliff. If $v$ forgets a large gradient while $m$ still
@@ -775,7 +820,11 @@ ax = viz.figure(
 )
 for name, hue in viz.colors(positions).items():
     ax.plot(positions[name], color=hue, label=name)
-ax.legend();
+ax.legend()
+viz.describe(
+    "On a problem whose minimum is at −1, Adam with a short memory drifts to the worst point, +1. SGD, AMSGrad and "
+    "Adam with the usual β all move towards −1."
+)
 
 # %% [markdown]
 # The usual $\beta_2$ survives this example, because its memory spans many of the rare events. But Reddi, Kale and Kumar
@@ -841,6 +890,10 @@ for ax, race in zip(axes, races.values(), strict=True):
     ax.set_ylim(2.4, 3.6)
     leads.append(np.median(losses["SGD with momentum"][:, -1]) - np.median(losses["Adam"][:, -1]))
 assert leads[1] > 0.05
+viz.describe(
+    "A transformer's training loss. With embeddings of size 1, SGD with momentum and Adam end level. With embeddings "
+    "of size 0.02, SGD ends well above Adam."
+)
 scoreboard({f"{name}, {start}": result for start, race in races.items() for name, result in race.items()})
 
 # %% [markdown]

@@ -60,7 +60,11 @@ left.set(xlabel="weight", ylabel="weight")
 left.grid(False)
 right.plot(eigenvalues, ".", color=viz.color("Newton"))
 right.set_yscale("symlog", linthresh=1e-4)
-right.set(xlabel="place in increasing order", ylabel="eigenvalue");
+right.set(xlabel="place in increasing order", ylabel="eigenvalue")
+viz.describe(
+    "A small network's Hessian has strong blocks along its diagonal and many entries outside them. Of its 610 "
+    "eigenvalues, most are tiny and over a tenth are negative."
+)
 
 # %% [markdown]
 # Each square along the diagonal is the 64 weights of one hidden unit. Everything off the main diagonal is invisible to
@@ -167,6 +171,10 @@ for name, dtype in {"float32": torch.float32, "float64": torch.float64}.items():
     ax.axhline(best[name][1], linestyle=":", color=viz.color(name), label=f"double backward, {name}")
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 assert all(differenced > 10 * automatic for differenced, automatic in best.values())
+viz.describe(
+    "The error of a differenced Hessian product is a V against the step h. Even at its best it is far above the error "
+    "of double backward, in both float32 and float64."
+)
 
 # %% [markdown]
 # ### What does a product cost?
@@ -295,7 +303,11 @@ viz.plot_convergence(
     title=f"With κ = {kappa:.0f}, CG needs far fewer than 610 products",
     xlabel="products",
     ylabel="relative error",
-);
+)
+viz.describe(
+    "In 60 products CG cuts the error below 0.001, well under its bound, while descent has gained less than one "
+    "digit."
+)
 
 # %% [markdown]
 # CG beats its bound, because it quickly disposes of the few outlying eigenvalues that make $\kappa$ large. And we need not
@@ -318,9 +330,10 @@ viz.plot_convergence(
 cg_explorer()
 
 # %% [markdown]
-# **Try this.** Near a pit the model is a bowl, and two iterations reach the Newton step. Drag the ring towards the hilltop
-# near $(0, -1)$: the Newton step now climbs to the top, while CG refuses, and returns $-g$, which at least leads downhill. Then
-# raise $\lambda$, which is added to every eigenvalue, until the model is a bowl again.
+# **Try this.** **Near a pit** the model is a bowl, and two iterations reach the Newton step. **Near the hilltop** the
+# Newton step climbs to the top, while CG refuses, and returns $-g$. That points downhill but is far too long, so the
+# picture shows the part of it that a line search keeps. **Add damping** adds $\lambda = 50$ to every eigenvalue, and
+# the model is a bowl again. Drag the ring about: where is the model a saddle?
 #
 # ## The Gauss–Newton matrix
 #
@@ -359,7 +372,11 @@ ax = viz.figure(
 ax.plot(eigenvalues, ".", color=viz.color("Newton"), label="Hessian")
 ax.plot(eigenvalues_G, ".", color=viz.color("Gauss-Newton"), label="Gauss–Newton")
 ax.set_yscale("symlog", linthresh=1e-4)
-ax.legend();
+ax.legend()
+viz.describe(
+    "The sorted eigenvalues of the Hessian and the Gauss–Newton matrix are alike at the positive end. Where the "
+    "Hessian's are negative, the Gauss–Newton matrix's are zero."
+)
 
 # %% [markdown]
 # A product $Gv = J^\top\big(H_\ell (Jv)\big)$ takes three moves, from the inside out. A backward walk from the outputs, started with any
@@ -394,9 +411,10 @@ Jt_u
 damping_explorer()
 
 # %% [markdown]
-# **Try this.** With a small $\lambda$ the model promises a *negative* loss, which cannot be, and the true loss is best after just a
-# few iterations: truncation is itself a kind of damping. Raise $\lambda$ until the two curves agree, and see what that does to the
-# gain. Switch to the Hessian, and see how soon CG stops. Then try the trained weights: does the best $\lambda$ move?
+# **Try this.** With a small $\lambda$ the model promises a *negative* loss, which cannot be. Press **Stop early**: the
+# true loss is best after just four iterations, so truncation is itself a kind of damping. With **More damping** the two
+# curves nearly agree. With **The Hessian**, see how soon CG stops. Then compare **Trained, λ = 0.1** with
+# **Trained, λ = 0.001**. Does the best $\lambda$ move as the network learns?
 #
 # It does, so $\lambda$ must adapt. Compare delivery with promise, as in chapter 9:
 #
@@ -436,7 +454,11 @@ assert all(run["loss"][-1] < 0.05 and (np.diff(run["loss"]) <= 1e-6).all() for r
 
 left, right = viz.figure(["λ falls as the model earns trust", "The loss falls from each; λ = 100 starts late"])
 viz.plot_convergence({name: run["damping"] for name, run in runs.items()}, ylabel="λ", ax=left)
-viz.plot_convergence({name: run["loss"] for name, run in runs.items()}, ylabel="training loss", ax=right);
+viz.plot_convergence({name: run["loss"] for name, run in runs.items()}, ylabel="training loss", ax=right)
+viz.describe(
+    "From first values of 100, 1 and 0.001, the damping falls by orders of magnitude, and so does the loss. The run "
+    "that starts at 100 waits about 15 iterations before its loss moves."
+)
 
 # %% [markdown]
 # A few dozen iterations, and no learning rate. But an iteration is a flattering unit.
@@ -513,6 +535,10 @@ axes, scores = race(curve, passes=750, lrs=(0.1, 0.3, 1, 3), max_cgs=(5, 15, 40,
 axes[0].set_title("On a smooth fit, curvature wins")
 axes[1].set_title("The same runs, by the clock")
 assert scores["Hessian-free"]["training loss"] < scores["Adam"]["training loss"] / 3
+viz.describe(
+    "On a smooth curve fit, Hessian-free falls steadily and ends well below Adam, which bounces until late in its "
+    "run. The runs are drawn against both passes and seconds."
+)
 viz.table(scores)
 
 # %% [markdown]
@@ -526,6 +552,10 @@ axes[0].set_title("On the digits, a tuned Adam wins")
 axes[1].set_title("The same runs, by the clock")
 assert scores["Adam"]["training loss"] < scores["Hessian-free"]["training loss"] / 5
 assert scores["Adam"]["held-out loss"] > scores["Hessian-free"]["held-out loss"]
+viz.describe(
+    "On the digits, a tuned Adam falls far faster than Hessian-free, and ends orders of magnitude lower. The runs are "
+    "drawn against both passes and seconds."
+)
 viz.table(scores)
 
 # %% [markdown]
@@ -553,7 +583,11 @@ viz.plot_bands(
     title="Small batches stall it",
     xlabel="Hessian-free step",
     ylabel="loss on the whole training set",
-);
+)
+viz.describe(
+    "Hessian-free stalls near a loss of 0.5 with batches of 32, and near 0.1 with batches of 256. With all 1,400 "
+    "examples it falls to about 0.0001 in 20 steps."
+)
 
 # %% [markdown]
 # With 3,760 weights and 32 examples, CG can fit the batch almost perfectly, at the expense of all the other digits. And $\rho$,
@@ -634,7 +668,11 @@ viz.plot_convergence(
     xlabel="number of weights n",
     ylabel="seconds a product",
     xlog=True,
-);
+)
+viz.describe(
+    "The time of a Hessian product against the number of weights, on log scales. After a fixed cost for small "
+    "networks, it grows about in proportion to their size."
+)
 
 # %% [markdown]
 # **Know your precision.** Apple's GPUs have no float64, and on most others it is slow. Recent NVIDIA cards can also use **TF32**,

@@ -83,7 +83,11 @@ axes = viz.figure(["Two random directions: a plain", "The two sharpest: a pit"],
 for ax, rise in zip(axes, rises, strict=True):
     image = ax.contourf(ts, ts, rise.clip(1e-3), np.geomspace(1e-3, 10, 9), norm="log")
     ax.set(aspect="equal", ylabel="distance")
-ax.figure.colorbar(image, ax=axes, label="rise in the loss", ticks=[0.001, 0.01, 0.1, 1, 10]);
+ax.figure.colorbar(image, ax=axes, label="rise in the loss", ticks=[0.001, 0.01, 0.1, 1, 10])
+viz.describe(
+    "Two slices through the same weights. Along two random directions the loss is almost flat. Along the two sharpest "
+    "it is a steep pit."
+)
 
 # %% [markdown]
 # Both slices are centred on the same weights, and share one logarithmic colour scale. The curvature along a unit vector $v$ is the **Rayleigh quotient** $v^\top H v$. Expand $v = \sum_i c_i u_i$ in the eigenvectors, and it becomes
@@ -119,7 +123,11 @@ viz.plot_convergence(
     {"error in λ₁": (ks, power_errors), "residual": (ks, [e.residuals[0] for e in estimates])},
     {"the rate (λ₂/λ₁)²": (ks[8:], power_errors[-1] * rate ** (ks[8:] - 30.0))},
     title="The eigenvalue converges twice as fast as the residual", xlabel="products", ylabel="error",
-);
+)
+viz.describe(
+    "In power iteration, the eigenvalue's error falls at the predicted rate, twice as steeply as the residual on a "
+    "log scale."
+)
 
 # %% [markdown]
 # Early on the error exceeds the residual: the theorem promises *some* eigenvalue nearby, and not the one you want. For the next eigenvalue, start again and keep $v$ perpendicular to the eigenvectors already found. That is
@@ -171,11 +179,10 @@ assert np.allclose([by_hand.alpha, by_hand.beta, by_hand.values], [[2, 2], [1, 0
 lanczos_explorer()
 
 # %% [markdown]
-# Things to try:
-#
-# 1. Play from the start. The isolated eigenvalues are found first, at *both* ends, while the crowd between 0 and 1 is only sampled.
-# 2. Choose the close pair, 9.99 and 10. Power iteration cannot separate them. Lanczos treats them as one for a while, and then splits them.
-# 3. Choose four distinct values. Why does it stop? Could you tell from the result that each occurs 50 times?
+# **Try this.** Play from the start, or press **Outliers first**. The isolated eigenvalues are found first, at *both*
+# ends, while the crowd between 0 and 1 is only sampled. **A close pair** has 9.99 and 10, which power iteration cannot
+# separate. In the close-up, Lanczos treats them as one for a while, and then splits them. With **Four values**, why
+# does it stop? Could you tell from the result that each occurs 50 times? We come to **Ghosts** shortly.
 #
 # **Theorem** (Kaniel and Paige). Let $\gamma = (\lambda_1 - \lambda_2)/(\lambda_2 - \lambda_n)$, and let $\phi$ be the angle between the start and $u_1$. In exact arithmetic, after $m$ products the largest Ritz value has
 #
@@ -198,7 +205,11 @@ assert (errors <= bound).all()
 viz.plot_convergence(
     {"power iteration": (ks, power_errors), "Lanczos": (ms, errors)}, {"Lanczos's bound": (ms, bound)},
     title="The same products, better used", xlabel="products", ylabel="error in λ₁",
-);
+)
+viz.describe(
+    "Lanczos finds the largest eigenvalue to rounding error in about 14 products, below its bound. Power iteration "
+    "has only about eight digits after 30."
+)
 
 # %% [markdown]
 # It also finds several eigenvalues in one run. `eigenpairs` runs Lanczos until each residual is below a thousandth of its eigenvalue.
@@ -223,10 +234,14 @@ for name, careful in {"three-term recurrence": False, "reorthogonalised": True}.
     values = lanczos(dense, 70, reorthogonalize=careful).values[::-1]
     assert ((values > 0.99 * exact[0]).sum() == 1) == careful
     ax.plot(np.arange(1, 13), values[:12], "o", color=viz.color("good" if careful else "bad"), label=name)
-ax.legend();
+ax.legend()
+viz.describe(
+    "With reorthogonalisation, the twelve largest Ritz values match the exact eigenvalues. Without it, they are "
+    "repeated copies of just the top three."
+)
 
 # %% [markdown]
-# The copies are called **ghosts**, and their residuals are tiny, since they really are close to an eigenvalue. You can watch them climb in the explorer, with the switch off. The cure is **reorthogonalisation**: keep all the $q_i$,
+# The copies are called **ghosts**, and their residuals are tiny, since they really are close to an eigenvalue. Press **Ghosts** in the explorer to watch them climb. The cure is **reorthogonalisation**: keep all the $q_i$,
 # and after step 2 subtract from $r$ its part along every one of them, $r \leftarrow r - Q(Q^\top r)$. The price is memory, a copy of the weights for each step. When its allowance is used up, `eigenpairs` keeps only its best Ritz vectors
 # and carries on from those.
 #
@@ -249,7 +264,11 @@ print(f"The trace is {exact.sum():.2f}. From 100 products: {hutchinson(H, probes
 viz.plot_convergence(
     {"Hutchinson": (ms, errors)}, {"Hutchinson": (ms, spread / ms**0.5)},
     title="Each further digit costs 100 times the probes", xlabel="probes", ylabel="typical error", xlog=True,
-);
+)
+viz.describe(
+    "The error of Hutchinson's estimate falls slowly along the predicted line, as one over the square root of the "
+    "number of probes."
+)
 
 # %% [markdown]
 # ## The whole spectrum
@@ -276,6 +295,10 @@ ax.plot(grid, truth, "--", linewidth=1, color=viz.color("ink"), label="exact")
 ax.set(ylabel="eigenvalues per unit length")
 ax.legend()
 print(f"Eigenvalues above 0.1: {(exact > 0.1).sum()}. Estimated: {density.total(lambda x: x > 0.1)}.")
+viz.describe(
+    "The density of eigenvalues has a huge peak at zero and a few separate small peaks out to 2.3. The estimate from "
+    "400 products follows the exact density closely."
+)
 
 # %% [markdown]
 # Mind the logarithmic scale. Over nine tenths of the eigenvalues are smaller in size than a hundredth of the largest: that is the **bulk**. More than a hundred are slightly negative, so this is no minimum. And a few **outliers** stand far out.
@@ -295,6 +318,10 @@ for ax, C in zip(axes, (3, 6, 10), strict=True):
     assert values[C - 2] > 1.4 * values[C - 1]
     ax.bar(np.arange(1, 15), values, color=[viz.color("red" if i < C - 1 else "muted") for i in range(14)])
     ax.set(xticks=[1, 5, 10, 14], ylabel="eigenvalue")
+viz.describe(
+    "The largest eigenvalues for 3, 6 and 10 classes. They drop sharply after the first 2, 5 and 9, always one fewer "
+    "than the classes."
+)
 
 # %% [markdown]
 # The first $C - 1$ bars are coloured, and each time the spectrum drops right after them. So the outliers come from the classes.
@@ -325,7 +352,11 @@ viz.plot_convergence(curves, xlabel="step", ylabel="curvature", ax=left)
 left.legend(loc="upper center", ncols=3)
 left.set_ylim(top=8 * largest.max())
 right.plot(steps, share, "o-", color=viz.color("SGD"))
-right.set(xlabel="step", ylabel="share of ‖g‖² along the outliers", ylim=(0, 1));
+right.set(xlabel="step", ylabel="share of ‖g‖² along the outliers", ylim=(0, 1))
+viz.describe(
+    "During training the largest eigenvalue stays hundreds of times above the mean, and the negative curvature "
+    "shrinks. The gradient's share along nine outliers rises from a tenth to about nine tenths."
+)
 
 # %% [markdown]
 # The negative curvature shrinks severalfold without vanishing, and the ill-conditioning stays. Once the first descent is over, most of the gradient lies in nine
@@ -378,7 +409,11 @@ for lr, hue in viz.progress([(0.33, "blue"), (0.42, "orange"), (0.55, "green")],
     right.semilogy(losses, color=viz.color(hue), linewidth=1)
 left.set(xlabel="step", ylabel="sharpness λ₁")
 right.set(xlabel="step", ylabel="training loss")
-left.legend();
+left.legend()
+viz.describe(
+    "For each of three rates the sharpness climbs to 2/α, overshoots, and then hovers just above it. From then on the "
+    "loss has spikes, but still falls overall."
+)
 
 # %% [markdown]
 # First the sharpness climbs, which is called **progressive sharpening**. Then it reaches the dashed line $2/\alpha$, and the run ought to blow up. Instead the sharpness overshoots, falls back, and hovers just above the line, and training goes on. This is the **edge of
@@ -399,11 +434,10 @@ left.legend();
 valley_explorer()
 
 # %% [markdown]
-# Things to try:
-#
-# 1. At $\alpha = 0.25$ the nearest minimum is too sharp to hold the path. It bounces along the valley until the sharpness is under $2/\alpha$.
-# 2. Lower $\alpha$ to 0.1. Now it settles at once, as sharp as it began.
-# 3. Keep $\alpha = 0.1$, and raise $\rho$ to 0.1. The path slides towards the flattest minimum, $(1, 1)$. That is the next section's method.
+# **Try this.** At $\alpha = 0.25$ the nearest minimum is too sharp to hold the path. It bounces along the valley until
+# the sharpness is under $2/\alpha$, and **Longer steps** push it further. With **Short steps** it settles at once, as
+# sharp as it began. **SAM** keeps those short steps, yet slides to the flattest minimum, $(1, 1)$. That is the next
+# section's method.
 #
 # The edge is not universal. Our run of SGD above stayed far below its $2/\alpha = 10$: cross-entropy flattens as the predictions grow confident, and noise changes the limit. So do momentum and Adam.
 #
@@ -466,6 +500,10 @@ for ax in left, right:
     ax.minorticks_off()
 print(f"At its best rate, SGD scores {by_sgd.max():.1%} and SAM scores {by_sam.max():.1%}.")
 print(f"With so few held-out digits, each score has a standard error of about {wobble:.1%}.")
+viz.describe(
+    "SAM ends at about half of SGD's sharpness at each of four rates. Its held-out accuracy is higher at the larger "
+    "rates, and slightly lower at the smallest."
+)
 
 # %% [markdown]
 # SAM is flatter at every rate. At the two larger rates, where SGD's accuracy falls away, it is clearly more accurate too. At the smallest it is flatter and *no* more accurate.

@@ -66,6 +66,10 @@ for ax, B in zip(viz.figure(list(pictures), size=(9, 3.3), xlabel="weight"), pic
     ax.imshow(B, cmap="RdBu_r", vmin=-0.2 * F.max(), vmax=0.2 * F.max())
     ax.grid(False)
 assert distance(K, F) < 0.5 * distance(F.diag().diag(), F)
+viz.describe(
+    "One layer's curvature matrix is a grid of similar tiles. Its diagonal alone has an error of 70%, and one tile "
+    "repeated at different strengths only 22%."
+)
 
 # %% [markdown]
 # The right panel is built from just two small matrices, a 6 × 6 tile and a 10 × 10 table of strengths. (Red is positive and
@@ -119,7 +123,11 @@ viz.plot_convergence(
     {"slope 3": (lengths, remainder[0] * (lengths / lengths[0]) ** 3)},
     title="The Fisher matrix predicts the divergence, with a cubic error",
     xlabel="‖s‖", ylabel="size", xlog=True,
-);
+)
+viz.describe(
+    "On log scales, the divergence grows as the square of the step's length. The error of the Fisher matrix's "
+    "prediction is far smaller, and grows as the cube."
+)
 
 # %% [markdown]
 # ### An old friend
@@ -162,9 +170,10 @@ print(f"Fu and Gu differ by {(by_definition @ u - G(u)).norm():.0e}.")
 natural_gradient_explorer()
 
 # %% [markdown]
-# **Try this.** Slide the *shift* from 0 to 4. It adds a constant to every flipper length. It is the same set of lines and the same data,
-# yet descent goes from perfect to hopeless, while the natural gradient's loss curve stands still. (The start is a flat line, which the shift does not alter.) Then set $\alpha = 1$: who finishes
-# in one step, and who never settles? Drag the start far away, and see whose steps get *shorter*.
+# **Try this.** Press **No shift** and then **Large shift**, or slide between them. The shift adds a constant to every
+# flipper length. It is the same set of lines and the same data, yet descent goes from perfect to hopeless, while the
+# natural gradient's loss curve stands still. (The start is a flat line, which the shift does not alter.) Then press
+# **α = 1**: who finishes in one step, and who never settles? **Start far away**, and see whose steps get *shorter*.
 #
 # **Theorem.** Let $w = Tv$ with $T$ invertible, and let $F$ be invertible. From corresponding starts, undamped natural gradient descent
 # visits the same models whether it works in $w$ or in $v$. On linear least squares, each step multiplies the error by $1 - \alpha$, whatever $\kappa$ is.
@@ -220,7 +229,11 @@ viz.plot_convergence({"natural gradient": errors}, {"natural gradient": 0.7}, yl
 right.loglog(fars, true_steps, "o-", color=viz.color("natural gradient"), label="Fisher")
 right.loglog(fars, false_steps, "o-", color=viz.color("orange"), label="empirical Fisher")
 right.set(xlabel="distance from the solution", ylabel="length of the step, α = 1")
-right.legend();
+right.legend()
+viz.describe(
+    "The natural gradient's error falls exactly at the predicted rate. Its step grows in proportion to the distance "
+    "from the solution, while the empirical Fisher's step shrinks once it is far away."
+)
 
 # %% [markdown]
 # The two matrices agree when the true labels look like draws from the model, so near the optimum of a model that is right about
@@ -330,7 +343,11 @@ losses = {name: final_losses(**settings[name]) for name in viz.progress(settings
 grafted, plain = (np.median(values, axis=0) for values in losses.values())
 assert plain.argmin() == 3 and np.sort(plain)[1] > 2 * plain[3] and grafted[2:].max() < 0.25
 ax = viz.plot_bands(losses, dampings, xlabel="damping λ", ylabel="loss after 40 steps")
-ax.set(xscale="log", title="Plain K-FAC needs the right damping; grafted, it is more forgiving");
+ax.set(xscale="log", title="Plain K-FAC needs the right damping; grafted, it is more forgiving")
+viz.describe(
+    "Plain K-FAC reaches a low loss only at a damping of 0.01. Grafted K-FAC does as well there, and stays fairly low "
+    "from 0.0001 to 100."
+)
 
 # %% [markdown]
 # At a fixed learning rate, plain K-FAC works at one of these six dampings. Below it the steps are wild, and above it they are tiny. With
@@ -410,6 +427,10 @@ for ax, frame in zip(axes, frames, strict=True):
     viz.plot_convergence(runs[frame], ylabel="relative error", ax=ax).set_ylim(1e-6, 2)
 assert np.allclose(runs["aligned"]["Shampoo"], runs["turned"]["Shampoo"], atol=1e-6)
 assert runs["turned"]["Adam"][-1] > 0.1 > runs["turned"]["Shampoo"][-1] > 10 * runs["aligned"]["Adam"][-1]
+viz.describe(
+    "Along the axes Adam ends far below Shampoo. When the problem is turned Adam stalls, and Shampoo's curve is "
+    "unchanged."
+)
 
 # %% [markdown]
 # Neither learning rate is tuned, so do not read this as a race: compare each method with *itself*, across the two panels. Adam's success
@@ -443,8 +464,9 @@ assert runs["turned"]["Adam"][-1] > 0.1 > runs["turned"]["Shampoo"][-1] > 10 * r
 newton_schulz_explorer()
 
 # %% [markdown]
-# **Try this.** How many iterations does the cubic need to lift the smallest value above 0.5? And the quintic? Does the quintic ever settle?
-# Now leave out the normalisation: with the cubic, start the largest value at 1.8, and then at 2.3. The quintic breaks already at 1.3.
+# **Try this.** Guess how many iterations **The cubic** needs to lift the smallest value above 0.5, and then press it.
+# And **The quintic**? Play on: does it ever settle? Now leave out the normalisation, with **Cubic from 1.8** and
+# **Cubic from 2.3**. The quintic breaks sooner, as **Quintic from 1.3** shows.
 #
 # **Theorem.** For $0 < \sigma \le 1$ the cubic iteration rises to 1, and the error $e = 1 - \sigma$ obeys $e_{k+1} = \frac12 e_k^2\, (3 - e_k)$.
 #
@@ -477,7 +499,11 @@ right.semilogy(sigma, "o", color=viz.color("muted"), ms=4, label="gradient")
 right.semilogy(cubic, "o", color=viz.colors(["cubic"])["cubic"], ms=4, label="cubic")
 right.semilogy(quintic, "o", color=viz.color("Muon"), ms=4, label="quintic")
 right.set(xlabel="singular direction", ylabel="singular value")
-right.legend();
+right.legend()
+viz.describe(
+    "The cubic iteration gains little for a dozen steps, and then converges quadratically. After five steps the "
+    "quintic has all singular values near 1, while the cubic leaves the smallest under 0.1."
+)
 
 # %% [markdown]
 # A few directions dominate the gradient, as they tend to in networks. Muon moves about equally far along all of them.
@@ -542,6 +568,10 @@ for label, entry in entries.items():
     ax.plot(rates, lowest, "o", linestyle=styles[label], color=hues[label], label=label)
 ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 print(f"{len(sweep)} runs, {sum(row['cpu_seconds'] for row in sweep):.0f} seconds of training.")
+viz.describe(
+    "The final loss against the learning rate has its lowest point inside the grid for every method. Muon is lowest, "
+    "then K-FAC, Shampoo and Adam, but Adam with 300 steps beats them all."
+)
 
 # %% [markdown]
 # The best of 18 tries is partly luck. So we now rerun each winner **live**, on three seeds that the sweep never saw. This is the long cell.
@@ -570,9 +600,13 @@ for label, runs in races.items():
 axes[0].legend()
 assert max(final["K-FAC"], final["Shampoo"], final["Muon"]) < final["Adam"]
 assert final["Adam, 300 steps"] < min(final["K-FAC"], final["Shampoo"])
+viz.describe(
+    "After 150 steps Muon has the lowest loss, and K-FAC and Shampoo also beat Adam. By the clock their steps cost "
+    "more, and Adam with 300 steps ends lowest."
+)
 
 # %% [markdown]
-# Lines are medians and bands span the seeds. Compare the *ends* of runs, marked by dots. Each schedule is fitted to the length of its run, so
+# Lines are medians and bands span the seeds. Compare the *ends* of runs, each with a marker. Each schedule is fitted to the length of its run, so
 # half of a long run is not a short run. That is why, to learn what Adam does with more time, we gave it a second, longer run. Live timings wander with whatever else the machine is doing, so the table also gives
 # the median time of the 18 stored runs. Its last column interpolates between Adam's two finishes, to estimate where Adam would end if given that much time.
 

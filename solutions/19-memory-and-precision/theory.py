@@ -69,6 +69,10 @@ ax.axhline(weights_kB, color=viz.color("ink"), linestyle="--", label="the weight
 ax.set(xticks=[1.5, 4.5], xticklabels=["first step", "second step"], xlim=(0, 6), ylim=(0, 950))
 ax.legend(ncols=4, loc="upper left")
 assert kB.max() > 5 * weights_kB and kB.max() > 1.15 * kB[: phases[0][-1]].max()
+viz.describe(
+    "Memory over two training steps rises in each forward pass, falls in each backward pass, and jumps at the first "
+    "update. Its peak, in the second step, is over five times the weights alone."
+)
 
 # %% [markdown]
 # Memory climbs through the forward pass, because each layer saves what its derivative will need: its **activations**. The
@@ -82,10 +86,10 @@ assert kB.max() > 5 * weights_kB and kB.max() > 1.15 * kB[: phases[0][-1]].max()
 memory_planner()
 
 # %% [markdown]
-# **Try this.** Switch the precision from mixed (16-bit passes) to fp32 (32 bits throughout). The weights double, yet the first three
-# parts add up to the same: which one shrinks? Next, go back to mixed, and get the run under the line on one device, in two different ways.
-# Last, turn off fused attention, and see which part swells. The rest of
-# the chapter earns each of those controls.
+# **Try this.** The run uses mixed precision (16-bit passes). Press **All in fp32** (32 bits throughout). The weights
+# double, yet the first three parts add up to the same: which one shrinks? With **Unfused attention**, which part
+# swells? Then press Reset, and try to get the run under the line on one device, before you look at **One way to fit**
+# and **Another way**. The rest of the chapter earns each of those controls.
 #
 # ## Sixteen bytes for every weight
 #
@@ -240,7 +244,11 @@ ax = viz.figure("A plain sum's error grows; Kahan's does not", xlabel="terms K",
 for name, bound, hue in (("bf16", (K - 1) * u, "orange"), ("bf16, Kahan", np.full(len(K), 2 * u), "green")):
     ax.loglog(K, worst[name], color=viz.color(hue), label=name)
     ax.loglog(K, bound, "--", color=viz.color(hue), label="its bound")
-ax.legend();
+ax.legend()
+viz.describe(
+    "The relative error of a plain bf16 sum grows with the number of terms, and heads for 100% after about 500. "
+    "Kahan's sum stays under 1% throughout."
+)
 
 # %% [markdown]
 # At first the plain sum's errors partly cancel, and it stays well under its bound. Then the terms fall below half a gap, every
@@ -271,6 +279,10 @@ for name, (style, hue) in zip(viz.progress(recipes), styles.items(), strict=True
     final[name] = run.train_loss[-1]
 ax.legend()
 assert final.pop("bf16") > 1.3 * final["fp32"] and np.ptp(list(final.values())) < 0.01
+viz.describe(
+    "Training wholly in bf16 falls behind fp32, and ends near 0.63 against 0.39. With a master copy or Kahan's sum, "
+    "bf16 lands on the fp32 curve."
+)
 
 # %% [markdown]
 # Both cures land on the fp32 curve, although every gradient was computed in bf16. An error of a percent in a gradient is nothing
@@ -340,6 +352,10 @@ ax.axvspan(overflow[0] / 2, scales[-1], color=viz.color("fp16"), alpha=0.15, lab
 ax.set_xscale("log", base=2)
 ax.legend(loc="upper center")
 assert errors["fp16"][0] > 0.1 and errors["fp16"][8] < errors["bf16"][8] / 3 and np.ptp(errors["bf16"]) < 1e-4
+viz.describe(
+    "The bf16 gradient has an error near 1% at every loss scale. The fp16 gradient is much worse unscaled, several "
+    "times better for scales from 2 to the 10th to 2 to the 30th, and overflows above that."
+)
 
 # %% [markdown]
 # Unscaled, the fp16 gradient is badly wrong, and nothing warns you. Scaled well, its three extra bits make it the more accurate of
@@ -370,6 +386,10 @@ ax.step(range(300), np.log2(history), where="post", color=viz.color("fp16"))
 ax.plot(skipped, np.log2(history)[skipped], "x", color=viz.color("ink"), label="overflow: step skipped")
 ax.legend()
 assert 5 < len(skipped) < 30 and digits16.loss(network) < 0.1
+viz.describe(
+    "The dynamic loss scale halves seven times at the start. After that it doubles from time to time, and is halved "
+    "again at each overflow, which skips a step."
+)
 
 # %% [markdown]
 # Each skipped step halves $S$. Once the first descent is over, $S$ stays near the edge, so there are about as many halvings as doublings, and a
@@ -403,6 +423,10 @@ for name, error in errors.items():
     ax.loglog(pieces, error, "o-", color=viz.color(name[-4:]), label=name)
 ax.legend()
 assert errors["summed in bf16"][-1] > 5 * max(errors["summed in fp32"])
+viz.describe(
+    "As a batch is cut into as many as 1,024 micro-batches, the error of a bf16 sum grows to over 10%. The error of "
+    "an fp32 sum stays near 0.1%."
+)
 
 # %% [markdown]
 # Summed in bf16, the gradient gets worse the more finely the batch is cut. Summed in fp32 it does not, although the passes are the same.
@@ -465,7 +489,11 @@ names = ["none", *map(str, lengths[1:])]
 right.bar(names, measured, color=[viz.color("green" if k else "blue") for k in lengths])
 right.plot(names, predicted, "_", color=viz.color("ink"), markersize=30, markeredgewidth=2, label="predicted")
 right.set(xlabel="blocks in a segment, k", ylabel="measured peak, MB")
-left.legend(), right.legend(markerscale=0.5);
+left.legend(), right.legend(markerscale=0.5)
+viz.describe(
+    "Without checkpoints a chain holds n tensors, and with them about 2√n. In a 16-block transformer, a checkpoint at "
+    "every block cuts the peak from about 9 MB to just over 1, as predicted."
+)
 
 # %% [markdown]
 # The gradients are the same in all five runs. The prediction on the right includes the planner's scratch, which makes room
@@ -545,6 +573,10 @@ ax.annotate("before fine-tuning", (750, before - 0.08))
 ax.set(xlabel="numbers trained", ylabel="held-out loss, backwards text")
 gains = before - np.mean(after, axis=1)
 assert gains[0] > gains[-1] / 2 and gains.argmax() == 3 and not any(t.at_edge for t in tuned.values())
+viz.describe(
+    "Fine-tuning lowers the held-out loss from 3.8 to about 3.0 with rank 1, to 2.8 with rank 16, and to 2.6 with all "
+    "the weights."
+)
 
 # %% [markdown]
 # A low rank is a real constraint, and the embeddings and output layer stayed frozen too. The saving looks modest only because $d = 32$:
@@ -604,6 +636,10 @@ right.set_ylabel("KL divergence from the original")
 left.legend(), right.legend()
 print(f"Before rounding, the held-out loss is {loss_in_fp32(original, text.held_out[1]):.2f}.")
 assert 3 < (divergence[2] / divergence[-1]) ** (1 / 4) < 5.5 and divergence[2] < 0.06 and divergence[0] > 0.4
+viz.describe(
+    "Quantizing in blocks of 64 gives up to ten times less error than using one scale. The quantized model's "
+    "divergence from the original falls about fourfold with each bit."
+)
 
 # %% [markdown]
 # With one scale and few bits, the law fails: $\Delta$ is so large that nearly everything rounds to zero, and the error is just the size of the numbers.
@@ -642,6 +678,10 @@ compare({
     "8-bit Adam's state": (2 * (1 + 4 / 64) * psi, tensor_bytes(state)),
     "the blocks' matrices in 4 bits": ((0.5 + 4 / 64) * 12 * d**2 * n, tensor_bytes(matrices)),
 }, tolerance=0.01)
+viz.describe(
+    "Adam with 8-bit state on uneven levels follows fp32 Adam's loss. With even levels the loss shoots off the chart "
+    "after about 15 steps."
+)
 
 # %% [markdown]
 # With even levels, some weight soon has $v = 0$ and $m \ne 0$, takes a huge step, and the loss leaves the figure. With uneven levels, the same
@@ -718,8 +758,26 @@ assert np.allclose(list(shards.values()), [24, 6.28125, 3.328125, 0.375])
 viz.table({"GB on each device": shards})
 
 # %% [markdown]
-# **Back to the planner.** With ZeRO at stage 1, raise the devices to 1024. Why does the bar stop shrinking, and which parts does even stage 3
-# leave alone? Then choose the model of 65 billion and one GPU of 80 GB, and find settings that let you fine-tune it.
+# Here is the planner again, with the controls for several devices.
+
+# %%
+huge = {"model": "GPT-style, 65 billion", "capacity": "80 GB"}
+frugal = {"checkpoint": "every block", "lora_rank": "8", "frozen_bits": "4 bits"}
+memory_planner().configured(
+    presets={
+        "ZeRO-1 on 8": viz.Preset({"zero": 1, "devices": "8"}, notice="Each device keeps an eighth of the optimizer state."),
+        "ZeRO-1 on 1024": viz.Preset({"zero": 1, "devices": "1024"}, notice="That state is almost gone, but the rest stays."),
+        "ZeRO-3 on 1024": viz.Preset({"zero": 3, "devices": "1024"}, notice="Activations and scratch are never shared."),
+        "65 billion": viz.Preset(huge, notice="This run needs more than 15 times what the GPU has."),
+        "Make it fit": viz.Preset(huge | frugal, notice="LoRA on frozen 4-bit weights, with checkpoints."),
+    },
+    show=["model", "capacity", "zero", "devices"],
+)
+
+# %% [markdown]
+# **Try this.** Go from **ZeRO-1 on 8** to **ZeRO-1 on 1024**. Why does the bar stop shrinking, and which parts does
+# even **ZeRO-3 on 1024** leave alone? Then press **65 billion**, which has one GPU of 80 GB, and look under More for
+# settings that let you fine-tune it. **Make it fit** is one answer.
 #
 # ## The same in PyTorch
 #

@@ -41,6 +41,11 @@ for place, (title, axis) in enumerate(cuts.items(), 1):
     for name, side in [("examples", ax.xaxis), ("units", ax.yaxis), ("layers", ax.zaxis)]:
         side.set_label_text(name)
         side.labelpad = -12
+viz.describe(
+    "A block of work, with sides for examples, units and layers, is sliced among three devices in three ways: by "
+    "examples for data parallelism, by layers for a pipeline, and by units for tensor parallelism.",
+    canvas,
+)
 display(canvas)
 
 # %% [markdown]
@@ -217,7 +222,11 @@ for ax, k in zip(panels, moments.values(), strict=True):
     ax.imshow(holds[k], cmap="Blues", vmin=0, vmax=4.5)
     ax.grid(False)
     for (r, c), count in np.ndenumerate(holds[k]):
-        ax.text(c, r, count, ha="center", va="center", color="white" if count > 2 else "black")
+        ax.text(c, r, count, ha="center", va="center", color="white" if count > 3 else "black")
+viz.describe(
+    "Six tables count how many ranks' parts each of four ranks holds in each chunk. After three rounds every rank has "
+    "one complete sum, and after six every rank has all four."
+)
 
 # %% [markdown]
 # The first $N - 1$ rounds are a reduce-scatter, and the rest an all-gather. Call each half a **lap**. In a lap, a rank
@@ -260,7 +269,11 @@ for name, (on_threads, for_real, predicted, hue) in schemes.items():
     print(f"{name}, real ranks: {real:.3f} S sent, {predicted[1]:.3f} S predicted")
     ax.plot(sizes, predicted, "--", color=viz.color(hue), label=f"{name}, predicted")
     ax.plot(sizes, counted, "o", color=viz.color(hue), label=f"{name}, counted")
-ax.legend();
+ax.legend()
+viz.describe(
+    "A parameter server's traffic grows in step with the ranks, to 15 times the message at 16 ranks. A ring's stays "
+    "under twice the message. The counts match the predictions."
+)
 
 # %% [markdown]
 # Bytes are not the whole bill. A message also takes a fixed time $\ell$, the **latency**, however short it is. With a
@@ -289,7 +302,11 @@ ax = viz.figure(
 )
 ax.plot(S, T, "o", color=viz.color("blue"), label="measured")
 ax.plot(S, 2 * (N - 1) * (latency + S / N / bandwidth), "--", color=viz.color("blue"), label="formula")
-ax.legend();
+ax.legend()
+viz.describe(
+    "The time of an all-reduce is nearly constant for small messages, and grows with their size only once they are "
+    "large, roughly as the formula says."
+)
 
 # %% [markdown]
 # A model has hundreds of tensors, many of them tiny, and reducing each alone pays the floor hundreds of times. So
@@ -458,6 +475,10 @@ right.bar(list(runs), laps, color=viz.color("muted"), label="measured")
 for ax, predicted in [(left, memory), (right, [2, 2, 2, 3])]:
     ax.hlines(predicted, np.arange(4) - 0.45, np.arange(4) + 0.45, viz.color("ink"), "--", label="predicted")
     ax.legend(ncols=2, loc="upper center")
+viz.describe(
+    "The memory on a rank falls from DDP through ZeRO-1 and ZeRO-2 to ZeRO-3, exactly as predicted. The predicted "
+    "traffic is two laps for the first three and three for ZeRO-3, and the measured traffic is at least that."
+)
 
 # %% [markdown]
 # The memory, averaged over the ranks, is just as predicted. (We counted what stays between steps, and not the buffers for
@@ -476,7 +497,11 @@ for ax, predicted in [(left, memory), (right, [2, 2, 2, 3])]:
 # %%
 one_batch = timetable(gpipe, stages=4, microbatches=1)
 assert one_batch.bubble == 0.75
-plot_timetable(one_batch, "Four devices, one at work: forward (blue), backward (green), idle (grey)");
+plot_timetable(one_batch, "Four devices, one at work: forward (short), backward (tall), idle (grey)")
+viz.describe(
+    "One batch passes forward through four stages and then back. Only one stage works at a time, so three quarters of "
+    "the timetable is idle."
+)
 
 # %% [markdown]
 # The cure is an assembly line. Cut the batch into $M$ **micro-batches**, so that stage 0 can start on the second while
@@ -487,9 +512,10 @@ plot_timetable(one_batch, "Four devices, one at work: forward (blue), backward (
 pipeline_explorer()
 
 # %% [markdown]
-# **Try this.** Raise $M$ from 1 to 32, and watch the grey **bubble** shrink. Do the two schedules ever differ in time?
-# Do they differ in the micro-batches held? Then make the middle stage twice as slow: everyone waits for it, and no $M$
-# helps much. Last, put that back and let messages take time. Which schedule minds more?
+# **Try this.** Go from **One micro-batch** to **32 micro-batches**, and watch the grey **bubble** of idle time shrink.
+# Slide $M$ between them: do the two schedules ever differ in time? Do they differ in the micro-batches held?
+# **A slow stage** takes twice as long as the others: everyone waits for it, and no $M$ helps much. Last, press
+# **Slow messages**. Which schedule minds more?
 #
 # > **GPipe.** Every stage runs all $M$ forward passes, and then all $M$ backward passes.
 # >
@@ -527,7 +553,11 @@ for name, schedule, marker in [("GPipe", gpipe, "o"), ("1F1B", one_f_one_b, "x")
     left.plot(counts, [table.bubble for table in tables], marker, color=viz.color(name), label=name)
     right.plot(counts, [max(table.held) for table in tables], marker + "-", color=viz.color(name))
 assert tables[-1].held == [4, 3, 2, 1]
-left.legend();
+left.legend()
+viz.describe(
+    "GPipe and 1F1B have the same idle fraction, which falls from 75% to under 10% as the micro-batches grow to 32. "
+    "GPipe then holds all 32, and 1F1B never more than 4."
+)
 
 # %% [markdown]
 # Those timetables were calculated. The next are *recorded*, from our three processes passing real activations and
@@ -555,6 +585,8 @@ for name, schedule in [("GPipe", gpipe), ("1F1B", one_f_one_b)]:
     real = Timetable(rows)
     title = f"{name} on real processes: idle {real.bubble:.0%}, against a predicted {2 / 8:.0%}"
     plot_timetable(real, title).set_xlabel("seconds")
+    order = "runs all its forward passes first" if name == "GPipe" else "soon alternates forward and backward passes"
+    viz.describe(f"A recorded {name} timetable. Each of three stages {order}, and {real.bubble:.0%} of the time is idle.")
 
 # %% [markdown]
 # Both gave the whole batch's gradient, as the assertion checks. Any idle time beyond the prediction is messages, and
@@ -593,8 +625,12 @@ for row in endless.rows:
     passes = [(slot.kind, slot.microbatch) for slot in row]
     stale.append(sum(kind == "B" for kind, _ in passes[passes.index(("F", 8)) : passes.index(("B", 8))]))
 assert stale == [3, 2, 1, 0]
-ax = plot_timetable(endless, "PipeDream: no bubble once the line is full; every green pass ends in an update")
-ax.set_xlim(0, 45);
+ax = plot_timetable(endless, "PipeDream: no bubble once the line is full; every backward pass ends in an update")
+ax.set_xlim(0, 45)
+viz.describe(
+    "PipeDream's timetable. Once the four stages have filled, each alternates forward and backward passes with no "
+    "idle time."
+)
 
 # %% [markdown]
 # This is the first scheme that fails our standard. Between a micro-batch's forward and backward passes, stage $s$ makes
@@ -632,7 +668,11 @@ assert np.allclose(longest, limit, rtol=0.02) and np.isclose(limit[1], 1)
 ax = viz.figure("One stale step halves the limit", xlabel="staleness τ", ylabel="largest stable αλ")
 ax.plot(delays, limit, "--", color=viz.color("blue"), label="predicted")
 ax.plot(delays, longest, "o", color=viz.color("blue"), label="measured")
-ax.legend();
+ax.legend()
+viz.describe(
+    "The largest stable αλ falls from 2 with no staleness to 1 with one stale step, and to about 0.13 with twelve. "
+    "The measurements lie on the predicted curve."
+)
 
 # %% [markdown]
 # The limit falls like $\pi/(2\tau + 1)$. If curvature is what bounds your learning rate, a deep pipeline that never
@@ -718,7 +758,12 @@ for part, hue in zip(best.parts, ["blue", "orange", "pink", "muted", "green"], s
     ax.barh(names, widths, left=edge, color=viz.color(hue), label=part)
     edge += widths
 ax.invert_yaxis()
-ax.legend(loc="lower right");
+ax.legend(loc="lower right")
+viz.describe(
+    "The modelled time of a step under five plans, which all compute for equally long. Data traffic slows DDP and "
+    "ZeRO-3, tensor traffic slows tensor parallelism across nodes most of all, and the bubble slows a deep pipeline. "
+    "The search's mixture is quickest."
+)
 
 # %% [markdown]
 # Each of the others has its own vice. DDP needs terabytes on every device. ZeRO-3 fits easily, but sends the whole model over

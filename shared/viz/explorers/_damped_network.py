@@ -9,7 +9,7 @@ from torch.func import functional_call
 
 from shared import deep
 
-_EXAMPLES, _ITERATIONS = 300, 20
+_EXAMPLES, ITERATIONS = 300, 20
 
 
 def solve(matrix: str, damping: float, trained: int) -> tuple[np.ndarray, str]:
@@ -17,7 +17,7 @@ def solve(matrix: str, damping: float, trained: int) -> tuple[np.ndarray, str]:
     model, B = _network(trained, matrix)
     iterates = [torch.zeros_like(B.gradient)]
     result = deep.truncated_cg(
-        B, B.gradient, damping=damping, rtol=1e-4, max_iter=_ITERATIONS, watch=iterates.append
+        B, B.gradient, damping=damping, rtol=1e-4, max_iter=ITERATIONS, watch=iterates.append
     )
     promised = [float(B.loss + p @ (B.gradient + B(p) / 2)) for p in iterates]
     actual = [_loss_after(model, p) for p in iterates]

@@ -8,15 +8,36 @@ import numpy as np
 
 from shared.problems import Problem, himmelblau, quadratic, rosenbrock
 from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
 __all__ = ["adam_explorer"]
 
-_STEPS = 400
+_STEPS, _JOINED = 400, 8
 _CURVED = {"Rosenbrock": rosenbrock, "Himmelblau": himmelblau}
 _Paths = dict[str, np.ndarray]
+
+
+_VALLEYS = {
+    "κ = 10,000": Preset(
+        {"kappa": 10_000}, notice="Descent and momentum slow down. Adam's curve has not moved."
+    ),
+    "Turn the valley": Preset(
+        {"angle": 30},
+        notice="Adam and diagonal scaling suffer. Descent and momentum keep their slopes.",
+    ),
+    "Rosenbrock": Preset(
+        {"landscape": "Rosenbrock"},
+        notice="This valley is turned almost everywhere, and momentum ends far ahead of Adam.",
+    ),
+}
+_SIGN_DESCENT = {
+    "Sign descent": Preset(
+        {"beta1": 0, "beta2": "0.0"},
+        notice="Each coordinate moves by α at every step, so the distance stops falling.",
+    ),
+}
 
 
 def adam_explorer(adam_step: Callable[..., Any] | None = None) -> Explorer:
@@ -49,19 +70,23 @@ def adam_explorer(adam_step: Callable[..., Any] | None = None) -> Explorer:
             xlabel="step",
             ylabel="distance",
             ylog=True,
+            xlim=(0, _STEPS),
             ylim=(1e-9, 100),
         )
         readout = {}
         for label, path in paths.items():
             distance = np.linalg.norm(path[:, None] - problem.minima, axis=2).min(axis=1)
-            # The rivals zigzag densely, and would hide the landscape at full weight.
-            width, opacity = (2.2, 1.0) if label == name else (0.7, 0.55)
-            left.path(path, label=label, dots=False, width=width, opacity=opacity)
+            if label == name:
+                left.path(path, label=label, dots=False, width=2.2)
+            else:
+                # Hundreds of zigzags would fill the map, so only the first steps are joined.
+                left.path(path[: _JOINED + 1], label=label, width=1)
+                left.path(path, color=label, width=0)
             right.curve(distance.clip(min=1e-12), color=label)
             readout[label] = {"distance": distance}
         left.handle(landscape, x0)
-        note = "The rivals' step sizes are tuned for you. Adam's is the slider."
-        return Scene(left, right, readout=readout, note=note, frame_label="step")
+        note = f"The rivals' step sizes are tuned for you. Only their first {_JOINED} steps are joined."
+        return Scene(left, right, readout=readout, note=note, frame_label="step", height=290)
 
     valley = {"landscape": ["valley"]}
     return Explorer(
@@ -77,6 +102,10 @@ def adam_explorer(adam_step: Callable[..., Any] | None = None) -> Explorer:
             "Rosenbrock": Handle("start", (-1.2, 1.0), when={"landscape": ["Rosenbrock"]}),
             "Himmelblau": Handle("start", (0.0, 0.0), when={"landscape": ["Himmelblau"]}),
         },
+        presets=_VALLEYS | _SIGN_DESCENT if adam_step else _VALLEYS,
+        show=["lr", "beta1", "beta2"] if adam_step else ["landscape", "kappa", "angle"],
+        alt="Adam, descent, momentum and diagonal scaling race down a narrow valley that lies "
+        "along an axis. Plain descent zigzags, and is by far the slowest.",
     )
 
 
@@ -121,7 +150,7 @@ def _searched_rivals(landscape: str, start: tuple[float, ...]) -> _Paths:
     problem, x0 = _CURVED[landscape], np.array(start)
 
     def scaled(x: np.ndarray) -> np.ndarray:
-        return problem.grad(x) / np.abs(problem.hess(x).diagonal()).clip(min=1)
+        return problem.grad(x) / np.abs(problem.hess(x).diagonal().T).clip(min=1)
 
     def best(paths: np.ndarray) -> np.ndarray:
         # Among the runs that reach rounding error, the sum favours the one that got there first.
@@ -129,13 +158,15 @@ def _searched_rivals(landscape: str, start: tuple[float, ...]) -> _Paths:
         score = np.nan_to_num(values[-1] + values.mean(axis=0) / 100, nan=np.inf)
         return paths[:, :, score.argmin()]
 
-    rates, betas = np.reshape(np.meshgrid(np.geomspace(1e-4, 0.1, 31), [0.2, 0.6, 0.9]), (2, -1))
-    columns = np.repeat(x0[:, None], len(rates), axis=1)
+    def runs(grad: Callable[..., Any], rates: np.ndarray, betas: Any = 0) -> np.ndarray:
+        return _heavy_ball(grad, np.repeat(x0[:, None], len(rates), axis=1), rates, betas)
+
+    grid = np.meshgrid(np.geomspace(1e-4, 0.1, 31), [0, 0.2, 0.6, 0.9])
+    rates, betas = np.reshape(grid, (2, -1))
     with np.errstate(all="ignore"):
+        plain = runs(problem.grad, rates, betas)
         return {
-            "momentum": best(_heavy_ball(problem.grad, columns, rates, betas)),
-            "descent": best(_heavy_ball(problem.grad, columns, rates)),
-            "diagonal scaling": best(
-                np.dstack([_heavy_ball(scaled, x0, a) for a in (0.3, 0.7, 1)])
-            ),
+            "momentum": best(plain[:, :, betas > 0]),
+            "descent": best(plain[:, :, betas == 0]),
+            "diagonal scaling": best(runs(scaled, np.array([0.3, 0.7, 1]))),
         }

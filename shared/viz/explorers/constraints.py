@@ -10,7 +10,7 @@ from shared import projections
 from shared.driver import minimize
 from shared.result import Matrix, Vector
 from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
@@ -47,6 +47,22 @@ _SETS = {
 }
 
 
+_WALLS = {
+    "Meet the wall": Preset(
+        {},
+        notice="The pull is not yet perpendicular to the wall, so the marble slides along it.",
+        frame=1,
+    ),
+    "Two walls": Preset(
+        {"bottom": (2.4, 1.5)}, notice="In the corner, two pushes together balance the pull."
+    ),
+    "No wall": Preset(
+        {"bottom": (0.3, 0.2)},
+        notice="The bottom is inside the box. The pull dies away, and no wall pushes.",
+    ),
+}
+
+
 def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
     """`method(grad_f, project, x0, step, n_steps)` returns rows; by default, the library's run."""
 
@@ -60,9 +76,15 @@ def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
 
         if method is None:
             path = minimize(
-                f, start, jac=grad, method="projected-gradient", project=region.project,
-                step=step, tol=1e-9, max_iter=_STEPS,
-            ).path  # fmt: skip
+                f,
+                start,
+                jac=grad,
+                method="projected-gradient",
+                project=region.project,
+                step=step,
+                tol=1e-9,
+                max_iter=_STEPS,
+            ).path
         else:
             path = np.asarray(method(grad, region.project, start.copy(), step, _STEPS), dtype=float)
         pushes = [region.pushes(x, grad(x)) for x in path]
@@ -72,7 +94,9 @@ def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
             x = path[k]
             panel.arrow(x, x - grad(x), label="pull of f, −g", color="red", width=2.4)
             for push in pushes[k]:
-                panel.arrow(x, x + push, label="push of a wall, λ∇c", color="green", width=2.4)
+                panel.arrow(
+                    x, x + push, label="push of a wall, λ∇c", color="green", width=2.4, dash=True
+                )
 
         ground = Panel("The walls push back on f's pull", xlabel="x₁", ylabel="x₂", equal=True)
         ground.landscape(f, ((-2.2, 3.2), (-2.2, 2.6)))
@@ -83,6 +107,7 @@ def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
         ground.handle("bottom", bottom)
         ground.text(bottom, "bottom of f", offset=(0, 16))
         curve = Panel("The net force", xlabel="iteration", ylabel="‖g − Σλ∇c‖", ylog=True)
+        curve.xlim, curve.ylim = (0, _STEPS), (3e-13, 20)
         curve.curve(np.maximum(left, 1e-12), color="yours" if method else "projected gradient")
         readout = {
             "x": path,
@@ -92,14 +117,36 @@ def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
         }
         restless = step > 1.25 and left[-1] > 1e-3
         warning = "The step is above 2/L = 1.25, and the path does not settle." if restless else ""
-        return Scene(ground, curve, readout=readout, warning=warning, widths=[3, 2], height=380)
+        return Scene(ground, curve, readout=readout, warning=warning, widths=[3, 2], height=340)
 
-    return Explorer(draw, {
+    controls = {
         "region": Choice("feasible set", _SETS),
         "step": Slider("step α", 0.05, 2, 0.4, step=0.05),
         "bottom": Handle("bottom of f", (2.4, -0.5)),
         "start": Handle("start", (0.4, -0.9)),
-    })  # fmt: skip
+    }
+    alt = (
+        "Projected gradient slides along a wall of the feasible set until the wall's push "
+        "balances the pull of f, and the net force falls to zero."
+    )
+    return Explorer(draw, controls, presets=_WALLS, show=["region"], alt=alt)
+
+
+_SPRINGS = {
+    "ρ = 10": Preset(
+        {"rho": 10},
+        notice="The bottom of the valley is nearer to the solution, but descent is slower.",
+    ),
+    "ρ = 100": Preset(
+        {"rho": 100},
+        notice="The bottom is only 0.007 from the solution, but descent is far from both.",
+    ),
+    "λ = 0.84": Preset(
+        {"lam": 0.84},
+        notice="With ρ still 2, the bottom moves most of the way in. The next guess is 0.97.",
+    ),
+    "λ = 1": Preset({"lam": 1}, notice="The bottom is exactly the solution, and κ is only 5."),
+}
 
 
 def penalty_explorer() -> Explorer:
@@ -120,6 +167,7 @@ def penalty_explorer() -> Explorer:
             f, start, jac=grad, method="gradient-descent", step=1 / steepest, max_iter=200
         )
         ground = Panel("The valley that the penalty digs", xlabel="x₁", ylabel="x₂", equal=True)
+        ground.zlabel = "Q"
         heights = f([-t, -t]) + np.array([0.03, 0.12, 0.3, 0.6, 1, 1.6, 2.4, 3.4, 4.6, 6.5])
         ground.landscape(f, ((-2.3, 2.0), (-2.3, 2.0)), levels=heights.tolist())
         ground.polygon(2**0.5 * _CIRCLE, color="ink", fill=0, dash=True)
@@ -129,18 +177,27 @@ def penalty_explorer() -> Explorer:
         ground.handle("start", start)
         distances = np.linalg.norm(run.path + 1, axis=1)
         curve = Panel(
-            "Distance to the solution", xlabel="iteration", ylabel="‖x − x*‖", ylog=True,
-            xlim=(0, 200), ylim=(1e-6, 10),
-        )  # fmt: skip
+            "Distance to the solution",
+            xlabel="iteration",
+            ylabel="‖x − x*‖",
+            ylog=True,
+            xlim=(0, 200),
+            ylim=(1e-6, 10),
+        )
         curve.curve(distances, color="gradient descent")
         if abs(t - 1) > 1e-6:
             curve.hline(2**0.5 * abs(t - 1), label="valley's bottom", color="red", dash=True)
         c = round(1 - t * t, 12)
         readout = {"c at the bottom": c, "κ there": 1 + 2 * rho * t**3, "λ − ρc": lam - rho * c}
-        return Scene(ground, curve, readout=readout, widths=[3, 2], height=380)
+        return Scene(ground, curve, readout=readout, widths=[3, 2], height=340)
 
-    return Explorer(draw, {
+    controls = {
         "rho": Slider("penalty ρ", 0.3, 300, 2, log=True),
         "lam": Slider("multiplier λ", 0, 2, 0, step=0.01),
         "start": Handle("start", (1.3, -0.5)),
-    })  # fmt: skip
+    }
+    alt = (
+        "A penalty digs a ring-shaped valley whose bottom lies outside the circle, so "
+        "gradient descent stops short of the solution."
+    )
+    return Explorer(draw, controls, presets=_SPRINGS, show=["rho", "lam"], alt=alt)

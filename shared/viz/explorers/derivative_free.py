@@ -9,7 +9,7 @@ from shared.gaussian_process import GaussianProcess, expected_improvement
 from shared.methods.nelder_mead import simplex_move
 from shared.problems import himmelblau, rastrigin, rosenbrock
 from shared.viz.controls import Choice, Handle, IntSlider, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
@@ -28,6 +28,31 @@ def _name_of_move(old: Array, new: Array) -> str:
     return min(
         moves, key=lambda m: abs(centroid + moves[m] * (centroid - old[-1]) - fresh[0]).sum()
     )
+
+
+_CRAWLS = {
+    "It grows": Preset(
+        {}, notice="While each reflection sets a record, the triangle expands.", frame=1
+    ),
+    "It folds up": Preset(
+        {}, notice="Around the pit, reflections fail, and the triangle contracts.", frame=9
+    ),
+    "A needle": Preset(
+        {"problem": "Rosenbrock"},
+        notice="The triangle has stretched into a needle that lies along the valley.",
+        frame=30,
+    ),
+    "Small, on ripples": Preset(
+        {"problem": "Rastrigin", "size": 0.1},
+        notice="A small triangle is trapped by the nearest pit, at f = 17.9.",
+        frame=-1,
+    ),
+    "Large, on ripples": Preset(
+        {"problem": "Rastrigin", "size": 3},
+        notice="A large one steps over the ripples, and ends at f = 1.",
+        frame=-1,
+    ),
+}
 
 
 def simplex_explorer(step: Callable[..., Any] = simplex_move) -> Explorer:
@@ -59,7 +84,7 @@ def simplex_explorer(step: Callable[..., Any] = simplex_move) -> Explorer:
             panel.text(old[0], "best", offset=(0, 10))
             panel.text(old[-1], "worst", offset=(0, -12))
 
-        near = Panel(equal=True, axes=False)
+        near = Panel(equal=True, axes=False, steady=False)
         near.on_frame(close_up)
         land.on_frame(lambda panel, k: panel.polygon(simplices[k], color="wine", fill=0.4))
         best = np.array(simplices)[:, 0]
@@ -67,7 +92,28 @@ def simplex_explorer(step: Callable[..., Any] = simplex_move) -> Explorer:
         return Scene(land, near, readout=readout, frames=len(simplices) - 1)
 
     size = Slider("first edge", 0.05, 4, 0.5, step=0.05)
-    return Explorer(draw, terrains.controls | {"size": size}, frame=4)
+    controls = terrains.controls | {"size": size}
+    alt = (
+        "A Nelder–Mead triangle tumbles downhill on a map of f. A close-up shows its next "
+        "move, along the line from the worst vertex through the middle of the others."
+    )
+    return Explorer(draw, controls, frame=4, presets=_CRAWLS, show=["problem", "size"], alt=alt)
+
+
+_WALK = 600
+_WALKS = {
+    "Never cool": Preset(
+        {"cooling": 1}, notice="The walker visits many pits, and settles in none."
+    ),
+    "Cold, short steps": Preset(
+        {"temperature": 0.01, "width": 0.02},
+        notice="It can neither climb nor jump, so a nearby pit traps it.",
+    ),
+    "Cold, long steps": Preset(
+        {"temperature": 0.01},
+        notice="With no heat at all, it jumps from pit to pit and finds the deepest.",
+    ),
+}
 
 
 def annealing_explorer() -> Explorer:
@@ -75,7 +121,7 @@ def annealing_explorer() -> Explorer:
 
     def thermometer(race: Race) -> None:
         panel = race.panels[1] = Panel("f follows the temperature down", xlabel="step", ylog=True)
-        panel.ylim = (1e-2, 2e2)
+        panel.xlim, panel.ylim = (0, _WALK), (1e-3, 2e2)
         for run in race.runs.values():
             k = np.arange(len(run.values))
             panel.curve(run.values, color=run.color, label="f")
@@ -93,7 +139,16 @@ def annealing_explorer() -> Explorer:
         "seed": IntSlider("seed", 0, 30, 0),
     }
     methods = {"annealing": ("annealing", options)}
-    return trajectory_explorer(methods, rastrigin, extend=thermometer, max_iter=600)
+    return trajectory_explorer(
+        methods,
+        rastrigin,
+        extend=thermometer,
+        max_iter=_WALK,
+        presets=_WALKS,
+        show=["temperature", "cooling", "width"],
+        alt="An annealing walk roams over Rastrigin's pits while it is hot. As the temperature "
+        "falls, so does f, and the walk settles in the deepest pit.",
+    )
 
 
 def _hidden(x: Array) -> Array:
@@ -102,6 +157,31 @@ def _hidden(x: Array) -> Array:
 
 def _posterior(X: Array, y: Array, X_new: Array, length: float) -> tuple[Array, Array]:
     return GaussianProcess(X, y, length, noise=1e-3).predict(X_new)
+
+
+_SEARCHES = {
+    "To the end": Preset(
+        {}, notice="Expected improvement finds the deep pit, and then polishes it.", frame=-1
+    ),
+    "Lowest mean": Preset(
+        {"rule": "lowest mean"}, notice="The search never leaves its first point.", frame=-1
+    ),
+    "Most uncertain": Preset(
+        {"rule": "most uncertain"},
+        notice="The points spread evenly, and none is spent on polishing.",
+        frame=-1,
+    ),
+    "Long ℓ": Preset(
+        {"length": 1},
+        notice="The band is thin and the true f lies outside it: the model is sure, and wrong.",
+        frame=-1,
+    ),
+    "Short ℓ": Preset(
+        {"length": 0.01},
+        notice="The band opens again right beside each value, so the deep pit is missed.",
+        frame=-1,
+    ),
+}
 
 
 def bayesian_explorer(
@@ -136,7 +216,7 @@ def bayesian_explorer(
 
         def paint_score(panel: Panel, k: int) -> None:
             seen, *_, score = frames[k]
-            panel.ylim = (0, 1.1 * score.max() + 1e-6)
+            score = score / (score.max() or 1)
             panel.band(grid, 0, score, color="red")
             panel.line(grid, score, color="red")
             panel.vline(X[len(seen)], color="red")
@@ -145,7 +225,9 @@ def bayesian_explorer(
         model.line(grid, _hidden(grid), color="muted", dash=True, label="true f")
         model.on_frame(paint_model)
         model.handle("start", (X[0], _hidden(X)[0]))
-        scores = Panel(f"Where to look: {rule}", xlabel="x", ylabel="score")
+        scores = Panel(
+            f"Where to look: {rule}", xlabel="x", ylabel="score ÷ its largest", ylim=(0, 1.1)
+        )
         model.xlim = scores.xlim = (-0.02, 1.02)
         scores.on_frame(paint_score)
         best = np.minimum.accumulate(_hidden(X))[2:-1]
@@ -157,4 +239,8 @@ def bayesian_explorer(
         "rule": Choice("rule", list(rules)),
         "start": Handle("start", 0.1),
     }
-    return Explorer(draw, controls, frame=2)
+    alt = (
+        "A Gaussian process's band of doubt pinches shut at each value seen. Beside it, a "
+        "score peaks at the point to be tried next."
+    )
+    return Explorer(draw, controls, frame=2, presets=_SEARCHES, show=["length", "rule"], alt=alt)

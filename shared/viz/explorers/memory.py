@@ -1,12 +1,12 @@
 """The memory planner: will this training run fit on that GPU?"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from shared.memory import GPT2, Architecture, plan
-from shared.viz import Choice, Explorer, IntSlider, Panel, Scene, Toggle
+from shared.viz import Choice, Explorer, IntSlider, Panel, Preset, Scene, Toggle, colors
 
 __all__ = ["memory_planner"]
 
@@ -19,8 +19,69 @@ _OPTIMIZERS = {"SGD": "sgd", "momentum": "momentum", "Adam": "adam", "8-bit Adam
 _RANKS = {"off": 0, **{str(rank): rank for rank in (1, 4, 8, 16, 64, 256)}}
 _STATES = ("weights", "gradients", "optimizer state")
 _GB = 1e9
+# The same for every setting, so that a longer bar always means more memory.
+_LINEAR_GB, _LOG_GB = (0, 84), (1e-3, 5e4)
 
 Calculator = Callable[[int, int, float, float, int, int], Sequence[float]]
+
+
+_SAVINGS = {
+    "All in fp32": Preset(
+        {"precision": "fp32"},
+        notice="Weights and gradients double, but the optimizer needs no master copy.",
+    ),
+    "Unfused attention": Preset(
+        {"fused_attention": False}, notice="The activations nearly double."
+    ),
+    "One way to fit": Preset(
+        {"checkpoint": "every block", "lora_rank": "8"},
+        notice="Checkpoints cut the activations, and LoRA the gradients and optimizer state.",
+    ),
+    "Another way": Preset(
+        {"checkpoint": "every block", "precision": "bf16"},
+        notice="Checkpoints again, with everything in bf16: 8 bytes a weight in place of 16.",
+    ),
+}
+_EIGHT_GPUS = {
+    "model": "GPT-style, 6.7 billion",
+    "capacity": "24 GB",
+    "devices": "8",
+    "checkpoint": "every block",
+    "batch": 1,
+}
+_STAGES = {
+    "ZeRO-1": Preset(_EIGHT_GPUS | {"zero": 1}, notice="Eight devices share the optimizer state."),
+    "ZeRO-2": Preset(_EIGHT_GPUS | {"zero": 2}, notice="They share the gradients too."),
+    "ZeRO-3": Preset(_EIGHT_GPUS | {"zero": 3}, notice="They share the weights too."),
+}
+
+
+def _stacks_panel(title: str, bars: Mapping[str, Mapping[str, float]], capacity: int) -> Panel:
+    names = {-float(row): name for row, name in enumerate(bars)}
+    limits = (0.5 - len(bars), 0.6)
+    panel = Panel(title, xlabel="GB (10⁹ bytes)", xlim=_LINEAR_GB, ylim=limits, yticks=names)
+    for row, bar in enumerate(bars.values()):
+        panel.stack({name: amount / _GB for name, amount in bar.items()}, at=-row)
+    for row, bar in enumerate(bars.values()):
+        if (total := sum(bar.values()) / _GB) > _LINEAR_GB[1]:
+            panel.text((_LINEAR_GB[1], 0.42 - row), f"on to {total:,.0f} GB →", align="right")
+    panel.vline(capacity, color="ink", dash=True, label="capacity")
+    return panel
+
+
+def _parts_panel(parts: Mapping[str, float], capacity: int) -> Panel:
+    """A named row for each part, in the order of the stack, on an axis that holds any model."""
+    rows = {**parts, "total": sum(parts.values())}
+    hues = colors(parts) | {"total": "muted"}
+    panel = Panel("Each part, on a log scale", xlabel="GB", xlog=True, xlim=_LOG_GB)
+    panel.ylim = (0.4 - len(rows), 0.6)
+    panel.yticks = {-float(row): name for row, name in enumerate(rows)}
+    panel.xticks = {0.01: "0.01", 1: "1", 100: "100", 1e4: "10,000"}
+    left = _LOG_GB[0]
+    for row, (name, amount) in enumerate(rows.items()):
+        panel.rects(left, -row - 0.35, max(amount / _GB - left, 0), 0.7, color=hues[name])
+    panel.vline(capacity, color="ink", dash=True)
+    return panel
 
 
 def memory_planner(calculator: Calculator | None = None) -> Explorer:
@@ -45,17 +106,7 @@ def memory_planner(calculator: Calculator | None = None) -> Explorer:
 
         total = sum(parts.values()) / _GB
         verdict = "it fits in" if total <= capacity else "too much for"
-        reach = max(capacity, *(sum(bar.values()) / _GB for bar in bars.values()))
-        panel = Panel(
-            f"{total:,.1f} GB on each device: {verdict} {capacity} GB",
-            xlabel="GB (10⁹ bytes)",
-            xlim=(0, 1.05 * reach),
-            ylim=(0.5 - len(bars), 0.6),
-            yticks={-float(row): name for row, name in enumerate(bars)},
-        )
-        for row, bar in enumerate(bars.values()):
-            panel.stack({name: amount / _GB for name, amount in bar.items()}, at=-row)
-        panel.vline(capacity, color="ink", dash=True, label="capacity")
+        panel = _stacks_panel(f"{total:,.1f} GB a device: {verdict} {capacity} GB", bars, capacity)
 
         # Activations and scratch grow in a straight line with the micro-batch.
         each = sum(plan(model, batch + 1, **options).values()) / _GB - total
@@ -71,7 +122,7 @@ def memory_planner(calculator: Calculator | None = None) -> Explorer:
         note = f"Arithmetic for sequences of {model.context} tokens, not a measurement on a GPU."
         if options["zero"] and options["devices"] == 1:
             note += " ZeRO saves nothing on one device."
-        return Scene(panel, readout=readout, note=note, height=220)
+        return Scene(panel, _parts_panel(parts, capacity), readout=readout, note=note, height=230)
 
     controls = {
         "model": Choice("model", _MODELS, "GPT-2 XL"),
@@ -91,4 +142,12 @@ def memory_planner(calculator: Calculator | None = None) -> Explorer:
         formats = {"as the rest": None, "8 bits": 8, "4 bits": 4}
         with_lora = {"lora_rank": list(_RANKS)[1:]}
         controls["frozen_bits"] = Choice("frozen weights", formats, when=with_lora)
-    return Explorer(draw, controls)
+    alt = (
+        "The memory of one training run, as a stack of weights, gradients, optimizer state, "
+        "activations and scratch. At 37 GB it is more than twice the GPU's 16 GB."
+    )
+    if calculator:
+        show = ["model", "capacity", "zero", "devices"]
+    else:
+        show = ["precision", "checkpoint", "lora_rank", "fused_attention"]
+    return Explorer(draw, controls, presets=_STAGES if calculator else _SAVINGS, show=show, alt=alt)

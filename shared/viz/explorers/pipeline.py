@@ -3,38 +3,69 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from shared.deep.distributed.schedules import Schedule, Timetable, gpipe, one_f_one_b, timetable
-from shared.viz import Explorer, IntSlider, Panel, Scene, Slider, figure
+from shared.viz import Explorer, IntSlider, Panel, Preset, Scene, Slider, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["pipeline_explorer", "plot_timetable"]
 
-_KINDS = {"F": ("forward", "blue"), "B": ("backward", "green")}
+# The heights differ, so that colour is not needed to tell the passes apart.
+_KINDS = {"F": ("forward (short)", "blue", 0.56), "B": ("backward (tall)", "green", 0.9)}
+_LINES = {
+    "One micro-batch": Preset(
+        {"microbatches": 1},
+        notice="One stage works at a time, so each is idle for 75% of the step.",
+    ),
+    "32 micro-batches": Preset(
+        {"microbatches": 32},
+        notice="The bubble is down to 9% in both. GPipe holds 32 micro-batches, and 1F1B only 4.",
+    ),
+    "A slow stage": Preset(
+        {"microbatches": 32, "slow": 2},
+        notice="Everyone waits for stage 2. Even with M = 32, the bubble is 40%.",
+    ),
+    "Slow messages": Preset(
+        {"delay": 1},
+        notice="GPipe pays for messages only as it fills and drains. 1F1B pays again and again.",
+    ),
+}
 
 
-def _panel(title: str, table: Timetable, until: float) -> Panel:
+def _panel(title: str, table: Timetable, until: float, unit: float = 1) -> Panel:
+    """Times up to `until`, in multiples of `unit`. The rows share a height of 1."""
     stages = len(table.rows)
-    names = {-float(s): f"stage {s}" for s in range(stages)}
-    panel = Panel(title, xlim=(0, until), ylim=(0.5 - stages, 0.5), yticks=names)
-    panel.rects(0, -np.arange(stages) - 0.42, table.length, 0.84, color="muted", fill=0.2)
-    for kind, (label, hue) in _KINDS.items():
+    names = {-(s + 0.5) / stages: f"stage {s}" for s in range(stages)}
+    panel = Panel(title, xlim=(0, until / unit), ylim=(-1, 0), yticks=names)
+
+    def boxes(rows: list[tuple[int, float, float]], height: float) -> tuple[Any, ...]:
+        stage, start, end = np.reshape(rows, (-1, 3)).T
+        bottom = -(stage + 0.5 + height / 2) / stages
+        return (start - table.start) / unit, bottom, (end - start) / unit, height / stages
+
+    idle = []
+    for s, row in enumerate(table.rows):
+        free = [table.start, *(slot.end for slot in row)]
+        needed = [*(slot.start for slot in row), table.start + table.length]
+        idle += [(s, a, b) for a, b in zip(free, needed, strict=True) if b > a]
+    panel.rects(*boxes(idle, 0.9), color="muted", fill=0.25)
+    for kind, (label, hue, height) in _KINDS.items():
         slots = [(s, slot) for s, row in enumerate(table.rows) for slot in row if slot.kind == kind]
-        stage, start, end = np.array([(s, slot.start, slot.end) for s, slot in slots]).T
-        wide = (end - start > until / 75) & (stages <= 8)
-        text = [str(slot.microbatch) * int(w) for (_, slot), w in zip(slots, wide, strict=True)]
-        box = start - table.start, -stage - 0.42, end - start, 0.84
-        panel.rects(*box, text=text, color=hue, label=label)
+        text = [str(slot.microbatch) for _, slot in slots]
+        narrowest = min(slot.end - slot.start for _, slot in slots)
+        legible = stages <= 6 and narrowest > until / 90 * max(map(len, text))
+        busy = boxes([(s, slot.start, slot.end) for s, slot in slots], height)
+        panel.rects(*busy, text=text if legible else (), color=hue, fill=1, label=label)
     return panel
 
 
 def plot_timetable(table: Timetable, title: str = "", *, ax: Axes | None = None) -> Axes:
-    """A row for each stage: forward passes in blue, backward passes in green, idle time in grey."""
+    """A row for each stage: short blue forward passes, tall green backward ones, grey idle time."""
     from shared.viz.still import draw_marks
 
     ax = ax or figure(size=(9, 1.1 + 0.35 * len(table.rows)), xlabel="time")
@@ -59,17 +90,21 @@ def pipeline_explorer(schedules: Mapping[str, Schedule] | None = None) -> Explor
         }
         until = max(table.length for table in tables.values())
         panels = [
-            _panel(f"{name}: idle (grey) for {table.bubble:.0%} of the time", table, until)
+            _panel(
+                f"{name}: idle (grey) for {table.bubble:.0%} of its time", table, until, until / 100
+            )
             for name, table in tables.items()
         ]
-        panels[-1].xlabel = "time, in forward passes"
+        panels[
+            -1
+        ].xlabel = f"% of the longest step, which takes as long as {until:g} forward passes"
         readout = {
             name: {"time": t.length, "bubble": t.bubble, "most micro-batches held": max(t.held)}
             for name, t in tables.items()
         }
         ideal = (stages - 1) / (microbatches + stages - 1)
         note = f"With equal stages and instant messages, (K − 1)/(M + K − 1) = {ideal:.4g}."
-        return Scene(*panels, readout=readout, note=note, columns=1, height=190)
+        return Scene(*panels, readout=readout, note=note, columns=1, height=175)
 
     return Explorer(
         draw,
@@ -80,4 +115,8 @@ def pipeline_explorer(schedules: Mapping[str, Schedule] | None = None) -> Explor
             "slow": Slider("middle stage's slowness", 1, 3, 1, step=0.25),
             "delay": Slider("message time", 0, 2, 0, step=0.25),
         },
+        presets=_LINES,
+        show=["microbatches", "slow", "delay"],
+        alt="Timetables of a four-stage pipeline under GPipe and 1F1B. They order the passes "
+        "differently, but take the same time and leave the same idle bubble.",
     )

@@ -8,14 +8,35 @@ import numpy as np
 from shared import datasets
 from shared.deep.coefficients import CUBIC, QUINTIC
 from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
 __all__ = ["natural_gradient_explorer", "newton_schulz_explorer"]
 
 _STEPS, _ITERATIONS = 40, 20
-_COLORS = {"descent": "descent", "natural gradient": "sky", "empirical Fisher": "orange"}
+_COLORS = {
+    "descent": "descent",
+    "natural gradient": "natural gradient",
+    "empirical Fisher": "orange",
+}
+
+
+_FITS = {
+    "No shift": Preset({"shift": 0}, notice="The bowl is round, and descent finishes in one step."),
+    "Large shift": Preset(
+        {"shift": 4},
+        notice="Descent hardly gains. The natural gradient's loss curve has not moved.",
+    ),
+    "α = 1": Preset(
+        {"alpha": 1},
+        notice="The natural gradient finishes in one step. The empirical Fisher never settles.",
+    ),
+    "Start far away": Preset(
+        {"start": (-2, -4.5)},
+        notice="Far from the solution, the empirical Fisher's steps get shorter.",
+    ),
+}
 
 
 def natural_gradient_explorer() -> Explorer:
@@ -42,12 +63,13 @@ def natural_gradient_explorer() -> Explorer:
             "natural gradient": run(lambda w: F / alpha),
             "empirical Fisher": run(lambda w: X.T * (X @ w - y) ** 2 @ X / len(y) / alpha),
         }
-        left = Panel("Three ways down", xlabel="slope", ylabel="intercept")
+        left = Panel("Three ways down", xlabel="slope", ylabel="intercept", zlabel="f − f*")
         left.landscape(excess, ((-2.5, 3.5), (-5, 5)))
         left.points(best, marker="*", size=12)
         right = Panel(
             "The loss above its least", xlabel="step", ylabel="f − f*", ylog=True, ylim=(1e-10, 1e3)
         )
+        right.xlim = (0, _STEPS)
         readout = {}
         for name, path in paths.items():
             left.path(path, color=_COLORS[name])
@@ -61,7 +83,32 @@ def natural_gradient_explorer() -> Explorer:
         "shift": Slider("shift of x", 0, 4, 2, step=0.1),
         "start": Handle("start", (0, 4)),
     }
-    return Explorer(draw, controls)
+    alt = (
+        "The natural gradient runs straight to the best fit, while descent zigzags and the "
+        "empirical Fisher takes a detour and never settles."
+    )
+    return Explorer(draw, controls, presets=_FITS, show=["alpha", "shift"], alt=alt)
+
+
+_STARTS = {
+    "The cubic": Preset({}, notice="The smallest value passes 0.5 only at iteration 16.", frame=16),
+    "The quintic": Preset(
+        {"coefficients": "Muon's quintic"},
+        notice="It needs only 6 iterations, but the values never settle.",
+        frame=6,
+    ),
+    "Cubic from 1.8": Preset(
+        {"largest": 1.8}, notice="The largest value jumps below zero, and ends at −1.", frame=-1
+    ),
+    "Cubic from 2.3": Preset(
+        {"largest": 2.3}, notice="The largest value swings wider each time, and blows up.", frame=-1
+    ),
+    "Quintic from 1.3": Preset(
+        {"coefficients": "Muon's quintic", "largest": 1.3},
+        notice="The quintic has less room: 1.3 is already too much.",
+        frame=-1,
+    ),
+}
 
 
 def newton_schulz_explorer() -> Explorer:
@@ -78,13 +125,14 @@ def newton_schulz_explorer() -> Explorer:
             rows.append(polynomial(rows[-1]))
         sigma, grid = np.array(rows), np.linspace(0, 2.5, 200)
 
-        left = Panel("One iteration", xlabel="σ", ylabel="next σ", xlim=(0, 2.5), ylim=(-1.5, 2))
+        left = Panel("One iteration", xlabel="σ", ylabel="next σ", xlim=(0, 2.5), ylim=(-1.5, 2.5))
         left.line(grid, grid, color="muted", dash=True, label="no change")
         left.line(grid, polynomial(grid), color="ink")
         left.on_frame(
             lambda panel, k: panel.points(np.c_[sigma[k], polynomial(sigma[k])], color="muon")
         )
-        right = Panel("Each singular value", xlabel="iteration", ylabel="σ", ylim=(-1.5, 2))
+        right = Panel("Each singular value", xlabel="iteration", ylabel="σ", ylim=(-1.5, 2.5))
+        right.xlim = (0, _ITERATIONS)
         right.hline(1, color="muted", dash=True)
         for column in sigma.T:
             right.curve(column, color="muon")
@@ -100,7 +148,13 @@ def newton_schulz_explorer() -> Explorer:
         "coefficients": Choice("polynomial", {"cubic": CUBIC, "Muon's quintic": QUINTIC}),
         "largest": Slider("largest σ at the start", 0.1, 2.5, 1, step=0.1),
     }
-    return Explorer(draw, controls, frame=8)
+    alt = (
+        "The Newton–Schulz polynomial, beside seven singular values that it lifts to 1 in "
+        "turn, the smallest last."
+    )
+    return Explorer(
+        draw, controls, frame=8, presets=_STARTS, show=["coefficients", "largest"], alt=alt
+    )
 
 
 @cache

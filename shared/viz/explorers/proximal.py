@@ -9,7 +9,7 @@ import numpy as np
 from shared.lasso import Lasso
 from shared.result import Matrix, Vector
 from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
@@ -47,6 +47,22 @@ def _bowl(correlation: float, fit: Vector, lam: float = 0) -> Callable[[Any], An
     return value
 
 
+_PENALTIES = {
+    "On a side": Preset(
+        {"lam": 0.4}, notice="Both weights are nonzero, and both entries of g are −λ."
+    ),
+    "At the corner": Preset({"lam": 0.84}, notice="At λ = 0.84 the second weight reaches zero."),
+    "Still at the corner": Preset(
+        {"lam": 1.6},
+        notice="The second weight stays at zero, and its slope is now smaller in size than λ.",
+    ),
+    "Ridge": Preset(
+        {"ridge": "ridge, ½λ‖w‖²", "lam": 1.6},
+        notice="A round ball has no corners. Both weights shrink, and neither is zero.",
+    ),
+}
+
+
 def lasso_explorer() -> Explorer:
     """The penalty's ball touching a level set of the squared error, beside the whole path."""
 
@@ -68,6 +84,7 @@ def lasso_explorer() -> Explorer:
         ground.handle("fit", fit)
         ground.text(fit, "least squares", offset=(0, 16))
         weights = Panel("The weights as λ grows", xlabel="λ", ylabel="weight")
+        weights.xlim, weights.ylim = (0, 3), (-2.2, 3.4)
         weights.hline(0, color="muted")
         for name, hue, column, now in zip(("w₁", "w₂"), ("blue", "green"), path.T, w, strict=True):
             weights.line(lams, column, label=name, color=hue)
@@ -75,14 +92,36 @@ def lasso_explorer() -> Explorer:
         weights.vline(lam, color="red", dash=True)
         readout = {"w": tuple(w.tolist()), "g": tuple((A @ (w - fit)).tolist())}
         zeros = {"exact zeros": int((w == 0).sum())}
-        return Scene(ground, weights, readout=readout | zeros, widths=[3, 2], height=380)
+        return Scene(ground, weights, readout=readout | zeros, widths=[3, 2], height=340)
 
-    return Explorer(draw, {
+    controls = {
         "ridge": Choice("penalty", {"lasso, λ‖w‖₁": False, "ridge, ½λ‖w‖²": True}),
         "lam": Slider("λ", 0, 3, 1.0, step=0.02),
         "correlation": Slider("correlation", -0.9, 0.9, 0.4, step=0.05),
         "fit": Handle("least squares", (2.0, 0.6)),
-    })  # fmt: skip
+    }
+    alt = (
+        "A level set of the squared error touches the lasso's diamond at a corner, so the "
+        "second weight is exactly zero once λ is large enough."
+    )
+    return Explorer(draw, controls, presets=_PENALTIES, show=["ridge", "lam"], alt=alt)
+
+
+_RACES = {
+    "No correlation": Preset(
+        {"correlation": 0}, notice="ISTA and coordinate descent finish in one step."
+    ),
+    "Correlation 0.99": Preset(
+        {"correlation": 0.99},
+        notice="In so narrow a valley, only FISTA gets near the star in 60 steps.",
+    ),
+    "Small ρ": Preset(
+        {"rho": 0.01}, notice="ADMM's two copies disagree, and after 60 steps it has not arrived."
+    ),
+    "Large ρ": Preset(
+        {"rho": 100}, notice="ADMM's two copies are tied so tightly that it only creeps."
+    ),
+}
 
 
 def lasso_race(method: Callable[..., Any] | None = None) -> Explorer:
@@ -102,20 +141,26 @@ def lasso_race(method: Callable[..., Any] | None = None) -> Explorer:
             rows = method(lasso.grad, lasso.term.prox, start.copy(), 1 / lasso.L, 60)
             paths["yours"] = np.asarray(rows, dtype=float)
         value = _bowl(correlation, fit, lam)
-        ground = Panel("Four ways to the crease", xlabel="w₁", ylabel="w₂", equal=True)
+        ground = Panel("Four ways to the crease", xlabel="w₁", ylabel="w₂", equal=True, zlabel="F")
         ground.landscape(value, ((-2.0, 3.6), (-1.4, 3.2)))
         curve = Panel("The error in F", xlabel="iteration", ylabel="F − F*", ylog=True)
+        curve.xlim, curve.ylim = (0, 60), (3e-13, 100)
         for label, path in paths.items():
             ground.path(path, color=label)
             curve.curve(np.maximum(value(path.T) - value(best), 1e-12), label=label)
         ground.points(best, marker="*", size=13)
         ground.handle("start", start)
         readout = {label: {"w": path, "iterations": len(path) - 1} for label, path in paths.items()}
-        return Scene(ground, curve, readout=readout, height=340)
+        return Scene(ground, curve, readout=readout, height=300)
 
-    return Explorer(draw, {
+    controls = {
         "lam": Slider("λ", 0.02, 2.5, 0.6, step=0.02),
         "correlation": Slider("correlation", 0, 0.99, 0.9, step=0.01),
         "rho": Slider("ADMM's ρ", 0.01, 100, 1, log=True),
         "start": Handle("start", (-1.5, 2.5)),
-    })  # fmt: skip
+    }
+    alt = (
+        "ISTA, FISTA, coordinate descent and ADMM approach a lasso solution on an axis. "
+        "Coordinate descent arrives first, and ISTA last."
+    )
+    return Explorer(draw, controls, presets=_RACES, show=["correlation", "rho"], alt=alt)

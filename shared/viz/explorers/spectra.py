@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shared.viz.controls import Choice, Handle, Slider, Toggle
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
@@ -29,6 +29,28 @@ class _Step(NamedTuple):
     residuals: np.ndarray
 
 
+_RUNS = {
+    "Outliers first": Preset(
+        {},
+        notice="After 8 products all four outliers are found. The crowd is only sampled.",
+        frame=7,
+    ),
+    "A close pair": Preset(
+        {"spectrum": "a close pair"},
+        notice="In the close-up, one Ritz value sits between 9.99 and 10, and then there are two.",
+        frame=11,
+    ),
+    "Four values": Preset(
+        {"spectrum": "four distinct values"},
+        notice="Four products find all four values, and no new direction is left.",
+    ),
+    "Ghosts": Preset(
+        {"reorthogonalize": False},
+        notice="Without reorthogonalisation, new Ritz values climb to 10 and copy it.",
+    ),
+}
+
+
 def lanczos_explorer() -> Explorer:
     """The Ritz values after each product, beside the true eigenvalues."""
 
@@ -38,16 +60,21 @@ def lanczos_explorer() -> Explorer:
         products = np.arange(1, len(history) + 1)
         dots = np.array([(len(ritz.values), value) for ritz in history for value in ritz.values])
 
-        left = Panel("Ritz values", xlabel="products", ylabel="eigenvalue")
-        left.points(np.c_[0 * true - 1, true], color="ink", marker="x", size=5, label="true")
-        left.points(dots, color="orange", size=3, opacity=0.5)
-
         def mark(panel: Panel, k: int) -> None:
             values = history[k].values
-            panel.points(np.c_[0 * values + k + 1, values], color="orange", size=6)
+            panel.points(np.c_[0 * values + k + 1, values], color="orange", size=7)
 
-        left.on_frame(mark)
+        left = Panel("Ritz values", ylabel="eigenvalue", ylim=(-2.6, 10.6))
+        near = Panel("Close up, near 10", ylim=(9.975, 10.005))
+        near.yticks = {9.98: "9.98", 9.99: "9.99", 10: "10"}
+        for panel in left, near:
+            panel.xlabel, panel.xlim = "products", (-3, _PRODUCTS + 1)
+            label = "true" if panel is left else None
+            panel.points(np.c_[0 * true - 1, true], color="ink", marker="x", size=5, label=label)
+            panel.points(dots, color="orange", size=3)
+            panel.on_frame(mark)
         right = Panel("Error in the largest", xlabel="products", ylabel="error", ylog=True)
+        right.xlim, right.ylim = (0, _PRODUCTS), (3e-16, 30)
         top = np.array([ritz.values[-1] for ritz in history])
         for name, hue, values in ("power iteration", "blue", power), ("Lanczos", "orange", top):
             right.curve(np.abs(values - true.max()).clip(1e-15), products, label=name, color=hue)
@@ -58,13 +85,17 @@ def lanczos_explorer() -> Explorer:
             "Ritz values above 9.9": [int((ritz.values > 9.9).sum()) for ritz in history],
         }
         note = f"Lanczos stopped after {len(history)} products." * (len(history) < _PRODUCTS)
-        return Scene(left, right, readout=readout, note=note, frame_label="step")
+        return Scene(left, near, right, readout=readout, note=note, frame_label="step")
 
     controls = {
         "spectrum": Choice("spectrum", list(_SPECTRA)),
         "reorthogonalize": Toggle("reorthogonalise", True),
     }
-    return Explorer(draw, controls)
+    alt = (
+        "Ritz values settle on the isolated eigenvalues within a few products, and Lanczos's "
+        "error in the largest falls far faster than power iteration's."
+    )
+    return Explorer(draw, controls, presets=_RUNS, show=["spectrum", "reorthogonalize"], alt=alt)
 
 
 @cache
@@ -91,6 +122,18 @@ def _history(spectrum: str, reorthogonalize: bool) -> tuple[list[_Step], np.ndar
     return history, shares @ true / shares.sum(axis=1)
 
 
+_DESCENTS = {
+    "Longer steps": Preset(
+        {"lr": 0.3}, notice="The limit 2/α is lower, so the path bounces on to a flatter minimum."
+    ),
+    "Short steps": Preset({"lr": 0.1}, notice="The path settles at once, as sharp as it began."),
+    "SAM": Preset(
+        {"lr": 0.1, "radius": 0.2},
+        notice="With the same short steps, SAM slides to the flattest minimum, at (1, 1).",
+    ),
+}
+
+
 def valley_explorer() -> Explorer:
     """Descent, or SAM, on ½(xy − 1)², whose minima have every sharpness from 2 upwards."""
 
@@ -109,7 +152,8 @@ def valley_explorer() -> Explorer:
         left.line(floor, 1 / floor, color="ink", width=1, label="minima")
         left.path(path, label=name, width=1)
         left.handle("start", start)
-        right = Panel("Sharpness along the path", xlabel="step", ylabel="λ₁", ylim=(0, 16))
+        right = Panel("Sharpness along the path", xlabel="step", ylabel="λ₁", ylim=(0, 22))
+        right.xlim = (0, _STEPS)
         right.curve(sharpness, label=name)
         right.hline(2 / lr, color="ink", dash=True, label="2/α")
         readout = {"f": _valley(path.T), "sharpness": sharpness, "2/α": 2 / lr}
@@ -121,7 +165,11 @@ def valley_explorer() -> Explorer:
         "radius": Slider("SAM radius ρ", 0, 0.3, 0, step=0.01),
         "start": Handle("start", (3.0, 0.4)),
     }
-    return Explorer(draw, controls)
+    alt = (
+        "Gradient descent bounces across a curved valley of minima, and moves along it until "
+        "the sharpness is below 2/α."
+    )
+    return Explorer(draw, controls, presets=_DESCENTS, show=["lr", "radius"], alt=alt)
 
 
 def _valley(w: np.ndarray) -> np.ndarray:

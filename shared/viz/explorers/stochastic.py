@@ -6,7 +6,7 @@ import numpy as np
 
 from shared import datasets, stochastic
 from shared.viz.controls import Choice, Handle, Slider, Toggle
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 
@@ -19,6 +19,24 @@ _SCHEDULES: dict[str, stochastic.Schedule] = {
     "linear": stochastic.linear(_STEPS),
     "cosine": stochastic.cosine(_STEPS),
     "1/(k + 1)": lambda k: 1 / (k + 1),
+}
+
+
+_NOISE = {
+    "Smaller α": Preset(
+        {"lr": 0.03},
+        notice="The cloud is smaller and the floor lower, but the path takes longer to get there.",
+    ),
+    "Larger batch": Preset(
+        {"batch": "16"},
+        notice="The floor is 16 times lower and no steps are lost. Each costs 16 times as much.",
+    ),
+    "α = 1.1, B = 256": Preset(
+        {"lr": 1.1, "batch": "256"}, notice="With a large batch, a rate just under 2/L is stable."
+    ),
+    "α = 1.1, B = 1": Preset(
+        {"lr": 1.1}, notice="With one example at a time, the same rate throws the path off the map."
+    ),
 }
 
 
@@ -44,10 +62,13 @@ def sgd_explorer() -> Explorer:
         path = path[: wild.argmax()] if wild.any() else path
         rates = lr * np.array([factor(k) for k in range(len(path))])
 
-        left = Panel("The path", xlabel="flipper weight", ylabel="bill weight", equal=True)
+        left = Panel(
+            "The path", xlabel="flipper weight", ylabel="bill weight", equal=True, zlabel="f − f*"
+        )
         left.landscape(height, _BOUNDS)
         left.path(path, label="SGD", dots=False, width=1.1)
         right = Panel("The gap to the minimum", xlabel="step", ylabel="f − f*", ylog=True)
+        right.xlim, right.ylim = (0, _STEPS), (1e-6, 100)
         right.curve(gap(path), label="SGD", width=1.1)
         floor = (rates * noise / (4 * batch * (1 - momentum)))[:_STEPS]
         right.line(np.arange(len(floor)), floor, label="predicted floor", color="ink", dash=True)
@@ -71,7 +92,11 @@ def sgd_explorer() -> Explorer:
         "average": Toggle("average the latest half"),
         "start": Handle("start", (-0.8, 1.2)),
     }
-    return Explorer(draw, controls)
+    alt = (
+        "SGD heads for the minimiser and then wanders in a cloud around it. Its gap falls, "
+        "and then hovers at the predicted noise floor."
+    )
+    return Explorer(draw, controls, presets=_NOISE, show=["lr", "batch"], alt=alt)
 
 
 @cache
