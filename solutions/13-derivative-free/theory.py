@@ -318,7 +318,7 @@ annealing_explorer()
 # **Try this.** Press **Never cool**, and the walker never settles. With **Cold, short steps** it is trapped by a nearby
 # pit. But with **Cold, long steps** it finds the deepest pit with no heat at all! Those steps are about as long as the
 # gap between pits, so it can jump where it cannot climb. The proposal matters at least as much as the schedule. Change
-# the seed, under More, to check that this is not luck.
+# the seed, under More controls, to check that this is not luck.
 #
 # ### A fair race
 #

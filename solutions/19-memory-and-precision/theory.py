@@ -674,14 +674,14 @@ assert abs(uneven - full) < 0.02 and not even < 6  # a NaN is a failure too
 
 state = runs["8 bits, uneven levels"].optimizer.state
 matrices = [quantize(W, bits=4) for W in trained.blocks.parameters() if W.ndim == 2]
-compare({
-    "8-bit Adam's state": (2 * (1 + 4 / 64) * psi, tensor_bytes(state)),
-    "the blocks' matrices in 4 bits": ((0.5 + 4 / 64) * 12 * d**2 * n, tensor_bytes(matrices)),
-}, tolerance=0.01)
 viz.describe(
     "Adam with 8-bit state on uneven levels follows fp32 Adam's loss. With even levels the loss shoots off the chart "
     "after about 15 steps."
 )
+compare({
+    "8-bit Adam's state": (2 * (1 + 4 / 64) * psi, tensor_bytes(state)),
+    "the blocks' matrices in 4 bits": ((0.5 + 4 / 64) * 12 * d**2 * n, tensor_bytes(matrices)),
+}, tolerance=0.01)
 
 # %% [markdown]
 # With even levels, some weight soon has $v = 0$ and $m \ne 0$, takes a huge step, and the loss leaves the figure. With uneven levels, the same
@@ -776,7 +776,7 @@ memory_planner().configured(
 
 # %% [markdown]
 # **Try this.** Go from **ZeRO-1 on 8** to **ZeRO-1 on 1024**. Why does the bar stop shrinking, and which parts does
-# even **ZeRO-3 on 1024** leave alone? Then press **65 billion**, which has one GPU of 80 GB, and look under More for
+# even **ZeRO-3 on 1024** leave alone? Then press **65 billion**, which has one GPU of 80 GB, and look under More controls for
 # settings that let you fine-tune it. **Make it fit** is one answer.
 #
 # ## The same in PyTorch

@@ -17,6 +17,7 @@ import jupytext
 from autograder import catalog
 
 _claims = {}
+_MAKER = re.compile(r"(xplorer|planner|lasso_race)\(")
 
 
 def claim(index, label):
@@ -41,7 +42,7 @@ def explorers_of(chapter):
     for cell in cells:
         statements = ast.parse(cell.source).body if cell.cell_type == "code" else []
         last = statements[-1] if statements else None
-        shows = isinstance(last, ast.Expr) and re.search(r"(xplorer|planner)\(", ast.unparse(last))
+        shows = isinstance(last, ast.Expr) and _MAKER.search(ast.unparse(last))
         imports = [each for each in statements if isinstance(each, ast.Import | ast.ImportFrom)]
         exec(compile(ast.Module(statements[:-1] if shows else imports, []), path, "exec"), names)
         if shows:

@@ -29,7 +29,7 @@ _VALLEYS = {
     ),
     "Rosenbrock": Preset(
         {"landscape": "Rosenbrock"},
-        notice="This valley is turned almost everywhere, and momentum ends far ahead of Adam.",
+        notice="This valley is turned almost everywhere, and tuned momentum ends far ahead.",
     ),
 }
 _SIGN_DESCENT = {
@@ -80,12 +80,13 @@ def adam_explorer(adam_step: Callable[..., Any] | None = None) -> Explorer:
                 left.path(path, label=label, dots=False, width=2.2)
             else:
                 # Hundreds of zigzags would fill the map, so only the first steps are joined.
-                left.path(path[: _JOINED + 1], label=label, width=1)
+                early = np.arange(len(path))[:, None] <= _JOINED
+                left.path(np.where(early, path, np.nan), label=label, width=1, dots=False)
                 left.path(path, color=label, width=0)
             right.curve(distance.clip(min=1e-12), color=label)
             readout[label] = {"distance": distance}
         left.handle(landscape, x0)
-        note = f"The rivals' step sizes are tuned for you. Only their first {_JOINED} steps are joined."
+        note = f"The rivals' step sizes are tuned for you. Lines join their first {_JOINED} steps."
         return Scene(left, right, readout=readout, note=note, frame_label="step", height=290)
 
     valley = {"landscape": ["valley"]}
@@ -149,8 +150,12 @@ def _searched_rivals(landscape: str, start: tuple[float, ...]) -> _Paths:
     """Elsewhere, the step size on a grid that ends lowest."""
     problem, x0 = _CURVED[landscape], np.array(start)
 
+    nudges = 1e-20j * np.eye(2)[:, :, None]
+
     def scaled(x: np.ndarray) -> np.ndarray:
-        return problem.grad(x) / np.abs(problem.hess(x).diagonal().T).clip(min=1)
+        # A complex step along each axis gives g and the Hessian's diagonal for all columns at once.
+        g = problem.grad(x[:, None] + nudges)
+        return g[:, 0].real / np.abs(g.imag.diagonal().T / 1e-20).clip(min=1)
 
     def best(paths: np.ndarray) -> np.ndarray:
         # Among the runs that reach rounding error, the sum favours the one that got there first.

@@ -105,7 +105,7 @@ def projection_explorer(method: Callable[..., Any] | None = None) -> Explorer:
         ground.on_frame(forces)
         ground.handle("start", start)
         ground.handle("bottom", bottom)
-        ground.text(bottom, "bottom of f", offset=(0, 16))
+        ground.text(bottom, "bottom of f", offset=(0, -20))
         curve = Panel("The net force", xlabel="iteration", ylabel="‖g − Σλ∇c‖", ylog=True)
         curve.xlim, curve.ylim = (0, _STEPS), (3e-13, 20)
         curve.curve(np.maximum(left, 1e-12), color="yours" if method else "projected gradient")

@@ -35,12 +35,12 @@ _CRAWLS = {
         {}, notice="While each reflection sets a record, the triangle expands.", frame=1
     ),
     "It folds up": Preset(
-        {}, notice="Around the pit, reflections fail, and the triangle contracts.", frame=9
+        {}, notice="Around the pit, reflections fail, and the triangle contracts.", frame=10
     ),
     "A needle": Preset(
         {"problem": "Rosenbrock"},
         notice="The triangle has stretched into a needle that lies along the valley.",
-        frame=30,
+        frame=44,
     ),
     "Small, on ripples": Preset(
         {"problem": "Rastrigin", "size": 0.1},
@@ -120,8 +120,8 @@ def annealing_explorer() -> Explorer:
     """A walk over Rastrigin's function, beside its height and its temperature."""
 
     def thermometer(race: Race) -> None:
-        panel = race.panels[1] = Panel("f follows the temperature down", xlabel="step", ylog=True)
-        panel.xlim, panel.ylim = (0, _WALK), (1e-3, 2e2)
+        panel = race.panels[1] = Panel("f and the temperature T", xlabel="step", ylog=True)
+        panel.xlim, panel.ylim = (0, _WALK), (1e-5, 2e2)
         for run in race.runs.values():
             k = np.arange(len(run.values))
             panel.curve(run.values, color=run.color, label="f")
@@ -173,7 +173,7 @@ _SEARCHES = {
     ),
     "Long ℓ": Preset(
         {"length": 1},
-        notice="The band is thin and the true f lies outside it: the model is sure, and wrong.",
+        notice="The band is too thin to see. Sure and wrong, the model expects no gain anywhere.",
         frame=-1,
     ),
     "Short ℓ": Preset(

@@ -61,10 +61,15 @@ def _stacks_panel(title: str, bars: Mapping[str, Mapping[str, float]], capacity:
     limits = (0.5 - len(bars), 0.6)
     panel = Panel(title, xlabel="GB (10⁹ bytes)", xlim=_LINEAR_GB, ylim=limits, yticks=names)
     for row, bar in enumerate(bars.values()):
-        panel.stack({name: amount / _GB for name, amount in bar.items()}, at=-row)
+        start = 0.0
+        for name, hue in colors(bar).items():
+            size, word = bar[name] / _GB, name.split()[0]
+            text = [word] if size > 1.7 * len(word) and start + size < _LINEAR_GB[1] else []
+            panel.rects(start, -row - 0.3, size, 0.6, text=text, label=name, color=hue)
+            start += size
     for row, bar in enumerate(bars.values()):
         if (total := sum(bar.values()) / _GB) > _LINEAR_GB[1]:
-            panel.text((_LINEAR_GB[1], 0.42 - row), f"on to {total:,.0f} GB →", align="right")
+            panel.text((78, 0.42 - row), f"on to {total:,.0f} GB →", align="right")
     panel.vline(capacity, color="ink", dash=True, label="capacity")
     return panel
 
@@ -106,7 +111,9 @@ def memory_planner(calculator: Calculator | None = None) -> Explorer:
 
         total = sum(parts.values()) / _GB
         verdict = "it fits in" if total <= capacity else "too much for"
-        panel = _stacks_panel(f"{total:,.1f} GB a device: {verdict} {capacity} GB", bars, capacity)
+        panel = _stacks_panel(
+            f"{total:,.1f} GB per device: {verdict} {capacity} GB", bars, capacity
+        )
 
         # Activations and scratch grow in a straight line with the micro-batch.
         each = sum(plan(model, batch + 1, **options).values()) / _GB - total

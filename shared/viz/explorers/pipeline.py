@@ -95,9 +95,7 @@ def pipeline_explorer(schedules: Mapping[str, Schedule] | None = None) -> Explor
             )
             for name, table in tables.items()
         ]
-        panels[
-            -1
-        ].xlabel = f"% of the longest step, which takes as long as {until:g} forward passes"
+        panels[-1].xlabel = "time, as a percentage of the slowest schedule's"
         readout = {
             name: {"time": t.length, "bubble": t.bubble, "most micro-batches held": max(t.held)}
             for name, t in tables.items()
@@ -112,7 +110,7 @@ def pipeline_explorer(schedules: Mapping[str, Schedule] | None = None) -> Explor
             "stages": IntSlider("stages K", 1, 8, 4),
             "microbatches": IntSlider("micro-batches M", 1, 32, 8),
             "backward": Slider("backward ÷ forward", 1, 3, 2, step=0.25),
-            "slow": Slider("middle stage's slowness", 1, 3, 1, step=0.25),
+            "slow": Slider("slow stage ×", 1, 3, 1, step=0.25),
             "delay": Slider("message time", 0, 2, 0, step=0.25),
         },
         presets=_LINES,

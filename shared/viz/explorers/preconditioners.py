@@ -23,7 +23,7 @@ _COLORS = {
 
 
 _FITS = {
-    "No shift": Preset({"shift": 0}, notice="The bowl is round, and descent finishes in one step."),
+    "No shift": Preset({"shift": 0}, notice="With κ = 1, descent finishes in one step."),
     "Large shift": Preset(
         {"shift": 4},
         notice="Descent hardly gains. The natural gradient's loss curve has not moved.",
@@ -33,7 +33,7 @@ _FITS = {
         notice="The natural gradient finishes in one step. The empirical Fisher never settles.",
     ),
     "Start far away": Preset(
-        {"start": (-2, -4.5)},
+        {"start": (2, 4.6)},
         notice="Far from the solution, the empirical Fisher's steps get shorter.",
     ),
 }
@@ -72,7 +72,7 @@ def natural_gradient_explorer() -> Explorer:
         right.xlim = (0, _STEPS)
         readout = {}
         for name, path in paths.items():
-            left.path(path, color=_COLORS[name])
+            left.path(path, color=_COLORS[name], width=0.8 if name == "descent" else 1.6)
             right.curve(excess(path.T) + 1e-30, label=name, color=_COLORS[name])
             readout[name] = {"f − f*": excess(path.T)}
         left.handle("start", start)
@@ -85,7 +85,7 @@ def natural_gradient_explorer() -> Explorer:
     }
     alt = (
         "The natural gradient runs straight to the best fit, while descent zigzags and the "
-        "empirical Fisher takes a detour and never settles."
+        "empirical Fisher takes a slow detour."
     )
     return Explorer(draw, controls, presets=_FITS, show=["alpha", "shift"], alt=alt)
 
@@ -135,18 +135,19 @@ def newton_schulz_explorer() -> Explorer:
         right.xlim = (0, _ITERATIONS)
         right.hline(1, color="muted", dash=True)
         for column in sigma.T:
-            right.curve(column, color="muon")
+            right.curve(np.where(abs(column) < 100, column, np.nan), color="muon")
         warning = ""
         if np.abs(sigma).max() > 1e6:
             warning = "The largest value started too high, and has blown up."
         elif sigma[-1].min() < 0:
             warning = "A value has changed sign: that part of the step would go uphill."
-        readout = {"smallest": sigma.min(axis=1), "largest": sigma.max(axis=1)}
+        shown = np.where(abs(sigma) < 1e9, sigma, np.copysign(np.inf, sigma))
+        readout = {"smallest": shown.min(axis=1), "largest": shown.max(axis=1)}
         return Scene(left, right, readout=readout, warning=warning)
 
     controls = {
         "coefficients": Choice("polynomial", {"cubic": CUBIC, "Muon's quintic": QUINTIC}),
-        "largest": Slider("largest σ at the start", 0.1, 2.5, 1, step=0.1),
+        "largest": Slider("largest first σ", 0.1, 2.5, 1, step=0.1),
     }
     alt = (
         "The Newton–Schulz polynomial, beside seven singular values that it lifts to 1 in "

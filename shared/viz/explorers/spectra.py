@@ -64,6 +64,10 @@ def lanczos_explorer() -> Explorer:
             values = history[k].values
             panel.points(np.c_[0 * values + k + 1, values], color="orange", size=7)
 
+        def count(panel: Panel, k: int) -> None:
+            if (copies := int(np.isclose(history[k].values, 10).sum())) > 1:
+                panel.text((_PRODUCTS / 2, 10), f"{copies} copies of 10", offset=(0, 16))
+
         left = Panel("Ritz values", ylabel="eigenvalue", ylim=(-2.6, 10.6))
         near = Panel("Close up, near 10", ylim=(9.975, 10.005))
         near.yticks = {9.98: "9.98", 9.99: "9.99", 10: "10"}
@@ -73,6 +77,11 @@ def lanczos_explorer() -> Explorer:
             panel.points(np.c_[0 * true - 1, true], color="ink", marker="x", size=5, label=label)
             panel.points(dots, color="orange", size=3)
             panel.on_frame(mark)
+        near.on_frame(count)
+        # Joined by rank, a ghost is a line that leaves one eigenvalue for the next one up.
+        for rank in range(1, 5):
+            ranked = [ritz.values[-rank] for ritz in history[rank - 1 :]]
+            left.line(products[rank - 1 :], ranked, color="orange", width=1)
         right = Panel("Error in the largest", xlabel="products", ylabel="error", ylog=True)
         right.xlim, right.ylim = (0, _PRODUCTS), (3e-16, 30)
         top = np.array([ritz.values[-1] for ritz in history])
@@ -149,7 +158,7 @@ def valley_explorer() -> Explorer:
         left = Panel("A valley of minima", xlabel="x", ylabel="y", equal=True)
         left.landscape(_valley, ((0, 4), (-0.6, 2.4)))
         floor = np.geomspace(0.4, 4, 60)
-        left.line(floor, 1 / floor, color="ink", width=1, label="minima")
+        left.line(floor, 1 / floor, color="ink", width=1, dash=True, label="minima")
         left.path(path, label=name, width=1)
         left.handle("start", start)
         right = Panel("Sharpness along the path", xlabel="step", ylabel="λ₁", ylim=(0, 22))
