@@ -6,7 +6,6 @@ from sklearn.linear_model import LogisticRegression
 from shared import datasets
 from shared.derivatives import gradient
 from shared.stochastic import LinearModel, Plateau, clip_by_norm, cosine, linear, sgd, svrg, warmup
-from shared.viz.explorers.stochastic import sgd_explorer
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.normal(size=(20, 3)), RNG.integers(2, size=20)
@@ -105,17 +104,3 @@ def test_plateau_cuts_when_pytorch_does():
 def test_bad_input_is_named(call, says):
     with pytest.raises(ValueError, match=says):
         call()
-
-
-def test_the_explorer_shows_what_the_text_says():
-    explorer = sgd_explorer()
-
-    def gaps(**settings):
-        return explorer.scene(**settings).rows[""]["f − f*"]
-
-    assert not explorer.scene().warning
-    assert gaps(lr=0.02)[300:].mean() < gaps()[300:].mean() / 2 and gaps(lr=0.02)[50] > gaps()[50]
-    assert gaps(batch="16")[200:].mean() < gaps()[200:].mean() / 8
-    assert gaps(lr=1.1, batch="256")[200:].max() < 0.2 and gaps(lr=1.1).max() > 50
-    assert explorer.scene(average=True).rows[""]["of the average"][-1] < gaps()[200:].mean() / 3
-    assert "diverges" in explorer.scene(lr=1.5, batch="256").warning

@@ -47,7 +47,6 @@ _EIGHT_GPUS = {
     "capacity": "24 GB",
     "devices": "8",
     "checkpoint": "every block",
-    "batch": 1,
 }
 _STAGES = {
     "ZeRO-1": Preset(_EIGHT_GPUS | {"zero": 1}, notice="Eight devices share the optimizer state."),

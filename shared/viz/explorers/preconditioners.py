@@ -33,8 +33,8 @@ _FITS = {
         notice="The natural gradient finishes in one step. The empirical Fisher never settles.",
     ),
     "Start far away": Preset(
-        {"start": (2, 4.6)},
-        notice="Far from the solution, the empirical Fisher's steps get shorter.",
+        {"start": (3, 4.5)},
+        notice="The other two take longer steps, but the empirical Fisher's get shorter.",
     ),
 }
 

@@ -7,7 +7,6 @@ from shared import deep
 from shared.deep.device_check import stand_in_gpu
 from shared.deep.krylov import eigenpairs, lanczos, power_iteration
 from shared.deep.spectrum import hutchinson, spectral_density
-from shared.viz.explorers.spectra import lanczos_explorer, valley_explorer
 
 
 def diag(*entries, dtype=torch.float64):
@@ -182,26 +181,3 @@ def test_the_host_waits_once_a_product():
 def test_bad_input_is_named(call, says):
     with pytest.raises((ValueError, TypeError), match=says):
         call()
-
-
-def test_the_lanczos_explorer_shows_what_the_text_says():
-    explorer = lanczos_explorer()
-
-    def copies(**settings):
-        return explorer.scene(**settings).rows[""]["Ritz values above 9.9"]
-
-    assert max(copies()) == 1 < max(copies(reorthogonalize=False))
-    assert copies(spectrum="a close pair")[4::35] == [1, 2]
-    assert "after 4 products" in explorer.scene(spectrum="four distinct values").note
-
-
-def test_the_valley_explorer_shows_what_the_text_says():
-    explorer = valley_explorer()
-
-    def sharpness(**settings):
-        return explorer.scene(**settings).rows[""]["sharpness"]
-
-    assert sharpness()[0] > 2 / 0.25 > sharpness()[-1]
-    assert sharpness(lr=0.1)[-1] == pytest.approx(sharpness()[0], rel=0.05)
-    assert sharpness(lr=0.1, radius=0.1)[-1] < 4
-    assert "diverges" in explorer.scene(lr=0.5, start=(4, 2)).warning

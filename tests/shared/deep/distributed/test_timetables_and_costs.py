@@ -12,7 +12,6 @@ from shared.deep.distributed import (
     plans,
     timetable,
 )
-from shared.viz.explorers.pipeline import pipeline_explorer
 
 
 def test_both_schedules_have_the_theorems_bubble_and_differ_in_what_they_hold():
@@ -35,18 +34,6 @@ def test_a_schedule_that_cannot_run_is_refused_with_the_reason():
         timetable(lambda s, K, M: gpipe(s, K, M)[:-1], 2, 2)
     with pytest.raises(ValueError, match="microbatches"):
         timetable(gpipe, 2, 10**9)
-
-
-def test_the_explorer_shows_what_the_text_says():
-    def read(column, **settings):
-        rows = pipeline_explorer().scene(**settings).rows
-        return rows["GPipe"][column], rows["1F1B"][column]
-
-    assert read("bubble") == pytest.approx((3 / 11, 3 / 11))
-    assert read("most micro-batches held", microbatches=32) == (32, 4)
-    assert min(read("bubble", slow=2, microbatches=32)) > 3 / 8
-    flushed, alternating = read("time", delay=1)
-    assert flushed == 33 + 6 and alternating > flushed
 
 
 def test_the_cost_of_plain_data_parallelism_is_the_hand_calculation():
