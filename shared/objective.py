@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from shared._driver.arguments import require_functions, returned, split
+from shared._driver.arguments import extra_arguments, require_functions
 from shared._driver.differenced import Differenced
+from shared._driver.functions import UserFunction
+from shared._inputs import Domain, given, require_memory
+from shared._linalg import is_sparse
 from shared.result import Matrix, Status, Step, Stop, Trial, Vector
 
 __all__ = ["Objective", "Point"]
 
 _LARGEST_NOTE = 10_000  # entries; a larger matrix at every step would fill the memory
-_DOMAIN_ERRORS = ("math domain error", "expected a ")  # math.log(-1), before and since Python 3.14
 
 
 @dataclass(frozen=True)
@@ -47,55 +49,90 @@ class Objective:
         *,
         max_fev: float = math.inf,
         record: bool = True,
+        args: Any = (),
     ) -> None:
-        require_functions(fun=fun, hess=hess, hessp=hessp)
-        if isinstance(jac, bool):
-            fun, jac = split(fun) if jac else (fun, None)
-        require_functions(jac=jac)
-        self._fun, self._jac, self._hess, self._hessp = fun, jac, hess, hessp
-        self.has_jac, self.has_hess = jac is not None, hess is not None
-        self.differenced = Differenced(self.f, jac and self.grad)
+        self._paired = isinstance(jac, bool | np.bool_) and bool(jac)
+        jac = None if isinstance(jac, bool | np.bool_) else jac
+        require_functions(fun=fun, jac=jac, hess=hess, hessp=hessp)
+        #: Decides which exceptions mean that a trial point is outside the domain, and quotes them.
+        self.domain = Domain()
+
+        def wrap(name: str, function: Any) -> Any:
+            if function is None:
+                return None
+            return UserFunction(name, function, extra_arguments(args), self.domain)
+
+        self._fun, self._jac = wrap("fun", fun), wrap("jac", jac)
+        self._hess, self._hessp = wrap("hess", hess), wrap("hessp", hessp)
+        self._pair: tuple[Vector, Any, Any] | None = None
+        self.has_jac, self.has_hess = self._paired or jac is not None, hess is not None
+        self.differenced = Differenced(self._probe_f, self._probe_grad if self.has_jac else None)
         self.max_fev, self.record = max_fev, record
         self.nfev = self.njev = self.nhev = 0
         self.step = Step()
         #: The rounding error in f beyond what its size implies. The driver measures it on a stall.
         self.extra_noise = 0.0
-        #: The latest x at which something was not finite, and what: "f is nan", for instance.
+        #: The latest x at which something was not finite, and what: "f is NaN", for instance.
         self.outside: tuple[Vector, str] | None = None
+        #: A method may leave its estimate of H⁻¹ here, for `Result.hess_inv`.
+        self.hess_inv: Any = None
 
     def f(self, x: Vector) -> float:
         """The value at x; NaN outside f's domain, even where the `math` module would raise."""
-        if self.nfev >= self.max_fev:
-            raise Stop(f"The budget of {self.nfev} calls of f ran out.", Status.MAX_EVALUATIONS)
-        self.nfev += 1
-        try:
-            value = self._fun(np.array(x, dtype=float))
-        except (ArithmeticError, ValueError) as error:
-            outside = isinstance(error, ArithmeticError) or str(error).startswith(_DOMAIN_ERRORS)
-            if self.nfev == 1 or not outside:
-                raise
-            value = math.nan
-        f = float(value if isinstance(value, float) else returned(value, "fun", ()))
+        x = _vector(x)
+        value = self._both(x)[0] if self._paired else self._call_fun(x)
+        if isinstance(value, float):
+            f, oddity = float(value), ""
+        elif isinstance(value, tuple) and len(value) == 2:
+            raise ValueError("fun must return one number. If it returns (f, g), pass jac=True.")
+        else:
+            f, oddity = float(self._fun.numbers(value, ())), self._fun.oddity
         if not math.isfinite(f):
-            self.outside = x, f"f is {f}".replace("nan", "NaN")
+            self.outside = x, f"f is {oddity or f}".replace("nan", "NaN")
         return f
 
     def grad(self, x: Vector) -> Vector:
         """The gradient at x."""
-        x = np.asarray(x, dtype=float)
-        if self._jac is None:
+        x = _vector(x)
+        if not self.has_jac:
             return self.differenced.grad(x)
         self.njev += 1
-        g = returned(self._jac(x.copy()), "jac", x.shape)
-        if not math.isfinite(g.dot(g)) and not np.isfinite(g).all():
-            self.outside = x, "the gradient is NaN or infinite"
+        source = self._fun if self._paired else self._jac
+        g = source.numbers(self._both(x)[1] if self._paired else source.raw(x), x.shape, "jac")
+        if not math.isfinite(np.vdot(g, g)) and not np.isfinite(g).all():
+            self.outside = x, f"the gradient is {source.oddity or 'NaN or infinite'}"
         return g
+
+    def _call_fun(self, x: Vector) -> Any:
+        if self.nfev >= self.max_fev:
+            raise Stop(f"The budget of {self.nfev} calls of f ran out.", Status.MAX_EVALUATIONS)
+        self.nfev += 1
+        return self._fun.raw(x)
+
+    def _both(self, x: Vector) -> tuple[Any, Any]:
+        """f and g from a `fun` that returns the pair, called once for each point."""
+        if self._pair is None or not np.array_equal(x, self._pair[0]):
+            pair = self._call_fun(x)
+            pair = (pair, pair) if pair is Domain.OUTSIDE else pair
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise TypeError("With jac=True, fun must return the pair (f, g).")
+            self._pair = x.copy(), pair[0], pair[1]
+        return self._pair[1:]
+
+    def _probe_f(self, x: Vector) -> float:
+        return self.domain.probe("fun", self.f, x, math.nan) if self.nfev else self.f(x)
+
+    def _probe_grad(self, x: Vector) -> Vector:
+        return self.domain.probe("jac", self.grad, x, math.nan * x) if self.njev else self.grad(x)
 
     def hess(self, x: Vector) -> Matrix:
         """The Hessian at x, as a dense symmetric matrix."""
+        x = _vector(x)
+        job = f"A dense Hessian of {x.size:,} variables"
+        require_memory(4 * 8 * x.size**2, job, "Use products Hv, as method='trust-cg' does.")
         if self._hess is not None:
             H = self._given_hessian(x)
-            H = H if isinstance(H, np.ndarray) else H @ np.eye(x.size)
+            H = H if isinstance(H, np.ndarray) else self._hess.numbers(H @ np.eye(x.size), H.shape)
         elif self._hessp is not None:
             H = np.array([self.hessp(x, axis) for axis in np.eye(x.size)])
         else:
@@ -104,33 +141,37 @@ class Objective:
 
     def hessp(self, x: Vector, v: Vector) -> Vector:
         """The product Hv at x. For several at one point, `hessian_operator` may be cheaper."""
+        x, v = _vector(x), _vector(v)
         if self._hessp is not None:
             self.nhev += 1
-            return _finite(returned(self._hessp(x.copy(), v.copy()), "hessp", x.shape))
+            return _finite(self._hessp(x.shape, x, v))
         return self.hessian_operator(Point(x, math.nan))(v)
 
     def hessian_operator(self, point: Point) -> Callable[[Vector], Vector]:
         """The function v ↦ Hv at a point. It never forms a matrix that was not given."""
         if self._hessp is not None:
             return lambda v: self.hessp(point.x, v)
-        if self._hess is not None:
-            H = self._given_hessian(point.x)
+        if self._hess is None:
+            return lambda v: _finite(self.differenced.hessp(point.x, v, point.g))
+        H = self._given_hessian(point.x)
+        if isinstance(H, np.ndarray):
             return lambda v: _finite(H @ v)
-        return lambda v: _finite(self.differenced.hessp(point.x, v, point.g))
+        return lambda v: _finite(self._hess.numbers(H @ v, np.shape(v)))
 
     def _given_hessian(self, x: Vector) -> Any:
-        assert self._hess is not None
         self.nhev += 1
-        H = self._hess(x.copy())
-        if not (hasattr(H, "toarray") or hasattr(H, "matvec")):
-            return returned(H, "hess", (x.size, x.size))
-        if H.shape != (x.size, x.size):  # sparse, or a LinearOperator
+        H = self._hess.raw(x)
+        if H is Domain.OUTSIDE:
+            raise Stop("The Hessian is not defined at x.", Status.NOT_FINITE)
+        if not (is_sparse(H) or hasattr(H, "matvec")):
+            return self._hess.numbers(H, (x.size, x.size))
+        if H.shape != (x.size, x.size):
             raise ValueError(f"hess must return shape {(x.size, x.size)}, not {H.shape}.")
         return H
 
     def point(self, x: Vector, f: float | None = None) -> Point:
         """x with its value and gradient. Pass f if it is known, to save a call."""
-        x = np.asarray(x, dtype=float)
+        x = _vector(x)
         f = self.f(x) if f is None else f
         return Point(x, f, self.grad(x) if math.isfinite(f) else np.full(x.shape, math.nan))
 
@@ -151,7 +192,11 @@ class Objective:
     def reject(self, x: Vector, f: float, **notes: Any) -> None:
         """Record a trial point that the step being taken turned down."""
         if self.record:
-            self.step.trials.append(Trial(x.copy(), f, _snapshot(notes)))
+            self.step.trials.append(Trial(np.array(x), f, _snapshot(notes)))
+
+
+def _vector(x: Any) -> Vector:
+    return x if type(x) is np.ndarray and x.dtype == float else given(x, "The method's x")
 
 
 def _finite(array: Vector) -> Vector:

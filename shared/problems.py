@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shared._inputs import given
 from shared.result import Matrix, Vector
 
 __all__ = [
@@ -60,9 +61,9 @@ def quadratic(
 
     In two dimensions, `angle` (in radians) turns the axes of A anticlockwise.
     """
-    H = np.array([1.0, kappa] if A is None else A, dtype=float)
+    H = given([1.0, kappa] if A is None else A, "A")
     H = np.diag(H) if H.ndim == 1 else H
-    if H.ndim != 2 or H.shape[0] != H.shape[1] or not np.allclose(H, H.T):
+    if H.ndim != 2 or H.shape[0] != H.shape[1] or not abs(H - H.T).max() <= 1e-5 * abs(H).max():
         raise ValueError("A must be a symmetric matrix or its diagonal; or give kappa=… by name.")
     n = len(H)
     if angle:
@@ -71,12 +72,12 @@ def quadratic(
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         H = turn @ H @ turn.T
     H = (H + H.T) / 2
-    c = np.zeros(n) if b is None else np.array(b, dtype=float)
+    c = np.zeros(n) if b is None else given(b, "b")
     if c.shape != (n,):
         raise ValueError(f"b must have shape ({n},) to match A, not {c.shape}.")
     minima = np.linalg.solve(H, c)[None] if np.linalg.eigvalsh(H)[0] > 0 else np.empty((0, n))
     centre = minima[0] if len(minima) else np.zeros(n)
-    start = centre + 1 if x0 is None else np.array(x0, dtype=float)
+    start = centre + 1 if x0 is None else given(x0, "x0")
     if start.shape != (n,):
         raise ValueError(f"x0 must have shape ({n},) to match A, not {start.shape}.")
     reach = 1.5 * float(abs(start - centre).max()) or 1.0

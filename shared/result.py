@@ -65,8 +65,9 @@ class Result:
 
     `x` is the point that met the tolerance or, failing that, the best iterate. `values`,
     `grad_norms` (max|g|; NaN without a gradient) and `errors` (what is compared with `tol`) have an
-    entry for each row of `path`, and `steps[k]` leads from `path[k]` to `path[k + 1]`. With the
-    record off, `path` holds only x0 and x, and `steps` is empty.
+    entry for each iterate, as `path` has a row, and `steps[k]` leads from `path[k]` to
+    `path[k + 1]`. With the record off, `path` holds only x0 and x, and `steps` is empty. If the
+    record outgrew its budget, `message` says so, `steps` is empty, and `path` may have gaps.
     """
 
     method: str
@@ -87,6 +88,10 @@ class Result:
     steps: list[Step] = field(repr=False)
     #: The Lagrange multipliers at `x`, from a method that estimates them.
     multipliers: Vector | None = field(default=None, kw_only=True)
+    #: The iteration that each row of `path` comes from.
+    path_iterations: NDArray[np.intp] | None = field(default=None, kw_only=True, repr=False)
+    #: The last estimate of H⁻¹: a matrix from "bfgs", and from "lbfgs" an operator to use with `@`.
+    hess_inv: Any = field(default=None, kw_only=True, repr=False)
 
     def __repr__(self) -> str:
         x = np.array2string(self.x, threshold=8)

@@ -4,9 +4,13 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
+from shared._driver.options import is_empty, methods_with, parameters
 from shared.driver import minimize
 from shared.methods import lookup
 from shared.objective import Point
+from shared.result import Result
 
 __all__ = ["scipy_method"]
 
@@ -16,6 +20,7 @@ _OUR_NAMES = {
     "maxfev": "max_fev",
     "maxfun": "max_fev",
     "maxcor": "m",
+    "initial_simplex": "simplex",
     "initial_trust_radius": "radius",
     "max_trust_radius": "max_radius",
 }
@@ -33,7 +38,7 @@ def scipy_method(
     from scipy.optimize import OptimizeResult
 
     chosen = lookup(method)
-    accepted = inspect.signature(chosen.iterate).parameters
+    accepted = parameters(chosen)
 
     def solve(
         fun: Callable[..., Any],
@@ -41,14 +46,9 @@ def scipy_method(
         args: tuple[Any, ...] = (),
         callback: Callable[..., Any] | None = None,
         disp: bool = False,
+        return_all: bool = False,
         **given: Any,
     ) -> OptimizeResult:
-        def with_args(function: Any) -> Any:
-            # In place of a function, SciPy may pass the name of a difference scheme.
-            if isinstance(function, str):
-                return None
-            return (lambda *first: function(*first, *args)) if callable(function) else function
-
         def report(point: Point) -> None:
             if callback is not None and wants_result:
                 callback(intermediate_result=OptimizeResult(x=point.x, fun=point.f))
@@ -56,22 +56,48 @@ def scipy_method(
                 callback(point.x)
 
         wants_result = callback is not None and _takes_only(callback, "intermediate_result")
-        options = {name: with_args(given.pop(name, None)) for name in ("jac", "hess", "hessp")}
+        for name in ("jac", "hess", "hessp"):
+            if isinstance(given.get(name), str):  # the name of a difference scheme
+                del given[name]
         for name in ("bounds", "constraints"):
-            value = given.pop(name, None)
-            if value is not None and not (isinstance(value, tuple | list) and not value):
-                if name not in accepted:
-                    raise ValueError(f"{chosen.name} cannot keep to {name}.")
-                options[name] = value
-        if "gtol" in given:  # as in SciPy, it overrides the general `tol`
-            given.pop("tol", None)
-        options |= {_OUR_NAMES.get(name, name): v for name, v in given.items() if v is not None}
-        result = minimize(with_args(fun), x0, method=chosen, callback=report, **defaults | options)
+            if is_empty(given.get(name)):
+                given.pop(name, None)
+            elif name not in accepted:
+                raise ValueError(
+                    f"{chosen.name} cannot keep to {name}. These can: {methods_with(name)}."
+                )
+        options = _in_our_names(defaults) | _in_our_names(given)
+        if callback is not None:
+            options["callback"] = report
+        result = minimize(fun, x0, method=chosen, args=args, **options)
         if disp:
             print(result)
-        return OptimizeResult(vars(result), status=result.status.value)
+        fields = vars(result) | {"status": result.status.value}
+        del fields["hess_inv"]
+        fields |= _inverse_hessian(result) | ({"allvecs": list(result.path)} if return_all else {})
+        return OptimizeResult(fields)
 
     return solve
+
+
+def _in_our_names(options: dict[str, Any]) -> dict[str, Any]:
+    options = {name: value for name, value in options.items() if value is not None}
+    if "gtol" in options:  # as in SciPy, it overrides the general `tol`
+        options.pop("tol", None)
+    return {_OUR_NAMES.get(name, name): value for name, value in options.items()}
+
+
+def _inverse_hessian(result: Result) -> dict[str, Any]:
+    """`hess_inv`, of the type that SciPy's BFGS or L-BFGS-B gives; the identity before any step."""
+    from scipy.optimize import LbfgsInvHessProduct
+
+    H, n = result.hess_inv, result.x.size
+    if result.method == "lbfgs":
+        s, y = (H.s, H.y) if H else ([], [])
+        return {"hess_inv": LbfgsInvHessProduct(np.reshape(s, (-1, n)), np.reshape(y, (-1, n)))}
+    if result.method == "bfgs" and H is None:
+        H = np.eye(n)
+    return {} if H is None else {"hess_inv": H}
 
 
 def _takes_only(function: Callable[..., Any], name: str) -> bool:

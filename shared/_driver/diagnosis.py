@@ -7,15 +7,13 @@ import numpy as np
 from shared import derivatives
 from shared._driver.history import History
 from shared.objective import Objective, Point
-from shared.result import Status, Stop
+from shared.result import Status, Stop, Vector
 
 _CHECK_EVERY_COORDINATE = 200  # up to this n; beyond it, a few random directions
 
 
-def require_finite(point: Point, history: History) -> None:
+def require_finite(point: Point, history: History, objective: Objective) -> None:
     """Stop before a point with NaN or infinity in it becomes an iterate."""
-    if not isinstance(point, Point):
-        return
     vectors = [v for v in (point.x, point.g) if v is not None]
     if math.isfinite(point.f) and all(
         math.isfinite(np.vdot(v, v)) or np.isfinite(v).all() for v in vectors
@@ -25,6 +23,8 @@ def require_finite(point: Point, history: History) -> None:
     what = what.replace("nan", "NaN")
     if point.f == -math.inf:
         raise Stop("f is unbounded below: it reached -inf.", Status.UNBOUNDED)
+    if objective.outside and np.array_equal(objective.outside[0], point.x):
+        what = objective.outside[1]
     if point is history.first:
         raise Stop(f"At x0, {what}. Start where f and its gradient are finite.", Status.NOT_FINITE)
     if history.last.f > history.first.f + 1e6 * abs(history.first.f):
@@ -67,7 +67,9 @@ def out_of_iterations(history: History, measure: str) -> Stop:
 def measure_noise(objective: Objective, point: Point) -> float:
     """The rounding error in f: its second differences over the shortest steps that change it."""
     rng = np.random.default_rng(0)
-    size = np.where(point.x == 0, 1.0, abs(point.x))
+    size = np.minimum(
+        np.where(point.x == 0, 1.0, abs(point.x)), objective.differenced.lengths(point.x)
+    )
 
     def bend(width: float) -> float:
         d = width * size * rng.uniform(-1, 1, size.shape)
@@ -82,10 +84,22 @@ def measure_noise(objective: Objective, point: Point) -> float:
     return 0.0
 
 
+def _check_gradient(objective: Objective, x: Vector, lengths: Vector) -> derivatives.GradientCheck:
+    small = x.size <= _CHECK_EVERY_COORDINATE
+    check = derivatives.check_gradient if small else derivatives.check_direction
+    if (lengths >= abs(x)).all():
+        return check(objective.f, objective.grad, x, scale=lengths)
+    f, grad = lambda d: objective.f(x + d), lambda d: objective.grad(x + d)
+    eps = float(np.clip((np.spacing(abs(x)) / lengths).max(), 1e-16, 1e-3))
+    return check(f, grad, np.zeros_like(x), eps=eps, scale=lengths)
+
+
 def explain_stall(objective: Objective, history: History, stall: Stop) -> Stop:
     """The cause of a gradient method's failure to find a lower point."""
     point, size = history.last, max(1.0, float(abs(history.last.x).max()))
-    if objective.outside and abs(objective.outside[0] - point.x).max() <= 1e-7 * size:
+    lengths = objective.differenced.lengths(point.x)
+    reach = 1e-7 * lengths.max() + 100 * np.spacing(size)
+    if objective.outside and abs(objective.outside[0] - point.x).max() <= reach:
         what = objective.outside[1]
         if what == "f is -inf":
             return unbounded(point)
@@ -93,9 +107,7 @@ def explain_stall(objective: Objective, history: History, stall: Stop) -> Stop:
     if _fell_out_of_sight(history):
         return unbounded(point)
 
-    small = point.x.size <= _CHECK_EVERY_COORDINATE
-    check = derivatives.check_gradient if small else derivatives.check_direction
-    verdict = check(objective.f, objective.grad, point.x)
+    verdict = _check_gradient(objective, point.x, lengths)
     norm = float(abs(point.g).max())
     if verdict.kinks:
         message = "f has a kink at x, so it is not smooth and its gradient need not vanish there."

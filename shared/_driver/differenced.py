@@ -1,35 +1,68 @@
 """The derivatives that the user did not give, by finite differences with steps to suit f."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from shared import derivatives
+from shared._driver.lengths import Lengths
 from shared.result import Matrix, Vector
 
 
 class Differenced:
-    """Differences of `grad` if there is one, else of f. Each one's precision is measured once."""
+    """Differences of `grad` if there is one, else of f. Lengths and precision are measured once.
 
-    def __init__(
-        self, f: Callable[[Vector], float], grad: Callable[[Vector], Vector] | None
-    ) -> None:
+    The routines of `derivatives` never take a step that is short beside x. So they are given the
+    function of the displacement d from x, at d = 0, with the lengths as their `scale`.
+    """
+
+    def __init__(self, f: Callable[[Vector], Any], grad: Callable[[Vector], Any] | None) -> None:
         self._f, self._grad = f, grad
-        self._eps: dict[bool, float] = {}
+        self._source = grad or f
+        self._lengths: Lengths | None = None
+        self._eps: float | None = None
         self._stretch = 1.0  # the steps in use, as a multiple of the usual ones
         self._tuned = False
+        #: The low and high ends of a box outside which f is not to be called, if there is one.
+        self.box: tuple[Vector, Vector] | None = None
 
-    def _precision(self, x: Vector, of_grad: bool = False) -> float:
-        if of_grad not in self._eps:
-            self._eps[of_grad] = derivatives.precision(
-                self._grad if of_grad and self._grad else self._f, x
-            )
-        return self._eps[of_grad]
+    def lengths(self, x: Vector) -> Vector:
+        if self._lengths is None:
+            self._lengths = Lengths(self._around(self._source, 0.0), x)
+        return self._lengths.at(x)
+
+    def moved_on(self, x: Vector) -> None:
+        """Measure the lengths again, since f may have another shape here than at the start."""
+        before, self._lengths = self.lengths(x), None
+        if (abs(np.log10(self.lengths(x) / before)) > 1).any():
+            self._eps, self._stretch = None, 1.0
+
+    def _around(self, function: Callable[[Vector], Any], x: Any) -> Callable[[Vector], Any]:
+        def displaced(d: Vector) -> Any:
+            moved = x + d
+            if self.box and ((moved < self.box[0]) | (moved > self.box[1])).any():
+                return math.nan if function is self._f else np.full(moved.shape, math.nan)
+            return function(moved)
+
+        return displaced
+
+    def precision(self, x: Vector) -> float:
+        if self._eps is None:
+            function, origin = self._around(self._source, x), np.zeros_like(x)
+            self._eps = derivatives.precision(function, origin, scale=self.lengths(x))
+        return self._eps
+
+    def _with_rounding_of_x(self, x: Vector) -> float:
+        return max(self.precision(x), float((np.spacing(abs(x)) / self.lengths(x)).max()))
 
     def _central(self, x: Vector, stretch: float) -> Vector:
-        scale = stretch * np.maximum(1, abs(x))
-        shifted, eps = lambda d: self._f(x + d), self._precision(x)
-        return derivatives.gradient(shifted, np.zeros_like(x), eps=eps, scale=scale)
+        f, origin = self._around(self._f, x), np.zeros_like(x)
+        scale = stretch * self.lengths(x)
+        g = derivatives.gradient(f, origin, eps=self.precision(x), scale=scale)
+        # Equal bounds leave no room for a difference, and no use for one.
+        return np.where(self.box[0] == self.box[1], 0.0, g) if self.box else g
 
     def grad(self, x: Vector) -> Vector:
         if not np.isfinite(x).all():
@@ -40,16 +73,25 @@ class Differenced:
             return self.retune(x, self._f(x), 1e-4 * abs(g).max(), g)[0]
         return g
 
+    def _second_scale(self, x: Vector) -> Vector:
+        """The scale for second derivatives, which need longer steps than `retune` may choose."""
+        lengths = self.lengths(x)
+        return np.maximum(np.minimum(abs(x), lengths), self._stretch * np.minimum(1, lengths))
+
     def hess(self, x: Vector) -> Matrix:
-        eps = self._precision(x, of_grad=self._grad is not None)
-        return derivatives.hessian(self._f, x, grad=self._grad, eps=eps, scale=self._stretch)
+        f, grad = self._around(self._f, x), self._grad and self._around(self._grad, x)
+        eps, scale = self.precision(x), self._second_scale(x)
+        return derivatives.hessian(f, np.zeros_like(x), grad=grad, eps=eps, scale=scale)
 
     def hessp(self, x: Vector, v: Vector, g: Vector | None) -> Vector:
+        origin, scale = np.zeros_like(x), self._second_scale(x)
         if self._grad is None:
-            eps = self._precision(x) ** (2 / 3)
-            return derivatives.hessian_vector(self.grad, x, v, eps=eps, scale=self._stretch)
-        eps = self._precision(x, of_grad=True)
-        return derivatives.hessian_vector(self._grad, x, v, method="forward", eps=eps, g0=g)
+            grad, eps = self._around(self.grad, x), self.precision(x) ** (2 / 3)
+            return derivatives.hessian_vector(grad, origin, v, eps=eps, scale=scale)
+        grad, eps = self._around(self._grad, x), self._with_rounding_of_x(x)
+        return derivatives.hessian_vector(
+            grad, origin, v, method="forward", eps=eps, scale=scale, g0=g
+        )
 
     def retune(
         self, x: Vector, f: float, tol: float, g: Vector | None = None
@@ -59,8 +101,10 @@ class Differenced:
         Returns that gradient and its estimated error. Rounding falls as the step grows, and
         truncation, which shows as the change when the step is quartered, grows with it.
         """
-        rounding = float(derivatives.resolution(x, f, self._precision(x)).max())
-        longest = 0.25 / self._precision(x) ** (1 / 3)  # a step of a quarter of x
+        eps, lengths = self.precision(x), self.lengths(x)
+        rounding = float(derivatives.resolution(np.zeros_like(x), f, eps, scale=lengths).max())
+        longest = 0.25 / eps ** (1 / 3)  # a step of a quarter of the length
+        shortest = max(1e-9, float((8 * np.spacing(abs(x)) / lengths).max()) / eps ** (1 / 3))
         known = {} if g is None else {self._stretch: g}
         self._tuned = True
 
@@ -73,7 +117,9 @@ class Differenced:
 
         now = errors(self._stretch)
         factor = 4 if now[0] > now[1] else 1 / 4
-        while sum(now) > tol / 2 and 1e-9 < self._stretch * factor < longest:
+        while sum(now) > tol / 2 and (
+            self._stretch * factor < longest if factor > 1 else self._stretch * factor > shortest
+        ):
             if not sum(then := errors(self._stretch * factor)) < sum(now):
                 break
             now, self._stretch = then, self._stretch * factor

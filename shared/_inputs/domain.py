@@ -57,13 +57,20 @@ class Domain:
                 raise
             return self.OUTSIDE
 
-    def excuses(self, name: str, error: Exception) -> bool:
+    def probe(self, name: str, function: Callable[[Any], Any], x: Any, outside: Any) -> Any:
+        """`function(x)` for a finite difference, which is always lenient; or `outside`."""
+        try:
+            return function(x)
+        except ValueError as error:
+            self.excuses(name, error, lenient=True)
+            return outside
+
+    def excuses(self, name: str, error: Exception, lenient: bool = False) -> bool:
         """Whether to carry on after the function `name` raised this. If so, it is remembered."""
         covered = leaves_domain(error)
-        if not covered and not (self._lenient and isinstance(error, ValueError)):
+        if not covered and not ((lenient or self._lenient) and isinstance(error, ValueError)):
             return False
-        self.count += 1
-        self.latest = f"{name} raised {type(error).__name__}: {error!s:.300}".rstrip(". ")
+        self.remember(f"{name} raised {type(error).__name__}: {error!s:.300}".rstrip(". "))
         if not covered and not self._warned:
             self._warned = True
             self._quoted.insert(0, self.latest)
@@ -71,14 +78,18 @@ class Domain:
                 f"At a trial point, {self.latest}. The point was taken to be outside the domain. "
                 "If this is a bug, do not trust the result. If it is not, return NaN there."
             )
-        elif not self._quoted:
-            self._quoted.append(self.latest)
         return True
+
+    def remember(self, what: str) -> None:
+        """Count a point as outside the domain, for this reason."""
+        self.count, self.latest = self.count + 1, what
+        if not self._quoted:
+            self._quoted.append(what)
 
     def remark(self) -> str:
         """A sentence to end any message with, led by a space; "" if nothing was raised."""
         if not self.count:
             return ""
-        points = "1 trial point was" if self.count == 1 else f"{self.count} trial points were"
+        points = "1 point was" if self.count == 1 else f"{self.count} points were"
         quotes = "; ".join(dict.fromkeys([*self._quoted, self.latest]))
         return f" {points} taken to be outside the domain ({quotes})."

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 #: What the record of a run may hold, unless the caller asks for all of it.
-RECORD_BYTES = 64 * 2**20
+RECORD_BYTES = 160 * 2**20
 
 _ALWAYS_FITS = 32 * 2**20
 _IF_UNKNOWN = 2 * 2**30 if sys.platform == "emscripten" else 16 * 2**30

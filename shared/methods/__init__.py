@@ -43,6 +43,12 @@ class Method:
     merit: Callable[[Point], float] = lambda point: point.f
     #: Whether the method uses the Hessian, and so can tell a saddle from a minimum.
     second_order: bool = False
+    #: How many n × n arrays it holds at once. A run in which they cannot fit is refused.
+    matrices: int = 0
+    #: The method that this refusal suggests.
+    at_large_n: str = "lbfgs"
+    #: If `iterate` hands its `**options` to another function: that function, and their names.
+    passes_on: tuple[Callable[..., Any], tuple[str, ...]] | None = None
 
 
 _METHODS: dict[str, Method] = {}

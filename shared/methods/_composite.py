@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from shared._driver.arguments import require_functions, require_positive, returned
+from shared._driver.arguments import require_functions, require_positive
+from shared._inputs import given, returned, shaped
 from shared.objective import Objective, Point
 from shared.proximal import Term
 from shared.result import Stop, Vector
@@ -29,16 +30,19 @@ class Composite:
         return cls(objective, term, certificate)
 
     def prox(self, v: Vector, alpha: float) -> Vector:
-        return returned(self.term.prox(v.copy(), alpha), "The projection or prox", v.shape)
+        name = "The projection or prox"
+        return shaped(given(self.term.prox(v.copy(), alpha), f"{name}'s result"), name, v.shape)
 
     def report(self, smooth: Point) -> Point:
         """The iterate for the driver: its value is f + h, and g is still the gradient of f."""
         x, g = smooth.x, smooth.g
         if not np.isfinite(x + g).all():
             return Point(x, smooth.f, g, math.inf)
-        value = smooth.f + float(self.term.value(x.copy()))
+        value = smooth.f + float(returned(self.term.value(x.copy()), "The term's value", ()))
         if self.certificate is not None:
-            return Point(x, value, g, self.certificate(x.copy()))
+            return Point(
+                x, value, g, float(returned(self.certificate(x.copy()), "certificate", ()))
+            )
         # Beside a huge x, rounding can swallow g whole. That must not pass for a fixed point.
         swallowed = np.where(x - g == x, abs(g), 0)
         return Point(x, value, g, float((abs(x - self.prox(x - g, 1.0)) + swallowed).max()))
@@ -60,9 +64,17 @@ class Composite:
 
     def _model_holds(self, old: Point, new: Point, allowance: float) -> bool:
         s = new.x - old.x
+        if math.isfinite(new.f) and not np.isfinite(new.g).all():  # as √x has at its bound
+            return False
         if abs(new.f - old.f) <= 100 * self.objective.noise(old.f):
             return bool((new.g - old.g) @ s <= 2 * allowance)  # values are lost in rounding
         return bool(new.f <= old.f + old.g @ s + allowance)
+
+
+def curvature(old: Point, x: Vector, g: Vector) -> float:
+    """The mean curvature of f between an old point and x; NaN if they are the same."""
+    s = x - old.x
+    return float((g - old.g) @ s / (s @ s))
 
 
 def start(objective: Objective, x0: Vector, term: Term | None = None, **options: Any) -> Point:

@@ -1,109 +1,183 @@
 """Constraints in any of SciPy's forms, gathered into one: low ≤ c(x) ≤ high."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from shared import derivatives
-from shared._driver.arguments import floats, returned
+from shared._driver.arguments import extra_arguments
+from shared._driver.functions import UserFunction
+from shared._driver.lengths import Lengths
+from shared._inputs import Domain, finite, given, require_memory, warn
+from shared._linalg import is_sparse
+from shared.methods._bounds import bounds_of
 from shared.projections import _interval
-from shared.result import Matrix, Vector
+from shared.result import Vector
 
 _KINDS = {"eq": (0.0, 0.0), "ineq": (0.0, math.inf)}
+_SCHEMES = (None, False, "2-point", "3-point", "cs")  # SciPy's ways to ask for differences
 
 
-def read_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    """(low, high) from SciPy's `Bounds`, or from pairs in which None is no bound."""
-    try:
-        if hasattr(bounds, "lb"):
-            bounds = np.column_stack([bounds.lb, bounds.ub])
-        pairs = [
-            (-math.inf if low is None else low, math.inf if high is None else high)
-            for low, high in np.atleast_2d(np.array(bounds, dtype=object))
-        ]
-        low, high = np.broadcast_to(np.array(pairs, dtype=float), (n, 2)).T
-    except (TypeError, ValueError):
-        raise ValueError(f"bounds must be {n} pairs (low, high), not {bounds!r:.80}.") from None
-    return low, high
+class _Linear:
+    """Rows Ax. A stays sparse if it was, and None stands for the identity."""
 
-
-def bounds_of(bounds: Any, n: int) -> tuple[Vector, Vector]:
-    """The same, provided that the box holds a point."""
-    return _interval(*read_bounds(bounds, n), "The box is empty: variable")
-
-
-@dataclass(frozen=True)
-class _Rows:
-    name: str
-    fun: Callable[[Vector], Any]
-    jac: Callable[[Vector], Any] | None
-    low: Any
-    high: Any
+    def __init__(self, name: str, A: Any, n: int) -> None:
+        if is_sparse(A):
+            A = _real_sparse(A, f"The matrix of {name}")
+        elif A is not None:
+            A = np.atleast_2d(finite(A, f"The matrix of {name}"))
+        if A is not None and A.shape[1:] != (n,):
+            raise ValueError(f"The matrix of {name} has shape {A.shape}, but x has {n} entries.")
+        self.name, self._A, self.size = name, A, n if A is None else A.shape[0]
 
     def values(self, x: Vector) -> Vector:
-        return floats(self.fun(x.copy()), f"{self.name} must return").ravel()
+        return x if self._A is None else self._A @ x
 
-    def jacobian(self, x: Vector, size: int) -> Matrix:
-        J = derivatives.jacobian(self.values, x) if self.jac is None else self.jac(x.copy())
-        J = J.toarray() if hasattr(J, "toarray") else J
-        return returned(J, f"The jac of {self.name}", (size, x.size))
+    def jacobian(self, x: Vector) -> Any:
+        return self._A
 
 
-def _read(given: Any, name: str) -> _Rows:
-    if hasattr(given, "A"):
-        return _Rows(name, lambda x: given.A @ x, lambda x: given.A, given.lb, given.ub)
-    if hasattr(given, "fun") and hasattr(given, "lb"):
-        jac = given.jac if callable(given.jac) else None
-        return _Rows(name, given.fun, jac, given.lb, given.ub)
+class _Nonlinear:
+    """Rows from a user's function, with its Jacobian or with differences."""
+
+    def __init__(
+        self, name: str, fun: Any, jac: Any, args: Any, x0: Vector, domain: Domain
+    ) -> None:
+        if not callable(jac) and not (isinstance(jac, str | bool | None) and jac in _SCHEMES):
+            raise TypeError(f"The jac of {name} must be a function, not {jac!r:.80}.")
+        self.name, self._domain, args = name, domain, extra_arguments(args)
+        self._fun = UserFunction(name, fun, args, domain)
+        self._jac = UserFunction(f"The jac of {name}", jac, args, domain) if callable(jac) else None
+        value = self._fun.raw(x0)
+        c = self._fun.numbers(value, None)
+        if not np.isfinite(c).all():
+            what = self._fun.oddity or "NaN or infinite"
+            raise ValueError(f"At x0, {name} is {what}. Start where it is not.")
+        parts = value if isinstance(value, list | tuple) else [value]
+        if any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts):
+            warn(
+                f"{name} returns True or False, which has no slope to follow. "
+                "Return a number: for a ≥ b or a = b, return a − b."
+            )
+        self.size = c.size
+        if self._jac is None and c.size:
+            job = f"The differenced Jacobian of {name}"
+            require_memory(3 * 8 * c.size * x0.size, job, "Give its jac, as a sparse matrix.")
+            self._lengths = Lengths(self._probe, x0)
+            scale = self._lengths.at(x0)
+            self._eps = derivatives.precision(lambda d: self._probe(x0 + d), 0 * x0, scale=scale)
+
+    def values(self, x: Vector) -> Vector:
+        value = self._fun.raw(x)
+        if value is Domain.OUTSIDE:
+            return np.full(self.size, math.nan)
+        c = self._fun.numbers(value, None).ravel()
+        if c.size != self.size:
+            raise TypeError(f"{self.name} returned {self.size} values at x0, but {c.size} at {x}.")
+        return c
+
+    def _probe(self, x: Vector) -> Vector:
+        return self._domain.probe(self.name, self.values, x, np.full(self.size, math.nan))
+
+    def jacobian(self, x: Vector) -> Any:
+        shape = (self.size, x.size)
+        if not self.size or not np.isfinite(x).all():
+            return np.full(shape, math.nan)
+        if self._jac is None:
+            scale = self._lengths.at(x)
+            return derivatives.jacobian(
+                lambda d: self._probe(x + d), np.zeros_like(x), eps=self._eps, scale=scale
+            )
+        J = self._jac.raw(x)
+        if is_sparse(J) and J.shape == shape:
+            return _real_sparse(J, self._jac.name)
+        return self._jac.numbers(J, shape)
+
+
+def _real_sparse(A: Any, name: str) -> Any:
+    A = A.tocsr(copy=True)
+    A.data = given(A.data, name)
+    return A
+
+
+def _read(constraint: Any, name: str, x0: Vector, domain: Domain) -> tuple[Any, Any, Any]:
+    """The rows of one constraint, with their lower and upper limits."""
+    if hasattr(constraint, "A") and hasattr(constraint, "lb"):
+        return _Linear(name, constraint.A, x0.size), constraint.lb, constraint.ub
+    if hasattr(constraint, "fun") and hasattr(constraint, "lb"):
+        rows = _Nonlinear(name, constraint.fun, constraint.jac, (), x0, domain)
+        return rows, constraint.lb, constraint.ub
     if not (
-        isinstance(given, Mapping)
-        and given.get("type") in _KINDS
-        and callable(given.get("fun"))
-        and given.keys() <= {"type", "fun", "jac", "args"}
+        isinstance(constraint, Mapping)
+        and (kind := str(constraint.get("type")).lower()) in _KINDS
+        and callable(constraint.get("fun"))
+        and constraint.keys() <= {"type", "fun", "jac", "args"}
     ):
         raise ValueError(
             f'{name} must be {{"type": "eq" or "ineq", "fun": c}}, with "jac" and "args" if you '
-            f"wish, or SciPy's LinearConstraint or NonlinearConstraint. It is {given!r:.80}."
+            f"wish, or SciPy's LinearConstraint or NonlinearConstraint. It is {constraint!r:.80}."
         )
-    args = given.get("args", ())
-    jac = (lambda x: given["jac"](x, *args)) if given.get("jac") else None
-    return _Rows(name, lambda x: given["fun"](x, *args), jac, *_KINDS[given["type"]])
+    args = constraint.get("args", ())
+    args = tuple(args) if isinstance(args, list | np.ndarray) else args  # SciPy unpacks these
+    return _Nonlinear(name, constraint["fun"], constraint.get("jac"), args, x0, domain), *_KINDS[
+        kind
+    ]
+
+
+def as_list(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    return list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+
+
+class Jacobian:
+    """The Jacobian of c at one point, as a stack of dense, sparse and identity (None) blocks."""
+
+    def __init__(self, blocks: list[Any], ends: list[int]) -> None:
+        self.blocks, self._ends = blocks, ends
+
+    def transpose_times(self, lam: Vector) -> Vector:
+        """Jᵀλ."""
+        pairs = zip(self.blocks, np.split(lam, self._ends[:-1]), strict=True)
+        return np.sum([part if J is None else J.T @ part for J, part in pairs], axis=0)
+
+    def row_sizes(self, x: Vector) -> Vector:
+        """|J|·|x|; with x all ones, the sum of the slopes in each row."""
+        return np.concatenate([abs(x) if J is None else abs(J) @ abs(x) for J in self.blocks])
 
 
 class Constraints:
     """The rows of c are the constraints in their order, then x itself if there are bounds."""
 
-    def __init__(self, constraints: Any, bounds: Any, x0: Vector) -> None:
-        listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-        self._parts = [_read(given, f"constraints[{i}]") for i, given in enumerate(listed)]
+    def __init__(self, constraints: Any, bounds: Any, x0: Vector, domain: Domain) -> None:
+        listed = enumerate(as_list(constraints))
+        parts = [_read(one, f"constraints[{i}]", x0, domain) for i, one in listed]
         if bounds is not None:
-            ends = bounds_of(bounds, x0.size)
-            self._parts.append(_Rows("bounds", lambda x: x, lambda x: np.eye(x.size), *ends))
-        if not self._parts:
+            parts.append((_Linear("bounds", None, x0.size), *bounds_of(bounds, x0.size)))
+        self._parts = [part for part, _, _ in parts]
+        self._ends = np.cumsum([part.size for part in self._parts]).tolist()
+        if not any(self._ends):
             raise ValueError('Give constraints= or bounds=. With neither, use method="lbfgs".')
-        self._sizes: list[int] = []
-        self.names: list[str] = []
         limits = []
-        for part in self._parts:
-            c = part.values(x0)
-            if not np.isfinite(c).all():
-                raise ValueError(f"At x0, {part.name} is NaN or infinite. Start where it is not.")
-            low, high = _interval(part.low, part.high, f"{part.name} cannot hold: its row")
-            if low.size not in (1, c.size):
-                raise ValueError(f"{part.name} has {c.size} rows, but {low.size} limits.")
-            limits.append(np.broadcast_arrays(low, high, c)[:2])
-            self._sizes.append(c.size)
-            self.names += [part.name + (f"[{i}]" if c.size > 1 else "") for i in range(c.size)]
+        for part, *ends in parts:
+            low, high = _interval(ends[0], ends[1], f"{part.name} cannot hold: its row")
+            if low.size not in (1, part.size):
+                raise ValueError(f"{part.name} has {part.size} rows, but {low.size} limits.")
+            limits.append(np.broadcast_to([low.ravel(), high.ravel()], (2, part.size)))
         self.low, self.high = np.concatenate(limits, axis=1)
+
+    def name(self, row: int) -> str:
+        k = int(np.searchsorted(self._ends, row, side="right"))
+        part = self._parts[k]
+        return part.name + (f"[{row - self._ends[k] + part.size}]" if part.size > 1 else "")
 
     def values(self, x: Vector) -> Vector:
         return np.concatenate([part.values(x) for part in self._parts])
 
-    def jacobian(self, x: Vector) -> Matrix:
-        return np.vstack([p.jacobian(x, m) for p, m in zip(self._parts, self._sizes, strict=True)])
+    def jacobian(self, x: Vector) -> Jacobian:
+        return Jacobian([part.jacobian(x) for part in self._parts], self._ends)
 
     def clip(self, c: Vector) -> Vector:
         return np.minimum(np.maximum(c, self.low), self.high)

@@ -8,7 +8,7 @@ import numpy as np
 from shared._driver.arguments import require_positive
 from shared.gaussian_process import GaussianProcess, expected_improvement
 from shared.methods import register
-from shared.methods._search_box import search_box, start_in_box
+from shared.methods._bounds import search_box, start_in_box
 from shared.objective import Objective, Point
 from shared.result import Matrix, Status, Stop, Vector
 
@@ -27,18 +27,20 @@ def bayesian(
     """Yield the best point so far. The first `initial` points are x0 and random ones."""
     require_positive(initial=initial, max_points=max_points)
     (low, high), rng = search_box(bounds, point.x), np.random.default_rng(seed)
-    seen, values = [(point.x - low) / (high - low)], [point.f]  # the model sees a unit cube
+    free, sides = low < high, (high - low)[low < high]
+    seen, values = [(point.x - low)[free] / sides], [point.f]  # the model sees a unit cube
     while len(seen) < max_points:
         # A failed evaluation counts as the worst, so that the search keeps away from it.
         y = np.where(np.isfinite(values), values, max(filter(np.isfinite, values)))
         if len(seen) < initial or np.ptp(y) == 0:
-            u = rng.random(low.size)
+            u = rng.random(sides.size)
         else:
             y = (y - y.mean()) / y.std()
             model = _most_likely(np.array(seen), y)
             u = _most_promising(model, y.min(), seen[y.argmin()], rng)
-            objective.note(length=model.length * (high - low))
-        x = np.clip(low + u * (high - low), low, high)
+            objective.note(length=model.length * sides)
+        x = low.copy()
+        x[free] = np.minimum(low[free] + u * sides, high[free])
         seen.append(u)
         values.append(f := objective.f(x))
         objective.note(sample=x, value=f)

@@ -11,7 +11,7 @@ import numpy as np
 
 from shared._driver.arguments import require_positive
 from shared.methods import register
-from shared.methods._search_box import search_box, start_in_box
+from shared.methods._bounds import search_box, start_in_box
 from shared.methods.nelder_mead import nelder_mead
 from shared.objective import Objective, Point
 from shared.result import Status, Stop
@@ -34,7 +34,7 @@ def random_search(
         yield point
 
 
-@register("restarts", start=start_in_box)
+@register("restarts", start=start_in_box, matrices=12, at_large_n="annealing")
 def restarts(
     objective: Objective, point: Point, bounds: Any = None, local_tol: float = 1e-3, seed: Any = 0
 ) -> Iterator[Point]:
@@ -86,12 +86,14 @@ def annealing(
         for x in rng.uniform(low, high, (10, low.size)):
             if (f := objective.f(x)) < point.f:
                 point = Point(x, f)
-            values += [f] * math.isfinite(f)
+            if math.isfinite(f):
+                values.append(f)
             yield point
         temperature = float(np.median(values) - min(values))
+    free = np.flatnonzero(low < high)
     cooling = cooling or 1e-3 ** (1 / min(objective.max_fev, 20_000))
     while True:
-        x, i = point.x.copy(), rng.integers(low.size)
+        x, i = point.x.copy(), free[rng.integers(free.size)]
         side = high[i] - low[i]
         # Bouncing off the walls keeps the proposal symmetric; clipping to them would not.
         from_high = abs((x[i] - low[i] + width * side * rng.normal()) % (2 * side) - side)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shared._inputs import given
 from shared.objective import Objective, Point
 from shared.result import Stop, Vector
 
@@ -99,7 +100,7 @@ def step_rule(rule: Callable[..., float]) -> Callable[..., Point]:
 
         answer = rule(f, grad_f, point.x.copy(), p.copy(), **constants)
         try:
-            alpha = float(np.asarray(answer).item())
+            alpha = given(answer, "α").item()
         except (TypeError, ValueError):
             raise TypeError(f"{name} must return a number, the step α, not {answer!r}.") from None
         x = point.x + alpha * p

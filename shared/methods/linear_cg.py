@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._driver.arguments import require_at_least
+from shared._driver.arguments import require_at_least, require_switches
+from shared._driver.record import Record
 from shared._inputs import given, returned
 from shared._linalg import is_sparse, norm
 from shared.methods.conjugate_gradients import Operator
@@ -20,7 +21,8 @@ __all__ = ["Solution", "cholesky_solver", "incomplete_cholesky", "jacobi", "line
 class Solution:
     """`residuals` holds ‖r‖/‖b‖ for each iterate, as the recurrence has it.
 
-    `path` holds the iterates as rows, x0 first; with the record off, only the last.
+    `path` holds the iterates as rows, x0 first; with the record off, only the last. If they
+    outgrew 160 MiB, `message` says how they were thinned. `record="all"` keeps them all.
     """
 
     x: Vector
@@ -44,7 +46,7 @@ def linear_cg(
     precondition: Operator | None = None,
     rtol: float = 1e-8,
     max_iter: int | None = None,
-    record: bool = True,
+    record: bool | str = True,
 ) -> Solution:
     """Solve Ax = b. A is symmetric positive definite: dense, sparse, or a function v ↦ Av.
 
@@ -58,11 +60,13 @@ def linear_cg(
     if not callable(A) and (A := _symmetric(A)).shape[0] != b.size:
         raise ValueError(f"A has shape {A.shape}, but b has {b.size} entries.")
     require_at_least(0, rtol=rtol, max_iter=max_iter or 0)
+    require_switches(record=record == "all" or record)
     product = (lambda v: returned(A(v.copy()), "A", b.shape)) if callable(A) else A.dot
     size = norm(b) or 1.0
     r = (b - product(x)) / size  # so that the squares below neither overflow nor underflow
     p, rz = np.zeros_like(b), math.inf
-    path, residuals, alphas, betas = [x], [math.sqrt(r @ r)], list[float](), list[float]()
+    kept = Record(x, limited=record != "all")
+    residuals, alphas, betas = [math.sqrt(r @ r)], list[float](), list[float]()
     fault = ""
     while not residuals[-1] <= rtol:
         if len(alphas) >= (10 * b.size if max_iter is None else max_iter):
@@ -80,11 +84,11 @@ def linear_cg(
         betas.append(rz / previous)
         residuals.append(math.sqrt(r @ r))
         if record:
-            path.append(x)
+            kept.add(x)
     if not fault and not (true := norm(b - product(x)) / size) <= rtol:
         fault = f"Rounding keeps the true residual at {true:.2g} of ‖b‖, above rtol."
-    history = np.array(residuals), np.array(path if record else [x])
-    message = fault or "The residual met the tolerance."
+    history = np.array(residuals), kept.path()[0] if record else np.array([x])
+    message = (fault or "The residual met the tolerance.") + kept.remark('record="all"')
     return Solution(x, not fault, message, *history, np.array(alphas), np.array(betas))
 
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shared._driver.arguments import require_positive
+from shared._inputs import given
 from shared.methods import register
-from shared.methods._search_box import search_box
+from shared.methods._bounds import search_box, start_in_box
 from shared.objective import Objective, Point
 from shared.result import Matrix, Status, Stop, Vector
 
@@ -20,9 +22,10 @@ def simplex_move(
     f: Callable[[Vector], float], simplex: Matrix, values: Vector, adaptive: bool = False
 ) -> tuple[Matrix, Vector, str]:
     """One iteration on vertices sorted best first: the new ones, sorted, and the move's name."""
-    n = max(simplex.shape[1], 2) if adaptive else 2  # Gao and Han's constants; classical at n = 2
+    n = max(len(simplex) - 1, 2) if adaptive else 2  # Gao and Han's constants; classical at n = 2
     grow, pull, shrink = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
-    centroid = simplex[:-1].mean(axis=0)
+    # The mean of equal numbers can round, which would move a variable that its bounds fix.
+    centroid = np.where(np.ptp(simplex, axis=0) == 0, simplex[0], simplex[:-1].mean(axis=0))
 
     def trial(t: float) -> tuple[Vector, float]:
         x = centroid + t * (centroid - simplex[-1])
@@ -51,12 +54,12 @@ def _sorted(simplex: Matrix, values: list[float]) -> tuple[Matrix, Vector]:
     return simplex[order], np.array(values)[order]
 
 
-def _start(objective: Objective, x0: Vector, bounds: Any = None, **options: Any) -> Point:
-    search_box(bounds, x0, finite=False)
-    return Point(x0, objective.f(x0))
-
-
-@register("nelder-mead", start=_start, measure="the simplex's spread in x and f")
+@register(
+    "nelder-mead",
+    start=partial(start_in_box, finite=False),
+    measure="the simplex's spread in x and f",
+    matrices=12,
+)
 def nelder_mead(
     objective: Objective,
     point: Point,
@@ -71,7 +74,7 @@ def nelder_mead(
     low, high = search_box(bounds, point.x, finite=False)
     # Not in proportion to x alone: a start near zero would make the simplex a speck.
     edges = size or 0.1 * np.maximum(abs(point.x), 1)
-    lowest = point
+    lowest, free = point, low < high
 
     def f(x: Vector) -> float:
         nonlocal lowest
@@ -81,14 +84,14 @@ def nelder_mead(
 
     def around(x: Vector, value: float, edges: Any) -> tuple[Matrix, Vector]:
         edges = np.minimum(edges, (high - low) / 2)
-        others = x + np.diag(np.where(x + edges <= high, edges, -edges))
+        others = x + np.diag(np.where(x + edges <= high, edges, -edges))[free]
         return _sorted(np.vstack([x, others]), [value, *map(f, others)])
 
     try:
         if simplex is None:
             vertices, values = around(point.x, point.f, edges)
         else:
-            vertices = _as_simplex(simplex, point.x.size)
+            vertices = _as_simplex(simplex, low, high)
             vertices, values = _sorted(vertices, [f(x) for x in vertices])
         checked = _width(vertices)
         while True:
@@ -124,12 +127,15 @@ def _width(vertices: Matrix) -> float:
     return float(abs(vertices - vertices[0]).max())
 
 
-def _as_simplex(simplex: ArrayLike, n: int) -> Matrix:
-    vertices = np.array(simplex, dtype=float)
+def _as_simplex(simplex: ArrayLike, low: Vector, high: Vector) -> Matrix:
+    vertices, n = given(simplex, "simplex"), low.size
     if vertices.shape != (n + 1, n) or not np.isfinite(vertices).all():
         raise ValueError(f"simplex must be {n + 1} rows of {n} finite numbers.")
-    edges = vertices[1:] - vertices[0]
+    vertices = np.where(low < high, vertices, low)
+    if not ((low <= vertices) & (vertices <= high)).all(axis=1).any():
+        raise ValueError("Every vertex of simplex is outside the bounds.")
+    edges = (vertices[1:] - vertices[0])[:, low < high]
     reach = abs(edges).max(axis=0)
-    if not reach.all() or np.linalg.matrix_rank(edges / reach) < n:
+    if not reach.all() or np.linalg.matrix_rank(edges / reach) < reach.size:
         raise ValueError("simplex is flat, so it could never move in every direction.")
     return vertices

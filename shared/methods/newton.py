@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from shared._inputs import given
 from shared._linalg import cholesky_solve, norm
 from shared.methods import register
 from shared.methods.conjugate_gradients import forcing_term, truncated_cg
@@ -19,7 +20,7 @@ def shifted_cholesky(H: Matrix, beta: float | None = None) -> tuple[Matrix, floa
 
     `beta` is the least shift tried. By default it is a tiny fraction of H's largest entry.
     """
-    H = np.asarray(H, dtype=float)
+    H = H if type(H) is np.ndarray and H.dtype == float else given(H, "H")
     if not np.isfinite(H).all():
         raise ValueError("H must be finite, but it holds NaN or infinity.")
     if beta is None:
@@ -35,7 +36,7 @@ def shifted_cholesky(H: Matrix, beta: float | None = None) -> tuple[Matrix, floa
             tau = max(2 * tau, beta)
 
 
-@register("newton", second_order=True)
+@register("newton", second_order=True, matrices=6, at_large_n="newton-cg")
 def newton(
     objective: Objective, point: Point, search: LineSearch = strong_wolfe
 ) -> Iterator[Point]:

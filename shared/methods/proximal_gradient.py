@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from shared.methods import register
-from shared.methods._composite import Certificate, Composite, start
-from shared.methods._constraints import bounds_of
+from shared.methods._bounds import bounds_of
+from shared.methods._composite import Certificate, Composite, curvature, start
 from shared.objective import Objective, Point
 from shared.projections import Projection, box
 from shared.proximal import Term, indicator
@@ -52,10 +52,15 @@ def fista(
     """
     problem, alpha = Composite.of(objective, term, certificate), step or 1.0
     x, ahead, t = point.x, objective.point(point.x), 1.0
+    longest = alpha
     while True:
         new, alpha = problem.step(ahead, alpha, search=not step)
         yield problem.report(new)
-        if restart and (ahead.x - new.x) @ (new.x - x) > 0:
+        bend = curvature(ahead, new.x, new.g)
+        if not step and alpha == longest and alpha * bend < 1e-4:
+            # Backtracking only shortens α. In small units of f it starts far too short.
+            t, alpha = 1.0, (longest := min(1e3 * alpha, 1e100))
+        elif restart and (ahead.x - new.x) @ (new.x - x) > 0:
             t = 1.0
             alpha = step or 2 * alpha  # with no momentum to upset, the step may grow again
         t, before = (1 + math.sqrt(1 + 4 * t * t)) / 2, t
@@ -73,7 +78,10 @@ def _feasible_set(project: Projection | None, bounds: Any, n: int) -> Term:
 def _start_inside(
     objective: Objective, x0: Vector, project: Any = None, bounds: Any = None, **options: Any
 ) -> Point:
-    return start(objective, x0, _feasible_set(project, bounds, x0.size), **options)
+    feasible = _feasible_set(project, bounds, x0.size)
+    if bounds is not None:
+        objective.differenced.box = bounds_of(bounds, x0.size)
+    return start(objective, x0, feasible, **options)
 
 
 @register("projected-gradient", start=_start_inside, measure="max|x − P(x − g)|")

@@ -2,11 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from shared._linalg import dot_and_axpy, norm
 from shared.methods import register
@@ -48,13 +50,34 @@ def two_loop(
     return q
 
 
+@dataclass(frozen=True, repr=False)
+class PairsInverse:
+    """L-BFGS's H, which is never formed: use `H @ v`, or `H.todense()` if n is small."""
+
+    s: Sequence[Vector]
+    y: Sequence[Vector]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.s[0].size, self.s[0].size
+
+    def __matmul__(self, v: ArrayLike) -> Vector:
+        v = np.asarray(v, dtype=float)
+        return -two_loop(v, self.s, self.y) if v.ndim == 1 else np.array([self @ c for c in v.T]).T
+
+    dot = matvec = __matmul__
+
+    def todense(self) -> Matrix:
+        return self @ np.eye(self.shape[0])
+
+
 def _searches(search: LineSearch | None, c2: float) -> Iterator[LineSearch]:
     """The given search or strong Wolfe: a careful one first, when the step's length is a guess."""
     yield search or partial(strong_wolfe, c2=0.1)
     yield from repeat(search or partial(strong_wolfe, c2=c2))
 
 
-@register("bfgs")
+@register("bfgs", matrices=5)
 def bfgs(
     objective: Objective, point: Point, search: LineSearch | None = None, rescale: bool = True
 ) -> Iterator[Point]:
@@ -70,6 +93,7 @@ def bfgs(
         if s @ y > 0:  # as the Wolfe conditions ensure; otherwise H would not stay definite
             scale = max(1, s @ y / (y @ H @ y)) if rescale else 1
             H = bfgs_update(scale * H, s, y)
+            objective.hess_inv = H
         objective.note(inverse_hessian=H)
         yield point
 
@@ -94,4 +118,5 @@ def lbfgs(
             s.append(step)
             y.append(change)
             sy.append(curvature)
+            objective.hess_inv = PairsInverse(s, y)
         yield point

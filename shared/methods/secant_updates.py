@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shared._inputs import finite, require_memory
 from shared._linalg import norm
 from shared.methods.line_search import LineSearch, strong_wolfe
 from shared.methods.quasi_newton import bfgs_update
@@ -56,7 +57,8 @@ def secant_method(
     It has no safeguards, so that an update's faults show. For real work use "bfgs".
     """
     n = point.x.size
-    H = np.array(H0, dtype=float)
+    require_memory(5 * 8 * n**2, f"With {n:,} variables, secant_method", "Use method='lbfgs'.")
+    H = finite(H0, "H0")
     H = H * np.eye(n) if H.ndim == 0 else H
     if H.shape != (n, n):
         raise ValueError(f"H0 must be a number or have shape {(n, n)}, not {H.shape}.")

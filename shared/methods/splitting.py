@@ -1,14 +1,15 @@
 """Methods that take a problem apart: block by block, or f apart from h."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._driver.arguments import returned
-from shared.driver import minimize
+from shared._driver.loop import solve_subproblem
+from shared._inputs import given, shaped
 from shared.methods import register
-from shared.methods._composite import Certificate, Composite, start
+from shared.methods._composite import Certificate, Composite, curvature, start
 from shared.objective import Objective, Point
 from shared.proximal import Term
 from shared.result import Stop, Vector
@@ -34,10 +35,11 @@ def coordinate_descent(
     f's within each block. `block_grad(x, indices)` saves computing the whole gradient each time.
     """
     problem, x = Composite.of(objective, term, certificate), point.x.copy()
-    parts = [np.array(b, dtype=int) for b in (np.c_[: x.size] if blocks is None else blocks)]
+    parts = [given(b, "blocks") for b in (np.c_[: x.size] if blocks is None else blocks)]
     if sorted(i for part in parts for i in part) != list(range(x.size)):
         raise ValueError(f"blocks must list each of the {x.size} variables exactly once.")
-    bends = np.array(curvatures, dtype=float)
+    parts = [part.astype(int) for part in parts]
+    bends = given(math.nan if curvatures is None else curvatures, "curvatures")
     if bends.shape not in ((), (len(parts),)) or not ((bends > 0) & (bends < np.inf)).all():
         raise ValueError(f"Give curvatures=, a positive number for each of {len(parts)} blocks.")
     steps = np.broadcast_to(1 / bends, len(parts)).tolist()
@@ -45,8 +47,9 @@ def coordinate_descent(
         before = x.copy()
         for part, alpha in zip(parts, steps, strict=True):
             v = x.copy()
-            v[part] -= alpha * (block_grad(v, part) if block_grad else objective.grad(v)[part])
-            x[part] = problem.term.prox(v, alpha)[part]
+            g = block_grad(v, part) if block_grad else objective.grad(v)[part]
+            v[part] -= alpha * shaped(given(g, "block_grad's result"), "block_grad", part.shape)
+            x[part] = problem.prox(v, alpha)[part]
         if np.array_equal(x, before):
             raise Stop("No block can move alone: h ties them together, or tol is below rounding.")
         yield problem.report(objective.point(x.copy()))
@@ -64,12 +67,14 @@ def admm(
     """Minimise f(x) + h(z) subject to x = z. The iterate is z, which has the exact zeros.
 
     `prox_f(v, alpha)` is the proximal operator of f. Without it, L-BFGS finds each one.
+    If ρ is left at 1 and f's curvature is far from that, ρ becomes the curvature.
     """
     problem, z, u = Composite.of(objective, term, certificate), point.x, np.zeros_like(point.x)
+    rho = _matching_rho(objective, point) if rho == 1 else rho
     while True:
         v = z - u
         found = prox_f(v, 1 / rho) if prox_f else _numerical_prox(objective, v, rho, z)
-        x = returned(found, "prox_f", z.shape)
+        x = shaped(given(found, "prox_f's result"), "prox_f", z.shape)
         z = problem.prox(x + u, 1 / rho)
         u = u + x - z
         objective.note(x=x, u=u)
@@ -80,7 +85,18 @@ def _numerical_prox(objective: Objective, v: Vector, rho: float, guess: Vector) 
     def grad(x: Vector) -> Vector:
         return objective.grad(x) + rho * (x - v)
 
-    return minimize(
-        lambda x: objective.f(x) + rho / 2 * (x - v) @ (x - v),
-        guess, jac=grad, tol=1e-4 * abs(grad(guess)).max(), max_iter=200, record=False,
-    ).x  # fmt: skip
+    def value(x: Vector) -> float:
+        return objective.f(x) + rho / 2 * float((x - v) @ (x - v))
+
+    return solve_subproblem(value, grad, guess, 1e-4 * abs(grad(guess)).max(), 200).x
+
+
+def _matching_rho(objective: Objective, first: Point) -> float:
+    """f's curvature along its gradient, if that is far from 1; otherwise 1."""
+    length = objective.differenced.lengths(first.x).max()
+    for step in 1e-3 * length * np.array([1, 1e4, 1e8]):
+        new = objective.point(first.x - step * first.g / (abs(first.g).max() or 1))
+        if not abs(new.g - first.g).max() < 1e-6 * abs(first.g).max():  # else lost in rounding
+            bend = curvature(first, new.x, new.g)
+            return bend if 0 < bend < 1e-4 or 1e4 < bend < math.inf else 1.0
+    return 1.0

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from shared._inputs import given
 from shared._linalg import cholesky_solve, norm
 from shared.methods.conjugate_gradients import Operator, cg_directions
 from shared.methods.newton import shifted_cholesky
@@ -110,7 +111,7 @@ def _require_radius(delta: float) -> None:
 
 def _checked(g: Vector, B: Matrix, delta: float) -> tuple[Vector, Matrix]:
     _require_radius(delta)
-    g, B = np.asarray(g, dtype=float), np.asarray(B, dtype=float)
+    g, B = given(g, "g"), given(B, "B")
     if g.ndim != 1 or B.shape != (g.size, g.size):
         raise ValueError(f"g must have shape (n,) and B (n, n), not {g.shape} and {B.shape}.")
     return g, B

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shared._inputs import returned
 from shared._linalg import norm
 from shared.methods import register
 from shared.methods.conjugate_gradients import Operator, forcing_term
@@ -48,7 +49,7 @@ def trust_region(
         for _ in range(100):
             if radius < 1e-150:  # its square would underflow
                 raise Stop("The trust region shrank to nothing.")
-            p = np.asarray(solve(point.g.copy(), B, radius), dtype=float)
+            p = returned(solve(point.g.copy(), B, radius), "solve", point.x.shape)
             predicted = -float(p @ (point.g + (B(p) if callable(B) else B @ p) / 2))
             new, rho = _try_step(objective, point, p, predicted)
             notes = {"radius": radius, "rho": rho, "direction": p}
@@ -87,19 +88,25 @@ def _try_step(
     return new, actual / predicted if np.isfinite(new.g).all() else -math.inf
 
 
-@register("dogleg", second_order=True)
+_TRAITS: dict[str, Any] = {
+    "second_order": True,
+    "passes_on": (trust_region, ("radius", "max_radius", "eta", "update")),
+}
+
+
+@register("dogleg", matrices=7, at_large_n="trust-cg", **_TRAITS)
 def dogleg(objective: Objective, point: Point, **options: Any) -> Iterator[Point]:
     """`trust_region` with the dogleg step."""
     return trust_region(objective, point, dogleg_step, **options)
 
 
-@register("trust-exact", second_order=True)
+@register("trust-exact", matrices=7, at_large_n="trust-cg", **_TRAITS)
 def trust_exact(objective: Objective, point: Point, **options: Any) -> Iterator[Point]:
     """`trust_region` with the subproblem solved exactly."""
     return trust_region(objective, point, more_sorensen, **options)
 
 
-@register("trust-cg", second_order=True)
+@register("trust-cg", **_TRAITS)
 def trust_cg(objective: Objective, point: Point, **options: Any) -> Iterator[Point]:
     """`trust_region` with Steihaug's CG, which needs only products Hv."""
     first = norm(point.g)
