@@ -112,7 +112,11 @@ def explain_stall(objective: Objective, history: History, stall: Stop) -> Stop:
     if verdict.kinks:
         message = "f has a kink at x, so it is not smooth and its gradient need not vanish there."
         return Stop(f"{message} x may well be a minimiser.", Status.STALLED)
-    if objective.has_jac and verdict.wrong:
+    # Far from zero, rounding in x alone can make the two disagree a little.
+    excused = 1e3 * (np.spacing(abs(point.x)) / lengths).max() * abs(history.first.g).max()
+    disagreement = abs(verdict.claimed - verdict.measured).max()
+    only_rounding = (lengths < abs(point.x)).any() and disagreement <= excused
+    if objective.has_jac and verdict.wrong and not only_rounding:
         return Stop(str(verdict), Status.BAD_GRADIENT)
 
     downhill = -point.g / norm

@@ -5,6 +5,8 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from shared._driver import diagnosis
 from shared._driver.history import History
 from shared._driver.saddles import examine
@@ -39,6 +41,7 @@ class Loop:
     iterates: Iterator[Point] | None = None
     never_started: bool = True
     started_at: int = 0
+    retuned_at: int = 0
     stalled_at: Point | None = None
 
     def run(self, callback: Callable[[Point], Any] | None = None) -> Stop:
@@ -91,6 +94,8 @@ class Loop:
     def _require_progress(self) -> None:
         """Notice a method that wanders among points which only rounding tells apart."""
         history = self.history
+        if history.last.error is not None and history.last.g is not None:
+            return self._require_own_progress()
         patience = 20 + history.nit // 20
         if history.nit - max(history.progressed_at, self.started_at) < patience:
             return
@@ -100,6 +105,27 @@ class Loop:
         f, noise = history.last.f, patience * self.objective.noise(history.last.f)
         if all(abs(value - f) <= noise for value in history.values[-patience:]):
             raise Stop("f has stopped falling.")
+
+    def _require_own_progress(self) -> None:
+        """The same for a method with its own measure, which may rise and fall on its way down."""
+        history, objective = self.history, self.objective
+        idle = history.nit - max(history.progressed_at, self.retuned_at)
+        if self.tol == 0 or idle < 30 + history.nit // 2 or history.took_long_step():
+            return
+        # ADMM's iterate can rest for long, far from the end, while its multipliers build up.
+        rounding = 1e3 * np.spacing(abs(history.last.x).max())
+        nearly_done = history.errors[-1] <= max(1e-5 * max(history.errors[:100]), rounding)
+        level = np.ptp(history.values[-30:]) <= 1e-6 * abs(history.first.f - history.last.f)
+        if not (nearly_done and level):
+            return
+        if objective.has_jac or self.retuned_at:
+            raise Stop(
+                f"f has stopped falling, with {self.method.measure} = {history.errors[-1]:.3g}: "
+                "rounding hides any further gain. Raise tol, or rescale the problem.",
+                Status.PRECISION,
+            )
+        objective.differenced.retune(history.last.x, objective.f(history.last.x), self.tol)
+        self.retuned_at = history.nit
 
     def _recover(self, stall: Stop) -> None:
         """Restart, knowing f's noise; but if the last restart gained nothing, find the cause."""

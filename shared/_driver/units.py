@@ -20,6 +20,7 @@ def remark(objective: Objective, history: History, status: Status, tol: float) -
     """A sentence or two, led by a space; "" if the units give no cause for doubt."""
     if status in (Status.CONVERGED, Status.SADDLE):
         doubt = _met_too_soon(history, tol) or _left_behind(objective, history)
+        doubt = doubt or _finer_than_tol(objective, history, tol)
         if doubt:
             return f" But {doubt}. {_ADVICE}"
         return _level_start(history) if status is Status.CONVERGED else ""
@@ -38,13 +39,19 @@ def _met_too_soon(history: History, tol: float) -> str:
     if history.nit == 0:
         return "x0 itself met tol, which is absolute, and no step was taken"
     size = max(abs(first.x).max(), abs(last.x).max())
-    if last.error is not None and 0 < size < min(1e-2, 1e4 * tol):
+    if last.error is not None and 0 < size < max(min(1e-2, 1e4 * tol), 100 * error):
         return f"tol is absolute, and not small beside x, whose size is {size:.1g}"
     if history.steepest is None:
         return ""
     largest = min(np.nanmax(history.errors), history.steepest.max() or np.inf)
     if largest < 1 and error > _FALLEN * largest:
         return f"tol is absolute, and not small beside the slopes of f, at most {largest:.1g}"
+    if last.error is not None:
+        slopes = history.steepest / (history.steepest.max() or 1)
+        for i in np.flatnonzero(
+            (slopes > 1e-13) & (slopes < 1e-4) & (history.steepest < 100 * tol)
+        ):
+            return f"tol is absolute, and the slope along x[{i}] was never much larger"
     if last.error is None and history.previous.g is not None:
         s, y = abs(last.x - history.previous.x).max(), abs(last.g - history.previous.g).max()
         if y < 1e-2 * s and error * s > 1e-3 * y * min(size, max(1, abs(last.x).max())):
@@ -68,19 +75,29 @@ def _left_behind(objective: Objective, history: History) -> str:
         directions.append(np.where(slopes == 0, 0.0, slopes / steepest / steepest))
     for d in directions:
         step = -gain * d / (point.g @ d)
-        if _lowers_f(objective, point.x, step, point.f - gain / 2):
+        in_reach = (abs(step) <= 1e7 * np.maximum(1, abs(point.x))).all()
+        if in_reach and _value_at(objective, point.x + step) < point.f - gain / 2:
             worst = int(np.argmin(point.g * step))
             return f"tol is absolute, and f still falls along x[{worst}], where its slope is small"
     return ""
 
 
-def _lowers_f(objective: Objective, x: Vector, step: Vector, target: float) -> bool:
-    if not (abs(step) <= 1e7 * np.maximum(1, abs(x))).all():
-        return False
-    # The run is over, and has succeeded: neither the budget nor an error here may change that.
+def _finer_than_tol(objective: Objective, history: History, tol: float) -> str:
+    """A search by values stops at steps of tol, and so cannot see a variable in tiny units."""
+    point, box = history.last, objective.differenced.box
+    if point.g is not None or box is None or history.nit == 0:
+        return ""
+    step = 1e-3 * tol * np.where(point.x + tol <= box[1], 1, -1)
+    if abs(_value_at(objective, np.clip(point.x + step, *box)) - point.f) > tol:
+        return "tol is absolute, and f changes over distances far shorter than tol"
+    return ""
+
+
+def _value_at(objective: Objective, x: Vector) -> float:
+    """The run is over, and has succeeded: neither the budget nor an error may now change that."""
     with contextlib.suppress(Exception):
-        return objective.f(x + step) < target
-    return False
+        return objective.f(x)
+    return np.nan
 
 
 def _level_start(history: History) -> str:
@@ -91,15 +108,15 @@ def _level_start(history: History) -> str:
         level = history.nit == 0 and not history.last.g.any()
     if not level:
         return ""
-    return " Nothing lower than x0 was found. If x0 is not the answer, f is flat around it."
+    return " If x0 is not the answer, f is flat around it, at least on this scale."
 
 
 def _extreme_sizes(history: History) -> str:
     first, found = history.first, []
     sizes = {"max|x|": max(abs(first.x).max(), abs(history.best.x).max())}
-    if first.g is None:
+    if first.g is None or abs(first.f) > 1e7:
         sizes["|f| at x0"] = abs(first.f)
-    else:
+    if first.g is not None:
         sizes["max|g| at x0"] = abs(first.g).max()
     if history.best.f < first.f - 1e6 * max(1, abs(first.f)):  # x ran away, which is no unit
         sizes["max|x|"] = abs(first.x).max()

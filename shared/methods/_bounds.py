@@ -57,5 +57,5 @@ def start_in_box(
     objective: Objective, x0: Vector, bounds: Any = None, finite: bool = True, **options: Any
 ) -> Point:
     """The `start` of a derivative-free method: f is never called outside the box."""
-    low, high = search_box(bounds, x0, finite)
+    low, high = objective.differenced.box = search_box(bounds, x0, finite)
     return Point(x0, objective.f(x0), error=0.0 if (low == high).all() else None)

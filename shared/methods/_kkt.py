@@ -28,22 +28,34 @@ class ConstrainedProblem:
         self.length, self.f_size, self.c_sizes = self._natural_sizes(first)
 
     def _natural_sizes(self, first: Point) -> tuple[float, float, Vector]:
+        """A length in x, and how much f and each row change over it."""
         rows, x, ones = self.rows, first.x, np.ones_like(first.x)
-        c, slopes = rows.values(x), rows.jacobian(x).row_sizes(ones)
-        slope = float(abs(first.g).max())
+        c = rows.values(x)
+        # f is taken as one more row, whose limit is unknown.
+        slopes = np.append(rows.jacobian(x).row_sizes(ones), abs(first.g).max())
         gaps = np.minimum(abs(c - rows.low), abs(c - rows.high))
-        lengths = [*(gaps / slopes)[gaps > 1e-13 * abs(c)], abs(x).max()]
-        length = _nearest_to_one(lengths)
-        sizes = np.append(slopes, slope) * length
-        if length != 1 or not ((sizes > 1 / _ORDINARY) & (sizes < _ORDINARY)).all():
-            # A slope may be small only because x0 is near a stationary point: look beside it too.
-            step = 0.1 * length * np.random.default_rng(0).uniform(0.5, 1, x.size)
-            slopes = np.fmax(slopes, _finite(rows.jacobian(x + step).row_sizes(ones)))
-            change = float(_finite(abs(self.objective.point(x + step).g - first.g).max()))
-            if change > 1e-6 * slope:
-                length = _nearest_to_one([*lengths, 0.1 * length * slope / change])
-            slope = max(slope, change)
-        return length, float(_rounded(slope * length)), _rounded(slopes * length)
+        gaps = np.append(np.where(gaps > 1e-13 * abs(c), gaps, 0.0), 0.0)
+        guesses = [*(gaps / slopes), abs(x).max()]
+        length, steepest = _nearest_to_one(guesses), slopes
+        if length == 1 and slopes.all() and (_rounded(slopes) == 1).all():
+            return 1.0, 1.0, np.ones(c.size)
+
+        # A slope may be small only because x0 is near a stationary point: look beside it too.
+        shapes = self.objective.differenced.lengths(x)
+        longest = shapes.max() if (shapes < np.maximum(1, abs(x))).all() else math.inf
+        for _ in range(3):
+            step = 0.1 * min(length, longest)
+            beside = x + step * np.random.default_rng(0).uniform(0.5, 1, x.size)
+            change = abs(self.objective.point(beside).g - first.g).max()
+            there = _finite(np.append(rows.jacobian(beside).row_sizes(ones), slopes[-1] + change))
+            steepest, bends = np.fmax(slopes, there), abs(there - slopes) / step
+            bends[bends * step <= 1e-6 * slopes] = 0.0  # no more than rounding
+            curved = [*np.sqrt(gaps / bends), slopes[-1] / bends[-1]]
+            before, length = length, _nearest_to_one([*guesses, *curved], longest)
+            if before / 10 < length < before * 10:
+                break
+        sizes = _rounded(steepest * length)
+        return length, float(sizes[-1]), sizes[:-1]
 
     def point(self, smooth: Point, lam: Vector) -> Point:
         """The iterate for the driver, with the KKT residual as its error."""
@@ -109,7 +121,7 @@ def _rounded(sizes: Any) -> Any:
     return np.where(unusual & (sizes > 0) & np.isfinite(sizes), sizes, 1.0)
 
 
-def _nearest_to_one(lengths: list[float]) -> float:
+def _nearest_to_one(lengths: list[float], longest: float = math.inf) -> float:
     """1, unless all of these guesses at the natural length of x lie to one side of it."""
-    usable = [length for length in lengths if 0 < length < math.inf]
+    usable = [min(length, longest) for length in lengths if 0 < length < math.inf]
     return float(_rounded(np.clip(1, min(usable), max(usable)))) if usable else 1.0

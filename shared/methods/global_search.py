@@ -92,7 +92,7 @@ def annealing(
         temperature = float(np.median(values) - min(values))
     free = np.flatnonzero(low < high)
     cooling = cooling or 1e-3 ** (1 / min(objective.max_fev, 20_000))
-    while True:
+    while free.size:
         x, i = point.x.copy(), free[rng.integers(free.size)]
         side = high[i] - low[i]
         # Bouncing off the walls keeps the proposal symmetric; clipping to them would not.

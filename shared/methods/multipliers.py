@@ -89,6 +89,7 @@ class _Rounds:
         self.slope = min(1, problem.f_size) / problem.length
         self.errors: list[float] = []
         self.violations: list[float] = []
+        self.blurred: list[bool] = []
         #: The violation that rounding in x can explain.
         self.rounding = 0.0
 
@@ -118,6 +119,7 @@ class _Rounds:
         if inner.status is Status.BAD_GRADIENT and abs(grad(inner.x)).max() > 1e-3 * self.errors[0]:
             message = "The gradient of f, or of a constraint, disagrees with its differences."
             raise Stop(message, Status.BAD_GRADIENT)
+        self.blurred.append(inner.status is Status.PRECISION)
         objective.note(rho=rho, multipliers=estimate(inner.x), inner_iterations=inner.nit)
         return self.problem.point(objective.point(inner.x), estimate(inner.x)), rho
 
@@ -136,7 +138,10 @@ class _Rounds:
         stuck = len(self.violations) > 4 and worst > 0.9 * self.violations[-4]
         if stuck and worst > 1e3 * self.rounding + 1e-9:
             x = problem.less_infeasible(x)
-        if len(self.errors) > 21 and min(self.errors[-20:]) > 0.99 * min(self.errors[1:-20]):
+        # Once rounding is what ends each round, more rounds seldom help.
+        patience = 6 if self.blurred[-6:] == [True] * 6 and worst < 1e-4 else 20
+        recent, earlier = self.errors[-patience:], self.errors[1:-patience]
+        if earlier and min(recent) > 0.99 * min(earlier):
             raise Stop(
                 f"The KKT residual has stopped falling, at {min(self.errors):.3g}. Raise tol or "
                 "rho, rescale the problem, or look for constraints with parallel gradients."

@@ -94,7 +94,7 @@ def nelder_mead(
             vertices = _as_simplex(simplex, low, high)
             vertices, values = _sorted(vertices, [f(x) for x in vertices])
         checked = _width(vertices)
-        while True:
+        while free.any():
             before = vertices
             vertices, values, move = simplex_move(f, vertices, values, adaptive)
             if move == "shrink" and np.array_equal(vertices, before):

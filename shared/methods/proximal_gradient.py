@@ -56,10 +56,10 @@ def fista(
     while True:
         new, alpha = problem.step(ahead, alpha, search=not step)
         yield problem.report(new)
-        bend = curvature(ahead, new.x, new.g)
-        if not step and alpha == longest and alpha * bend < 1e-4:
+        too_short = longest > 1 or not curvature(ahead, new.x, new.g) >= 1e-4
+        if not step and alpha == longest < 1e100 and too_short:
             # Backtracking only shortens α. In small units of f it starts far too short.
-            t, alpha = 1.0, (longest := min(1e3 * alpha, 1e100))
+            t, alpha = 1.0, (longest := 1e3 * alpha)
         elif restart and (ahead.x - new.x) @ (new.x - x) > 0:
             t = 1.0
             alpha = step or 2 * alpha  # with no momentum to upset, the step may grow again

@@ -93,10 +93,10 @@ def _numerical_prox(objective: Objective, v: Vector, rho: float, guess: Vector) 
 
 def _matching_rho(objective: Objective, first: Point) -> float:
     """f's curvature along its gradient, if that is far from 1; otherwise 1."""
-    length = objective.differenced.lengths(first.x).max()
-    for step in 1e-3 * length * np.array([1, 1e4, 1e8]):
-        new = objective.point(first.x - step * first.g / (abs(first.g).max() or 1))
-        if not abs(new.g - first.g).max() < 1e-6 * abs(first.g).max():  # else lost in rounding
+    downhill = -first.g / (abs(first.g / objective.differenced.lengths(first.x)).max() or 1)
+    for step in (1e-2, 1e2, 1e6, 1e10):
+        new = objective.point(first.x + step * downhill)
+        if not abs(new.g - first.g).max() < 1e-4 * abs(first.g).max():  # else lost in rounding
             bend = curvature(first, new.x, new.g)
             return bend if 0 < bend < 1e-4 or 1e4 < bend < math.inf else 1.0
     return 1.0

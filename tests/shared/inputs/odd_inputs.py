@@ -8,13 +8,14 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Slot:
     """`run(form)` makes the call with `form(array)` in the slot, and returns what it returns."""
 
@@ -70,7 +71,7 @@ LOSSY = {
     "masked": (lambda a: np.ma.array(a, mask=_first_entry(a)), ("mask",)),
     "missing": (_with_na, ("missing", "mask")),
     "complex": (lambda a: np.asarray(a) + 1j * _first_entry(a), ("complex",)),
-    "None": (lambda a: None, ("None", "Give")),
+    "None": (lambda a: None, ("None", "Give", "needs")),
     "words": (lambda a: np.full(np.shape(a), "many"), ("number",)),
     "dates": (lambda a: np.zeros(np.shape(a), dtype="datetime64[D]"), ("number",)),
 }
@@ -78,11 +79,16 @@ LOSSY = {
 FORMS = [*SAME, *LOSSY]
 
 
+@cache
+def _plain_answer(slot):
+    return slot.answer(slot.run(np.asarray))
+
+
 def check(slot, form):
     """Assert that the slot honours the form, or names it in an error, a warning or a failure."""
     if form in SAME:
         with warnings.catch_warnings(action="error"):
-            expected = slot.answer(slot.run(np.asarray))
+            expected = _plain_answer(slot)
             try:
                 found = slot.answer(slot.run(SAME[form]))
             except (TypeError, ValueError):
