@@ -11,6 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from shared._inputs import given
+
 
 def _unary(op: str, value: Callable[..., Any], derivative: Callable[..., Any]) -> Any:
     def method(self: "Number") -> "Number":
@@ -73,10 +75,15 @@ class Number:
     cos = _unary("cos", np.cos, lambda x, y: -np.sin(x))
     tan = _unary("tan", np.tan, lambda x, y: 1 + y * y)
     arctan = _unary("arctan", np.arctan, lambda x, y: 1 / (1 + x * x))
-    tanh = _unary("tanh", np.tanh, lambda x, y: 1 - y * y)
+    tanh = _unary("tanh", np.tanh, lambda x, y: (np.exp(-abs(x)) * (1 + abs(y))) ** 2)
+    arcsin = _unary("arcsin", np.arcsin, lambda x, y: 1 / np.sqrt(1 - x * x))
+    arccos = _unary("arccos", np.arccos, lambda x, y: -1 / np.sqrt(1 - x * x))
+    sinh = _unary("sinh", np.sinh, lambda x, y: np.cosh(x))
+    cosh = _unary("cosh", np.cosh, lambda x, y: np.sinh(x))
     exp = _unary("exp", np.exp, lambda x, y: y)
     expm1 = _unary("expm1", np.expm1, lambda x, y: np.exp(x))
     log = _unary("log", np.log, lambda x, y: 1 / x)
+    log10 = _unary("log10", np.log10, lambda x, y: 1 / (x * np.log(10)))
     log1p = _unary("log1p", np.log1p, lambda x, y: 1 / (1 + x))
     sqrt = _unary("sqrt", np.sqrt, lambda x, y: 0.5 / y)
 
@@ -104,14 +111,19 @@ class Number:
         )
 
 
+def real(value: Any, name: str) -> np.float64:
+    """One number. np.float64 alone would drop a mask or an imaginary part."""
+    return np.float64(value if isinstance(value, float | int) else given(value, name))
+
+
 def boxed(numbers: list[Any], shape: tuple[int, ...]) -> Any:
     """The numbers as an array of the given shape, or the number itself if that is ()."""
     return np.array(numbers, dtype=object).reshape(shape)[()]
 
 
 def unboxed(result: Any) -> np.ndarray:
-    """What a differentiated function returned, as an array of Numbers and constants."""
-    outputs = np.array(result, dtype=object)
+    """What a differentiated function returned: Numbers, constants, and NaN for what is masked."""
+    outputs: np.ndarray = np.ma.array(result, dtype=object, copy=True).filled(np.nan)
     for y in outputs.flat:
         if not isinstance(y, Real | Number):
             raise TypeError(f"f must return a number or an array of numbers, not {y!r}")

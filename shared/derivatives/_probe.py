@@ -6,57 +6,57 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from shared._inputs import Domain, finite, read, require_memory, returned, warn
+
 Array: TypeAlias = NDArray[np.float64]
 Function: TypeAlias = Callable[[Any], Any]
+
+# f along a line through x, as a function of the distance t; None outside the domain.
+Line: TypeAlias = Callable[[float], Array | None]
 
 EPS = float(np.finfo(np.float64).eps)
 
 
-def as_point(x: ArrayLike, name: str = "x") -> Array:
-    """A float64 copy of x, which must hold real, finite numbers."""
-    if np.iscomplexobj(x):
-        raise TypeError(f"{name} must be real, but it holds complex numbers")
-    point = as_values(x, name)
-    if point.size == 0:
-        raise ValueError(f"{name} is empty")
-    if not np.isfinite(point).all():
-        raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
-    return point
+def evaluate(f: Function, x: Array, name: str = "f", gaps: bool = False) -> Array:
+    """f at the user's own x, on a copy of it. Errors are the user's to see.
+
+    A masked or complex entry becomes NaN, with a warning; `gaps` allows some to be masked.
+    """
+    reading = read(f(np.array(x)), f"What {name} returns")
+    only_gaps = reading.oddity == "masked" and not np.all(reading.masked)
+    if reading.oddity and not (gaps and only_gaps):
+        warn(f"{name} has {reading.oddity} values at x, which count as NaN.")
+    return reading.or_nan()
 
 
-def as_values(value: Any, name: str = "the function's value") -> Array:
-    """A float64 copy, so that a function which reuses one buffer does no harm."""
-    if value is None:
-        raise TypeError(f"{name} is None, not a number. Is a `return` missing?")
-    if hasattr(value, "detach"):  # A tensor; NumPy has no bfloat16.
-        value = value.detach().cpu().double().numpy()
-    if np.iscomplexobj(value):  # Python's (-1.0) ** 0.5: outside the real domain.
-        value = np.where(np.imag(value) == 0, np.real(value), np.nan)
-    try:
-        return np.array(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must be a number or an array of numbers: {error}") from error
-
-
-def evaluate(f: Function, x: Array) -> Array:
-    """f(x), on a copy of x. Errors are the caller's to see."""
-    return as_values(f(np.array(x)))
-
-
-def probe(f: Function, x: Array) -> Array | None:
-    """f(x), or None where x is outside f's domain: NaN, infinity, or `math.log` raising."""
-    try:
-        with np.errstate(all="ignore"):
-            value = evaluate(f, x)
-    except (ValueError, ArithmeticError):
+def probe(f: Function, x: Array, strict: bool = False) -> Array | None:
+    """f(x), or None where x is outside f's domain. With `strict`, a doubtful error is raised."""
+    with np.errstate(all="ignore"):
+        value = Domain(lenient=not strict).call("f", f, np.array(x))
+    if value is Domain.OUTSIDE:
         return None
-    return value if np.isfinite(value).all() else None
+    values = returned(value, "f")
+    return values if np.isfinite(values).all() else None
+
+
+def along(f: Function, x: Array, direction: Array) -> Line:
+    return lambda t: probe(f, x + t * direction)
 
 
 def magnitudes(x: Array, scale: ArrayLike) -> Array:
     """max(|x|, scale) in each coordinate, and 1 where both are zero."""
-    least = as_point(scale, "scale")
+    least = finite(scale, "scale")
     if least.shape not in ((), x.shape):
         raise ValueError(f"scale must be one number or shaped like x, {x.shape}, not {least.shape}")
     size = np.maximum(np.abs(x), np.abs(least))
     return np.where(size > 0, size, 1.0)
+
+
+def require_room(m: int, n: int) -> None:
+    advice = "Use products with a vector instead: hessian_vector, jvp or vjp."
+    require_memory(3 * 8 * m * n, f"A dense {m} × {n} matrix of derivatives", advice)
+
+
+def powers_of_two(sizes: Array, relative: float) -> Array:
+    """Powers of two, so that x + h and x − h round alike in any binary format."""
+    return np.exp2(np.floor(np.log2(relative * sizes)))

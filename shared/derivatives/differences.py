@@ -2,27 +2,39 @@
 
 Every routine takes `eps`, the relative precision of the function (measured if not given), and
 `scale`, the size below which a coordinate counts as small. The step in coordinate i is
-proportional to max(|x[i]|, scale[i]).
+proportional to max(|x[i]|, scale[i]). Unless `eps` is given, that step is tested on f, and
+another is searched for if f changes on a much finer or coarser scale.
 """
 
-from collections.abc import Callable
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._probe import EPS, Array, Function, as_point, as_values, evaluate, magnitudes, probe
-from .noise import precision
-from .rules import complex_step
+from shared._inputs import finite, returned, warn
+
+from ._complex import check_analytic, complex_columns
+from ._lengths import Lengths
+from ._probe import (
+    EPS,
+    Array,
+    Function,
+    Line,
+    along,
+    evaluate,
+    magnitudes,
+    powers_of_two,
+    probe,
+    require_room,
+)
+from ._slopes import slope
+from ._steps import power_of_two
 
 __all__ = ["gradient", "hessian", "hessian_vector", "jacobian", "resolution"]
 
 # With a truncation error of order hᵖ and a rounding error of eps/h, the best h is eps^(1/(p+1)).
 _ORDER = {"forward": 1, "central": 2, "richardson": 4}
-
-# f along a line through x, as a function of the distance t; None outside the domain.
-Line = Callable[[float], Array | None]
 
 
 def jacobian(
@@ -38,22 +50,41 @@ def jacobian(
 
     `method` is "forward" (n calls), "central" (2n), "richardson" (4n) or "complex" (n, for
     analytic code). `f0` is f(x), if known. Beside the edge of f's domain the difference is
-    one-sided; where f is defined on neither side the entry is NaN.
+    one-sided; where f is defined on neither side, or is masked, the entry is NaN.
     """
-    point = as_point(x)
-    if method == "complex":
-        columns = _complex_columns(f, point, scale)
-    elif method in _ORDER:
-        eps = checked_eps(eps, f, point, scale)
-        steps = _steps(point, scale, eps ** (1 / (_ORDER[method] + 1)))
-        centre = cache(lambda: evaluate(f, point) if f0 is None else as_values(f0))
-        columns = [
-            slope(_along_axis(f, point, i), centre, h, method, eps)
-            for i, h in enumerate(steps.flat)
-        ]
-    else:
+    point = finite(x, "x")
+    if method not in [*_ORDER, "complex"]:
         raise ValueError(f"unknown method {method!r}; choose from {[*_ORDER, 'complex']}")
+    if method == "complex":
+        columns = complex_columns(f, point, scale)
+        if eps is None:
+            check_analytic(f, point, scale, columns)
+    else:
+        columns = _real_columns(f, point, method, eps, scale, f0)
     return np.stack(columns, axis=-1).reshape(columns[0].shape + point.shape)
+
+
+def _real_columns(
+    f: Function, x: Array, method: str, eps: float | None, scale: ArrayLike, f0: ArrayLike | None
+) -> list[Array]:
+    centre = cache(lambda: evaluate(f, x, gaps=True) if f0 is None else returned(f0, "f"))
+    if eps is None or f0 is not None:
+        require_room(centre().size, x.size)
+    if eps is None and 0 < (good := np.isfinite(centre())).sum() < good.size:
+        # A gap in the data spoils its own row, and no other.
+        part = jacobian(lambda y: returned(f(y), "f")[good], x, method=method, scale=scale)
+        rows = np.full((*good.shape, x.size), np.nan)
+        rows[good] = part.reshape(-1, x.size)
+        return list(np.moveaxis(rows, -1, 0))
+    lengths = Lengths(f, x, scale, centre()) if eps is None else None
+    eps = lengths.eps if lengths else checked_eps(eps)
+    steps = powers_of_two(magnitudes(x, scale), eps ** (1 / (_ORDER[method] + 1)))
+    columns = [
+        slope(_along_axis(f, x, i), centre, h, method, eps) for i, h in enumerate(steps.flat)
+    ]
+    if lengths and np.isfinite(centre()).all():
+        lengths.correct(columns)
+    return columns
 
 
 def gradient(
@@ -75,7 +106,7 @@ def gradient(
 
 def resolution(x: ArrayLike, f0: float, eps: float, *, scale: ArrayLike = 1.0) -> Array:
     """The smallest slope, in each coordinate, that a central difference can tell from zero."""
-    return eps * abs(f0) / (2 * _steps(as_point(x), scale, eps ** (1 / 3)))
+    return eps * abs(f0) / (2 * powers_of_two(magnitudes(finite(x, "x"), scale), eps ** (1 / 3)))
 
 
 def hessian(
@@ -90,15 +121,27 @@ def hessian(
 
     `eps` is the precision of whichever of the two is differenced.
     """
-    point = as_point(x)
+    point = finite(x, "x")
     n = point.size
+    require_room(n, n)
     if grad is not None:
         H = jacobian(grad, point, eps=eps, scale=scale)
         if H.size != n * n:
             raise ValueError(f"grad must return {n} numbers, as x has, not {H.size // n}")
+        if eps is None:
+            _doubt_asymmetry(H.reshape(n, n))
     else:
-        eps = checked_eps(eps, f, point, scale)
-        H = _second_differences(f, point, _steps(point, scale, eps**0.25))
+        f0 = evaluate(f, point)
+        if f0.size != 1:
+            raise ValueError(f"f must return one number, not {f0.size}")
+        lengths = Lengths(f, point, scale, f0) if eps is None else None
+        eps = lengths.eps if lengths else checked_eps(eps)
+        steps = np.array(powers_of_two(magnitudes(point, scale), eps**0.25))
+        for i in range(n):
+            if lengths and (window := lengths.adjust(i)):
+                # The window has the error δ^(2/3) at the step δ^(1/3). We need the step δ^(1/4).
+                steps.flat[i] = power_of_two(window.h * max(window.error, 1e-11) ** (-1 / 8) / 3)
+        H = _second_differences(f, point, f0, steps)
         if not np.isfinite(H).all():  # Beside an edge: first differences can be one-sided.
             H = jacobian(
                 lambda y: gradient(f, y, eps=eps, scale=scale),
@@ -108,6 +151,13 @@ def hessian(
             )
     H = H.reshape(n, n)
     return (H + H.T) / 2
+
+
+def _doubt_asymmetry(H: Array) -> None:
+    size = np.sqrt(np.abs(H.diagonal()))
+    allowed = 0.1 * (np.abs(H) + np.abs(H.T) + np.outer(size, size)) + 1e-4 * np.abs(H).max()
+    if (np.abs(H - H.T) > allowed).any():
+        warn("The derivative of grad is not symmetric, so grad is no gradient. Check it.")
 
 
 def hessian_vector(
@@ -124,7 +174,7 @@ def hessian_vector(
 
     `eps` is the precision of `grad`: eps^(2/3) of f's, if it is itself a central difference.
     """
-    point, direction = as_point(x), as_point(v, "v")
+    point, direction = finite(x, "x"), finite(v, "v")
     if direction.shape != point.shape:
         raise ValueError(f"v has shape {direction.shape}, but x has shape {point.shape}")
     if method not in _ORDER:
@@ -133,23 +183,23 @@ def hessian_vector(
     if length == 0:
         return np.zeros_like(point)
     unit = direction / length
-    eps = checked_eps(eps, grad, point, scale)
-    centre = cache(lambda: evaluate(grad, point) if g0 is None else as_values(g0))
-    h = eps ** (1 / (_ORDER[method] + 1))
-    return length * slope(lambda t: probe(grad, point + t * unit), centre, h, method, eps)
-
-
-def checked_eps(eps: float | None, f: Function, x: Array, scale: ArrayLike) -> float:
+    centre = cache(lambda: evaluate(grad, point, "grad") if g0 is None else returned(g0, "grad"))
     if eps is None:
-        return precision(f, x, scale=scale)
-    if not 0 < eps < 1:
+        if centre().size != point.size:
+            warn(f"grad should return the shape of x, {point.shape}, not {centre().shape}.")
+        lengths = Lengths(grad, point, scale, centre())
+        if window := lengths.better(unit, 1.0, "the direction v"):
+            return length * window.slope
+        eps = lengths.eps
+    eps = checked_eps(eps)
+    h = eps ** (1 / (_ORDER[method] + 1))
+    return length * slope(along(grad, point, unit), centre, h, method, eps)
+
+
+def checked_eps(eps: float | None) -> float:
+    if eps is None or not 0 < eps < 1:
         raise ValueError(f"eps is a relative precision, between 0 and 1, not {eps}")
     return max(float(eps), EPS)
-
-
-def _steps(x: Array, scale: ArrayLike, relative: float) -> Array:
-    """Powers of two, so that x + h and x − h round alike in any binary format."""
-    return np.exp2(np.floor(np.log2(relative * magnitudes(x, scale))))
 
 
 def _along_axis(f: Function, x: Array, i: int) -> Line:
@@ -161,56 +211,7 @@ def _along_axis(f: Function, x: Array, i: int) -> Line:
     return line
 
 
-def slope(line: Line, centre: Callable[[], Array], h: float, method: str, eps: float) -> Array:
-    """The derivative of line(t) at t = 0, where its value is centre()."""
-    ahead = line(h)
-    if method == "forward":
-        if ahead is not None:
-            return (ahead - centre()) / h
-    elif ahead is not None and (behind := line(-h)) is not None:
-        wide = (ahead - behind) / (2 * h)
-        if method == "central":
-            return wide
-        ahead, behind = line(h / 2), line(-h / 2)
-        if ahead is not None and behind is not None:
-            return (4 * (ahead - behind) / h - wide) / 3
-    return _one_sided(line, centre(), h, eps)
-
-
-def _one_sided(line: Line, f0: Array, h: float, eps: float) -> Array:
-    """A three-point slope from whichever side is inside the domain."""
-    estimate = np.full_like(f0, np.nan)
-    if not np.isfinite(f0).all():
-        return estimate
-    for _ in range(16):
-        for t in (h, -h):
-            if (f1 := line(t)) is not None and (f2 := line(2 * t)) is not None:
-                rise, bend = f1 - f0, (f2 - f1) - (f1 - f0)
-                if not rise.any() and np.isfinite(estimate).all():
-                    return estimate  # The step has shrunk to nothing.
-                estimate = (rise - bend / 2) / t
-                # At an edge f is often singular, as log is, and bends within one step.
-                allowed = eps**0.25 * np.abs(rise).max() + 100 * eps * np.abs(f0).max()
-                if np.abs(bend).max() <= allowed:
-                    return estimate
-                break
-        h /= 8
-    return estimate
-
-
-def _complex_columns(f: Function, x: Array, scale: ArrayLike) -> list[Array]:
-    def column(i: int, h: float) -> Array:
-        axis = np.zeros_like(x)
-        axis.flat[i] = 1.0
-        return np.array(complex_step(lambda t: f(x + t * axis), 0.0, h), dtype=np.float64)
-
-    return [column(i, h) for i, h in enumerate(_steps(x, scale, 1e-20).flat)]
-
-
-def _second_differences(f: Function, x: Array, steps: Array) -> Array:
-    f0 = evaluate(f, x)
-    if f0.size != 1:
-        raise ValueError(f"f must return one number, not {f0.size}")
+def _second_differences(f: Function, x: Array, f0: Array, steps: Array) -> Array:
     h = steps.ravel()
 
     def bend(*axes: int) -> float:

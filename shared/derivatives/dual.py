@@ -5,8 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arithmetic import Number, boxed, unboxed, values_of
-from ._probe import Function, as_point
+from shared._inputs import finite
+
+from ._arithmetic import Number, boxed, real, unboxed, values_of
+from ._probe import Function
 
 __all__ = ["Dual", "jvp"]
 
@@ -17,7 +19,7 @@ class Dual(Number):
     __slots__ = ("_run", "tangent")
 
     def __init__(self, value: float, tangent: float = 0.0) -> None:
-        self.value, self.tangent = np.float64(value), np.float64(tangent)
+        self.value, self.tangent = real(value, "value"), real(tangent, "tangent")
         self._run: object = None
 
     def _result(self, op: str, value: Any, partials: list[tuple[Any, Any]]) -> Self:
@@ -33,7 +35,7 @@ class Dual(Number):
 
 def jvp(f: Function, x: ArrayLike, v: ArrayLike) -> tuple[Any, Any]:
     """f(x) and the Jacobian-vector product J(x)·v, from one run of f."""
-    point, direction = as_point(x), as_point(v, "v")
+    point, direction = finite(x, "x"), finite(v, "v")
     if direction.shape != point.shape:
         raise ValueError(f"v has shape {direction.shape}, but x has shape {point.shape}")
     run = object()
@@ -45,6 +47,8 @@ def jvp(f: Function, x: ArrayLike, v: ArrayLike) -> tuple[Any, Any]:
     for i, y in enumerate(outputs.flat):
         if isinstance(y, Number):
             tangents.flat[i] = _require_run(y, run).tangent
+        elif np.isnan(y):
+            tangents.flat[i] = np.nan
     return values_of(outputs), tangents[()]
 
 

@@ -3,10 +3,15 @@
 The type of the result does not tell: `float(loss)` is a float64 with seven good digits.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._probe import EPS, Array, Function, as_point, magnitudes, probe
+from shared._inputs import finite
+
+from ._probe import EPS, Array, Function, along, magnitudes, probe
+from ._steps import StepSearch, spacing
 
 __all__ = ["precision"]
 
@@ -15,31 +20,51 @@ _FORMATS = (2.0**-7, 2.0**-10, 2.0**-23)
 # Uneven, because rounding errors on an even grid can fall on a straight line.
 _OFFSETS = np.array([1.0, 2.13, 2.97, 4.21, 5.03, 6.29, 7.11, 8.0]) / 8
 # Widths of the windows that are sampled, relative to x.
-_NARROW, _WIDE = 3e-5, 0.2
+_WIDTHS, _WIDE = (3e-5, 3e-3), 0.2
 
 
 def precision(f: Function, x: ArrayLike, *, scale: ArrayLike = 1.0) -> float:
     """The relative precision of f near x: 2.2e-16 for float64, 1.2e-7 for float32, and so on.
 
     f may return a number or an array. An ordinary function costs 8 calls, a noisy or flat one up
-    to 32. Measure once, and pass the result to the difference routines as `eps`.
+    to about 70. Measure once, and pass the result to the difference routines as `eps`.
     """
-    point = as_point(x)
-    rng = np.random.default_rng(0)
-    direction = magnitudes(point, scale) * rng.uniform(0.5, 1.0, point.shape)
-    for span in (_NARROW * direction, -_NARROW * direction):
+    point = finite(x, "x")
+    sizes = magnitudes(point, scale)
+    direction = sizes * np.random.default_rng(0).uniform(0.5, 1.0, point.shape)
+    for width, sign in product(_WIDTHS, (1, -1)):
+        span = sign * width * direction
         if (values := _sample(f, point, span)) is None:
             continue
-        if (eps := _format(values)) > EPS or (eps := _scatter(values, _NARROW)) == EPS:
+        if (eps := _format(values)) > EPS or (eps := _scatter(values, width)) == EPS:
             return eps
         # A kink or a singularity looks like noise too, but only noise is the same further on.
         further = _sample(f, point + span, span / 4)
-        return eps if further is None else min(eps, _scatter(further, _NARROW / 4))
+        eps = eps if further is None else min(eps, _scatter(further, width / 4))
+        return eps if eps == EPS else _close_up(f, point, sizes) or eps
     # f is too coarse to change across a narrow window, or it is constant.
     for span in (_WIDE * direction, -_WIDE * direction):
         if (values := _sample(f, point, span)) is not None:
             return _format(values)
     return EPS
+
+
+def random_direction(sizes: Array) -> Array:
+    """Entries near these sizes, with so few digits that x + t·direction is seldom rounded."""
+    factors = np.random.default_rng(0).integers(8, 16, sizes.shape) / 8
+    return np.exp2(np.floor(np.log2(sizes))) * factors
+
+
+def _close_up(f: Function, x: Array, sizes: Array) -> float | None:
+    """The format of f, if what looked like noise is smooth from close up; or else None."""
+    if (f0 := probe(f, x)) is None:
+        return None
+    direction = random_direction(sizes)
+    search = StepSearch(along(f, x, direction), f0, spacing(x, direction))
+    window = search.finer(search.window(2.0**-15))
+    if window is None or (values := _sample(f, x, window.h * direction)) is None:
+        return None
+    return _format(values)
 
 
 def _sample(f: Function, x: Array, span: Array) -> Array | None:

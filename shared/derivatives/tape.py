@@ -6,10 +6,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arithmetic import Number, boxed, unboxed, values_of
-from ._probe import Array, Function, as_point
+from shared._inputs import finite, require_memory
+
+from ._arithmetic import Number, boxed, real, unboxed, values_of
+from ._probe import Array, Function
 
 __all__ = ["Tape", "Var", "grad", "vjp"]
+
+_ENTRY_BYTES = 450
+_BATCH = 100_000  # entries between two looks at the memory
 
 
 class Var(Number):
@@ -21,6 +26,10 @@ class Var(Number):
         self.tape, self.op, self.value, self.parents = tape, op, np.float64(value), parents
         self.index = len(tape.entries)
         tape.entries.append(self)
+        if len(tape.entries) % _BATCH == 0:
+            advice = "The tape records one number at a time. Use PyTorch for large arrays."
+            job = f"A tape twice as long as these {len(tape.entries)} operations"
+            require_memory(2 * len(tape.entries) * _ENTRY_BYTES, job, advice)
 
     def _result(self, op: str, value: Any, partials: list[tuple[Any, Any]]) -> Self:
         return type(self)(self.tape, op, value, [(self.tape._place(u), d) for u, d in partials])
@@ -37,7 +46,7 @@ class Tape:
 
     def variable(self, value: float) -> Var:
         """A new input."""
-        return Var(self, "input", value, [])
+        return Var(self, "input", real(value, "value"), [])
 
     def adjoints(self, output: Var) -> Array:
         """∂output/∂entry, for every entry."""
@@ -65,12 +74,12 @@ class Tape:
 
 def vjp(f: Function, x: ArrayLike) -> tuple[Any, Callable[[ArrayLike], Array]]:
     """f(x), and a function from u to the vector-Jacobian product J(x)ᵀu, shaped like x."""
-    point = as_point(x)
+    point = finite(x, "x")
     tape = Tape()
     outputs = unboxed(f(boxed([tape.variable(a) for a in point.flat], point.shape)))
 
     def pull_back(u: ArrayLike) -> Array:
-        weights = as_point(u, "u")
+        weights = finite(u, "u")
         if weights.shape != outputs.shape:
             raise ValueError(f"u has shape {weights.shape}, but f(x) has shape {outputs.shape}")
         pairs = zip(outputs.flat, weights.flat, strict=True)

@@ -11,14 +11,20 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._probe import Array, Function, as_point, evaluate, magnitudes, probe
-from .differences import Line, checked_eps, slope
+from shared._inputs import finite, returned
+from shared._linalg import norm
+
+from ._lengths import Lengths
+from ._probe import Array, Function, Line, evaluate, magnitudes, probe
+from ._slopes import slope
+from .differences import checked_eps
 from .noise import precision
 
 __all__ = ["GradientCheck", "check_direction", "check_gradient"]
 
 _LADDER = 4.0 ** np.arange(-7, 3)
 _SHOWN = 5
+_MOST_SEARCHED = 20  # coordinates whose steps `check_direction` searches for one by one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,15 +90,7 @@ def check_gradient(
     f: Function, grad: Function, x: ArrayLike, *, eps: float | None = None, scale: ArrayLike = 1.0
 ) -> GradientCheck:
     """Test every coordinate of grad(x), and name the wrong ones. About 2n calls of f."""
-    point = as_point(x)
-    size = magnitudes(point, scale)
-
-    def axis(i: int) -> Array:
-        d = np.zeros_like(point)
-        d.flat[i] = 1.0
-        return d
-
-    return _check("coordinate", f, grad, point, axis, size.ravel(), eps, scale)
+    return _by_coordinates(_subject(f, grad, x, eps, scale))
 
 
 def check_direction(
@@ -105,34 +103,79 @@ def check_direction(
     eps: float | None = None,
     scale: ArrayLike = 1.0,
 ) -> GradientCheck:
-    """Test grad(x)·d for a few random d. The number of calls does not grow with n."""
+    """Test grad(x)·d for a few random d. The number of calls does not grow with n.
+
+    If a few variables turn out to have very different scales, each is tested by itself.
+    """
     if directions < 1:
         raise ValueError(f"directions must be at least 1, not {directions}")
-    point = as_point(x)
-    size = magnitudes(point, scale)
+    subject = _subject(f, grad, x, eps, scale, most=_MOST_SEARCHED)
+    if subject.uneven:  # A random direction would show only the coordinate with the longest step.
+        return _by_coordinates(subject)
 
     def direction(i: int) -> Array:
-        return size * np.random.default_rng([seed, i]).standard_normal(point.shape)
+        return subject.sizes * np.random.default_rng([seed, i]).standard_normal(subject.x.shape)
 
-    return _check("direction", f, grad, point, direction, np.ones(directions), eps, scale)
+    return _check("direction", subject, direction, np.ones(directions))
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """What is checked. `sizes` holds the length over which f changes in each coordinate."""
+
+    f: Function
+    x: Array
+    f0: Array
+    g: Array
+    sizes: Array
+    uneven: bool
+    eps: float
+    grad_eps: Callable[[], float]
+
+
+def _subject(
+    f: Function,
+    grad: Function,
+    at: ArrayLike,
+    eps: float | None,
+    scale: ArrayLike,
+    most: float = np.inf,
+) -> _Subject:
+    """With more than `most` coordinates, their sizes are adjusted all together."""
+    x = finite(at, "x")
+    f0, g = _value_and_gradient(f, grad, x)
+    sizes, uneven = magnitudes(x, scale), False
+    if eps is None:
+        lengths = Lengths(lambda y: returned(f(y), "f", ()), x, scale, f0, quiet=True)
+        if x.size <= most:
+            for i in lengths.suspects(list(g.ravel())):
+                lengths.adjust(i)
+        elif lengths.doubtful():
+            lengths.adjust_together()
+        factors = lengths.sizes / sizes
+        sizes, eps, uneven = lengths.sizes, lengths.eps, factors.max() > 100 * factors.min()
+    grad_eps = cache(lambda: precision(grad, x, scale=scale))
+    return _Subject(f, x, f0, g, sizes, uneven, checked_eps(eps), grad_eps)
+
+
+def _by_coordinates(subject: _Subject) -> GradientCheck:
+    def axis(i: int) -> Array:
+        d = np.zeros_like(subject.x)
+        d.flat[i] = 1.0
+        return d
+
+    return _check("coordinate", subject, axis, subject.sizes.ravel())
 
 
 def _check(
-    axis: str,
-    f: Function,
-    grad: Function,
-    x: Array,
-    direction: Callable[[int], Array],
-    lengths: Array,
-    eps: float | None,
-    scale: ArrayLike,
+    axis: str, subject: _Subject, direction: Callable[[int], Array], lengths: Array
 ) -> GradientCheck:
-    f0, g = _value_and_gradient(f, grad, x)
-    eps = checked_eps(eps, f, x, scale)
+    f, x, f0, g = subject.f, subject.x, subject.f0, subject.g
+    eps, sizes, grad_eps = subject.eps, subject.sizes, subject.grad_eps
     # Rounding x to f's precision moves f too, by about eps·|x|·|g|.
-    noise = eps * (abs(f0.item()) + np.linalg.norm(np.nan_to_num(x * g, posinf=0, neginf=0)))
+    finite_g = np.nan_to_num(g, posinf=0, neginf=0)
+    noise = eps * (abs(f0.item()) + norm(np.minimum(abs(x), sizes) * finite_g))
     rtol = max(1e-6, 10 * eps ** (2 / 3))
-    grad_eps = cache(lambda: precision(grad, x, scale=scale))
 
     def judge(i: int) -> tuple[float, float, float, bool]:
         """The claimed and the measured slope, how far apart they may be, and if f has a kink."""
@@ -152,9 +195,10 @@ def _check(
             return claimed, measured, 0.51 * gap, True
         measured, error = _best_slope(line, f0, h, noise, eps)
         # The gradient has rounding errors of its own: in its entries, and from rounding x.
-        size = np.abs(g[np.isfinite(g)]).max(initial=0.0) * np.linalg.norm(d)
+        size = np.abs(finite_g * sizes).max() * norm(d / sizes)
         if (ahead := line(h)) is not None and (behind := line(-h)) is not None:
-            size += lengths[i] * abs(float(ahead - 2 * f0 + behind)) / h**2
+            reach = lengths[i] * max(1.0, (abs(x) / sizes)[d != 0].max())
+            size += reach * abs(float(ahead - 2 * f0 + behind)) / h**2
         return claimed, measured, 4 * error + rtol * abs(measured) + 4 * grad_eps() * size, False
 
     claimed, measured, slack, kink = map(
@@ -168,7 +212,7 @@ def _check(
 
 
 def _value_and_gradient(f: Function, grad: Function, x: Array) -> tuple[Array, Array]:
-    f0, g = evaluate(f, x), evaluate(grad, x)
+    f0, g = evaluate(f, x), evaluate(grad, x, "grad")
     if f0.size != 1:
         raise ValueError(f"f must return one number, not {f0.size}")
     if not np.isfinite(f0).all():

@@ -57,7 +57,7 @@ def test_a_kink_is_not_blamed_on_the_gradient_unless_no_side_has_that_slope():
 def test_a_check_that_cannot_see_the_slope_gives_no_verdict():
     for result in (
         check_gradient(lambda x: x @ x, lambda x: 7 * x, [0, 0]),
-        check_gradient(lambda x: 1e20 + x @ x, lambda x: 2 * x, [1, 2]),
+        check_gradient(lambda x: 1e20 + np.sin(x).sum(), np.cos, [1, 2]),
         check_gradient(rosen, rosen_der, [1, 1]),
     ):
         assert not result.ok and not result.wrong

@@ -1,0 +1,135 @@
+"""The length over which f changes in each coordinate, where max(|x|, scale) is a poor guess."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shared._inputs import warn
+from shared._linalg import norm
+
+from ._probe import EPS, Array, Function, magnitudes, probe
+from ._steps import StepSearch, Window, power_of_two, spacing
+from .noise import precision, random_direction
+
+_CLEARLY = 30  # two slopes differ if they are this many times their error apart
+
+
+class Lengths:
+    """Steps are proportional to `sizes`. `adjust` replaces a size that f shows to be wrong."""
+
+    def __init__(
+        self, f: Function, x: Array, scale: ArrayLike, f0: Array, quiet: bool = False
+    ) -> None:
+        self._f, self._x, self._f0, self._quiet = f, x, f0, quiet
+        self.sizes = magnitudes(x, scale)
+        self.eps = precision(f, x, scale=scale)
+        self._relative = power_of_two(self.eps ** (1 / 3))
+        # The relative error of a difference that is worth no further search.
+        self._enough = max(1e-6, 30 * self.eps ** (2 / 3))
+        # How large the terms in each of f's values are. Each value may have units of its own.
+        self._heights = np.abs(f0)
+
+    def correct(self, columns: list[Array]) -> None:
+        """Replace each column of a Jacobian whose usual step was wrong."""
+        # The rows are weighed by their slopes. If those were wrong, the weights were too.
+        for _ in range(2 if self._f0.size > 1 else 1):
+            windows = {i: window for i in self.suspects(columns) if (window := self.adjust(i))}
+            if not windows:
+                return
+            for i, window in windows.items():
+                columns[i] = window.slope
+
+    def suspects(self, columns: list[Array]) -> list[int]:
+        """The coordinates whose usual step may be wrong, given the slopes. About 4 calls."""
+
+        def change(i: int) -> Array:
+            return np.nan_to_num(abs(columns[i]) * self.sizes.flat[i], posinf=0)
+
+        everyone, self._heights = range(self._x.size), np.abs(self._f0)
+        for i in everyone:
+            self._heights = np.maximum(self._heights, change(i))
+        if self.doubtful():
+            return list(everyone)
+        least = self.eps / (self._enough * self._relative)
+        units = self._units
+        return [i for i in everyone if norm(change(i) / units) <= least]
+
+    def doubtful(self) -> bool:
+        """Whether the usual steps fail along one random direction."""
+        search = self._search(random_direction(self.sizes), self._relative)
+        first = search.window(self._relative)
+        return not first.error <= self._enough or search.finer(first) is not None
+
+    def adjust(self, i: int) -> Window | None:
+        """Search for the step in coordinate i. None if the usual one will do, or none will."""
+        axis = np.zeros_like(self._x)
+        axis.flat[i] = 1.0
+        window = self.better(axis, self.sizes.flat[i], f"coordinate {i}")
+        if window is not None:
+            self.sizes.flat[i] = window.h / self._relative
+        return window
+
+    def adjust_together(self) -> None:
+        """Multiply every size by one factor, found in a number of calls that does not grow."""
+        if window := self.better(random_direction(self.sizes), 1.0, "some direction"):
+            self.sizes *= window.h / self._relative
+
+    def better(self, direction: Array, size: float, name: str) -> Window | None:
+        """A window along this direction that is better than the usual one for this size."""
+        usual = power_of_two(size * self.eps ** (1 / 3))
+        search = self._search(direction, usual)
+        first, best = search.window(usual), search.best(usual, self._enough / 100)
+        gap = norm(best.slope - first.slope)
+        resolved = best.error < 1e-2
+        if resolved and best.h < usual:
+            found = gap * best.h > _CLEARLY * best.doubt or not first.error <= self._enough
+        elif first.error > 0.1 and _jumps(search, first):
+            self._warn(f"f has a jump at x in {name}, or is too noisy there")
+            return None
+        else:
+            # From afar a dead zone cannot be seen, so a wider window may only refine the slope.
+            rounding = self.eps * norm(self._heights / self._units)
+            agrees = gap * usual <= _CLEARLY * (first.doubt + rounding)
+            found = resolved and agrees and first.error > self._enough
+        if not found and first.error > 0.1 and _is_rounding(search.window(power_of_two(size))):
+            self._warn(f"f changes in {name} by hardly more than its rounding error")
+        return replace(best, slope=best.slope * self._units) if found else None
+
+    def _warn(self, finding: str) -> None:
+        if not self._quiet:
+            warn(f"{finding}, so its differences are no derivative.")
+
+    @property
+    def _units(self) -> Array:
+        return np.where(self._heights > 0, np.ldexp(1.0, np.frexp(self._heights)[1]), 1.0)
+
+    def _search(self, direction: Array, usual: float) -> StepSearch:
+        units = self._units
+
+        def line(t: float) -> Array | None:
+            far = abs(t) > usual
+            try:
+                value = probe(self._f, self._x + t * direction, strict=far)
+            except Exception:
+                if not far:
+                    raise
+                return None  # Nothing rests on f so far from x: the search only stops here.
+            return None if value is None else value / units
+
+        # Noise shows in each window by itself, so only the precision of a format is passed on.
+        eps = self.eps if math.log2(self.eps) % 1 == 0 else EPS
+        ulp = spacing(self._x, direction)
+        return StepSearch(line, self._f0 / units, ulp, eps, blur=ulp / 4)
+
+
+def _is_rounding(window: Window) -> bool:
+    """Whether f has a slope across this window, but only in its last few digits."""
+    return window.rounding < window.rise < 100 * window.rounding
+
+
+def _jumps(search: StepSearch, first: Window) -> bool:
+    """Whether f changes as much over a step a thousand times shorter."""
+    near = search.window(first.h / 1024)
+    return near.h < first.h / 100 and near.misfit > max(first.misfit / 4, 1e3 * first.rounding)
