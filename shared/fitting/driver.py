@@ -1,56 +1,35 @@
 """`least_squares`: checks the input, runs a method, and reports what can be trusted."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared.result import Matrix, Result, Status, Step, Vector
+from shared._driver.arguments import require_at_least
+from shared._inputs import finite, given, require_memory, warn
+from shared.result import Vector
 
-from . import methods, verdict
+from . import doubts, methods, verdict
+from .descent import Descent, Method, best_descent
 from .model import Model
-from .residuals import EPS, Residuals, as_real
+from .residuals import Residuals
+from .result import FitResult, report
 
 __all__ = ["FitResult", "least_squares"]
 
-
-@dataclass(frozen=True, repr=False)
-class FitResult(Result):
-    """A `Result` for f = ½‖r‖²: `fun` is f and `jac` its gradient Jᵀr, as in `minimize`.
-
-    `covariance` is s²(JᵀJ)⁻¹ with s² = ‖r‖²/(m − n), and `standard_errors` the square roots of its
-    diagonal. They are infinite for a parameter that the data do not determine, and NaN where
-    they mean nothing: with no spare data point, or away from a minimum.
-    """
-
-    residuals: Vector
-    jacobian: Matrix
-    rank: int
-    covariance: Matrix
-    standard_errors: Vector
-
-    def __repr__(self) -> str:
-        errors = np.array2string(self.standard_errors, threshold=8, precision=3)
-        return f"{super().__repr__()}\n  standard_errors = {errors}"
-
-
-@dataclass
-class _Run:
-    """One descent from x0. Only its last model is kept, since each holds a Jacobian."""
-
-    model: Model
-    rows: list[tuple[Vector, float, float, float]] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
-    status: Status = Status.STALLED
-    message: str = ""
-
-    def visit(self, model: Model) -> None:
-        self.model = model
-        slope, offset = np.abs(model.J.T @ model.r).max(), model.offset / (model.size or 1.0)
-        self.rows.append((model.x, methods.half_square(model.size), slope, offset))
+# What to do in place of an option of SciPy's `least_squares` or `curve_fit`.
+_INSTEAD = {
+    "bounds": "Give ½‖r‖² and the bounds to minimize, or fit log(x) for a positive x.",
+    "loss": "Give the sum of the losses to minimize.",
+    "sigma": "Divide each residual by its sigma in fun.",
+    "weights": "Multiply each residual by the square root of its weight in fun.",
+    "nan_policy": "To leave gaps out, mask them: y = np.ma.masked_invalid(y).",
+    "x_scale": "Use scale.",
+    **dict.fromkeys(["ftol", "xtol", "gtol"], "Use tol."),
+    **dict.fromkeys(["max_nfev", "maxfev", "maxiter", "max_fev"], "Use max_iter."),
+}
 
 
 def least_squares(
@@ -64,6 +43,7 @@ def least_squares(
     max_iter: int = 2000,
     args: tuple[Any, ...] = (),
     check_jac: bool = True,
+    **refused: Any,
 ) -> FitResult:
     """Minimise ½‖r‖², where r = fun(x, *args) is the vector of residuals.
 
@@ -72,127 +52,80 @@ def least_squares(
     `scale` is a typical change in each parameter, which shapes the trust region; by default three
     choices are tried until one succeeds, each for up to `max_iter` iterations. A run goes on until
     the part of r in the range of J is below tol·‖r‖, or rounding stops it.
+
+    Masked residuals are left out, and a complex one counts as its two parts. There are no other
+    options: one of SciPy's, such as `bounds`, is refused with what to do instead.
     """
-    x = _checked_start(x0)
+    for option in refused:
+        advice = _INSTEAD.get(option, "It has jac, method, scale, tol, max_iter, args, check_jac.")
+        raise TypeError(f"least_squares has no option {option!r}. {advice}")
+    x = np.atleast_1d(finite(x0, "x0"))
+    if x.ndim != 1:
+        raise ValueError(f"x0 must be a vector, not of shape {x.shape}.")
     if not callable(fun) or not (jac is None or callable(jac)):
         raise TypeError("fun must be a function, and jac a function or None.")
-    if not 0 <= tol < 1 or not max_iter >= 0:
-        raise ValueError(f"Need 0 ≤ tol < 1 and max_iter ≥ 0, not {tol} and {max_iter}.")
+    require_at_least(0, tol=tol, max_iter=max_iter)
+    if not tol < 1:
+        raise ValueError(f"tol is relative to ‖r‖, so it must be below 1, not {tol}.")
+    args = tuple(args) if isinstance(args, Iterable) else (args,)
     method = "levenberg-marquardt" if method == "lm" else method
     attempts = _attempts(method, scale, x.size)
     with np.errstate(all="ignore"):  # Trial points may overflow; that only rejects them.
-        residuals = Residuals(
-            lambda x: fun(x, *args), None if jac is None else lambda x: jac(x, *args), x
-        )
-        r = residuals.r0
-        if not r.size:
-            raise ValueError("fun returned no residuals: there are no data points to fit.")
-        start = methods.linearise(residuals, x, r)
+        value = fun(x.copy(), *args)
+        residuals = Residuals(fun, jac, args, value, x.size)
+        _require_size(residuals)
+        data = doubts.arrays_in(fun, args)
+        doubts.check_mask_survived(residuals.rows, fun, data)
+        doubts.check_labels(value, data)
+        start = methods.linearise(residuals, x, residuals.rows.first)
         if start is None:
-            return _result(method, residuals, _no_start(residuals, x))
-        best = None
-        for attempt in attempts:
-            run = _descend(residuals, start, attempt, tol, max_iter)
-            if jac and check_jac and (fault := verdict.wrong_jacobian(residuals, run.model)):
-                run.status, run.message = fault
-            # A later run replaces an earlier one if it fits better, or as well and with success.
-            margin = 1e-9 if run.status is Status.CONVERGED else -1e-9
-            if best is None or run.model.size <= best.model.size * (1 + margin):
-                best = run
-            if best.status is Status.CONVERGED:
-                break
-        assert best is not None
-        return _result(method, residuals, best)
+            return report(method, residuals, _no_start(residuals, x))
+        best = best_descent(residuals, start, attempts, tol, max_iter, bool(jac and check_jac))
+        doubts.check_broadcasting(residuals.rows, best.model, data)
+        doubts.check_mask_held(residuals.rows)
+        return report(method, residuals, best)
 
 
-def _checked_start(x0: ArrayLike) -> Vector:
-    x = np.atleast_1d(as_real(x0, "x0"))
-    if x.ndim != 1 or not x.size:
-        raise ValueError(f"x0 must be a vector with at least one entry, not of shape {x.shape}.")
-    if not np.isfinite(x).all():
-        raise ValueError(f"x0 must be real and finite, not {x0!r}.")
-    return x
+def _require_size(residuals: Residuals) -> None:
+    (m, n), shape = residuals.shape, residuals.rows.shape
+    if not m:
+        raise ValueError("fun returned no residuals: there are no data points to fit.")
+    advice = (
+        'Give ½‖r‖² and its gradient Jᵀr to minimize(method="lbfgs"), which forms no matrix, and '
+        "so can use a sparse J."
+    )
+    if doubts.square_axes(shape):
+        advice = f"{doubts.broadcasting_advice(shape)} If the shape is right: {advice}"
+    # Several Jacobians with their factors are alive at once, and some vectors.
+    needed = 8 * (10 * m * n + 12 * m + 12 * n * min(m, n) + n * n)
+    require_memory(needed, f"A fit with a dense {m} × {n} Jacobian", advice)
 
 
-_Method = Callable[[Residuals, Model], methods.Iterates]
-
-
-def _attempts(method: str, scale: ArrayLike | None, n: int) -> list[_Method]:
+def _attempts(method: str, scale: ArrayLike | None, n: int) -> list[Method]:
     if method == "gauss-newton":
+        if scale is not None:
+            warn("scale has no effect on gauss-newton, which has no trust region.")
         return [methods.gauss_newton]
     if method != "levenberg-marquardt":
         raise ValueError(f'method must be "levenberg-marquardt" or "gauss-newton", not {method!r}.')
+    descend = methods.levenberg_marquardt
     if scale is None:
-        scalings = [methods.by_sizes(), methods.by_columns(), lambda model: np.ones(n)]
-    else:
-        sizes = as_real(scale, "scale")
-        if sizes.shape not in [(), (n,)] or not np.all((sizes > 0) & np.isfinite(sizes)):
-            raise ValueError(f"scale must be one positive number, or {n} of them, not {scale!r}.")
-        scalings = [lambda model: np.ones(n) / sizes]
-    return [partial(methods.levenberg_marquardt, scaling=scaling) for scaling in scalings]
+        return [
+            partial(descend, scaling=methods.by_sizes(), widest_start=n**0.5),
+            partial(descend, scaling=methods.by_columns()),
+            partial(descend, scaling=lambda model: np.ones(n)),
+        ]
+    sizes = given(scale, "scale")
+    if sizes.shape not in [(), (n,)] or not np.all((sizes > 0) & np.isfinite(sizes)):
+        raise ValueError(f"scale must be one positive number, or {n} of them, not {scale!r}.")
+    return [partial(descend, scaling=lambda model: np.ones(n) / sizes, widest_start=2 * n**0.5)]
 
 
-def _descend(residuals: Residuals, start: Model, method: _Method, tol: float, limit: int) -> _Run:
-    run = _Run(start)
-    run.visit(start)
-
-    def done() -> bool:
-        model = run.model
-        # An exact fit at x = 0 is never stopped by rounding: x would shrink until it underflows.
-        vanished = np.all(np.abs(model.x) <= EPS**2 * np.abs(start.x).max())
-        return bool(
-            model.offset <= tol * model.size or (vanished and model.size < EPS * start.size)
-        )
-
-    for phase in (method, methods.polish):
-        iterates = phase(residuals, run.model)
-        while not done() and len(run.steps) < limit and (item := next(iterates, None)):
-            run.visit(item[0])
-            run.steps.append(item[1])
-    run.status, run.message = verdict.judge(residuals, run.model, done(), len(run.steps) >= limit)
-    return run
-
-
-def _no_start(residuals: Residuals, x: Vector) -> _Run:
-    r = residuals.r0
+def _no_start(residuals: Residuals, x: Vector) -> Descent:
+    r = residuals.rows.first
     J = residuals.jacobian(x, r)[0] if np.isfinite(r).all() else None
     model = Model(x, r, np.full(residuals.shape, np.nan) if J is None else J, np.ones_like(x))
-    row = (x, methods.half_square(model.size), np.nan, np.nan)
-    return _Run(model, [row], [], *verdict.not_finite(r, J))
-
-
-def _result(method: str, residuals: Residuals, run: _Run) -> FitResult:
-    model, (m, n) = run.model, residuals.shape
-    rank = model.rank if np.isfinite(model.J).all() else 0
-    covariance = np.full((n, n), np.nan)
-    at_minimum = run.status is Status.RANK_DEFICIENT and rank < n and run.rows[-1][3] < 1e-3
-    if (run.status is Status.CONVERGED or at_minimum) and m > rank:
-        covariance = model.covariance(model.size / np.sqrt(m - rank))
-    if run.status is Status.RANK_DEFICIENT:
-        lost = model.undetermined()
-        covariance[lost, :] = covariance[:, lost] = np.nan
-        covariance[lost, lost] = np.inf
-    path, values, grad_norms, errors = map(np.array, zip(*run.rows, strict=True))
-    return FitResult(
-        method=method,
-        success=run.status is Status.CONVERGED,
-        status=run.status,
-        message=run.message,
-        x=model.x.copy(),
-        fun=float(values[-1]),
-        jac=model.J.T @ model.r,
-        nit=len(run.steps),
-        nfev=residuals.nfev,
-        njev=residuals.njev,
-        nhev=0,
-        path=path,
-        values=values,
-        grad_norms=grad_norms,
-        errors=errors,
-        steps=run.steps,
-        residuals=model.r,
-        jacobian=model.J,
-        rank=rank,
-        covariance=covariance,
-        standard_errors=np.sqrt(np.diag(covariance)),
-    )
+    descent = Descent(model)
+    descent.measures.append((methods.half_square(model.size), np.nan, np.nan))
+    descent.status, descent.message = verdict.not_finite(residuals.rows, J)
+    return descent

@@ -1,18 +1,23 @@
 """Gauss–Newton and Levenberg–Marquardt. Each yields its iterates, and returns when it is stuck."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from shared._linalg import norm
+from shared.derivatives import hessian
 from shared.result import Step, Trial
 
 from .model import Model, Subproblem
-from .residuals import EPS, Array, Residuals, norm
+from .residuals import EPS, Array, Residuals
 
 __all__: list[str] = []
 
 Iterates = Iterator[tuple[Model, Step]]
 Scaling = Callable[[Model], Array]
+
+_MOST_FOR_SADDLES = 20  # parameters; the test for a saddle costs n² + n calls
 
 
 def linearise(residuals: Residuals, x: Array, r: Array) -> Model | None:
@@ -56,13 +61,16 @@ def gauss_newton(residuals: Residuals, model: Model) -> Iterates:
         yield model, Step(trials, {"direction": p, "alpha": alpha})
 
 
-def levenberg_marquardt(residuals: Residuals, model: Model, scaling: Scaling) -> Iterates:
+def levenberg_marquardt(
+    residuals: Residuals, model: Model, scaling: Scaling, widest_start: float = math.inf
+) -> Iterates:
     """Minimise ‖r + Jp‖ over ‖Dp‖ ≤ radius, and fit the radius to how well that predicted f."""
     radius = 0.0
     while True:
         D, trials = scaling(model), list[Trial]()
         subproblem = Subproblem(model, D)
-        radius = radius or norm(D * model.x) or norm(D * subproblem.newton) or 1.0
+        if not radius:
+            radius = min(norm(D * model.x) or norm(D * subproblem.newton) or 1.0, widest_start)
         while True:
             p, damping = subproblem.solve(radius)
             x = model.x + p
@@ -123,6 +131,34 @@ def polish(residuals: Residuals, model: Model) -> Iterates:
         yield model, Step([], {"direction": p, "alpha": alpha})
 
 
+def leave_saddle(residuals: Residuals, model: Model) -> Model | None:
+    """A lower point, if f curves downward here. JᵀJ cannot show that, since it is never negative.
+
+    Both methods are pushed away from a saddle, but a symmetric start can lie on one, or lead to it.
+    """
+    n = model.x.size
+    if n > _MOST_FOR_SADDLES or model.size <= 1e6 * model.noise:
+        return None
+    axes = model.covariance_root(model.size)  # Along each, the linear model has f/f₀ = 1 + z².
+
+    def relative_f(z: Array) -> float:
+        return (norm(residuals(model.x + axes @ z)) / model.size) ** 2 if z.any() else 1.0
+
+    H = hessian(relative_f, np.zeros(n), eps=1e-8)  # with steps of about 0.01
+    if not np.isfinite(H).all():
+        return None
+    curvatures, directions = np.linalg.eigh(H)
+    if curvatures[0] >= 0:
+        return None
+    for length in (0.3, 0.03, 0.003):
+        z = length * directions[:, 0]
+        ahead, behind = relative_f(z), relative_f(-z)
+        if max(ahead, behind) < 1 - 100 * model.noise / model.size - 1e-3 * length**2:
+            x = model.x + axes @ (z if ahead <= behind else -z)
+            return linearise(residuals, x, residuals(x))
+    return None
+
+
 def by_columns() -> Scaling:
     """Moré's scaling: D holds the greatest length that each column of J has had."""
     longest: Array | float = 0.0
@@ -136,14 +172,21 @@ def by_columns() -> Scaling:
 
 
 def by_sizes() -> Scaling:
-    """Measure a step in each parameter against the greatest size that the parameter has had."""
+    """Measure a step in each parameter against the greatest size that the parameter has had.
+
+    A size says nothing if it is zero, or if it is a position, such as that of a peak at 6563. So
+    it is limited to the parameter's reach: the change that would move r by its first length.
+    """
     largest: Array | float = 0.0
+    reach: Array | float = math.inf
+    first_length = 0.0
 
     def scaling(model: Model) -> Array:
-        nonlocal largest
+        nonlocal largest, reach, first_length
+        first_length = first_length or model.size
         largest = np.maximum(largest, np.abs(model.x))
-        # A parameter at zero has no size yet: use the change that would move r by its own length.
-        reach = np.where(model.lengths > 0, model.size / model.lengths, 1.0)
-        return 1 / np.clip(np.where(largest > 0, largest, reach), 1e-150, 1e150)
+        reach = np.minimum(reach, first_length / model.lengths)
+        sizes = np.minimum(np.where(largest > 0, largest, math.inf), reach)
+        return 1 / np.clip(np.where(sizes < math.inf, sizes, 1.0), 1e-150, 1e150)
 
     return scaling

@@ -1,0 +1,122 @@
+"""Warnings for slips in `fun` that leave a problem which can be solved, but is the wrong one."""
+
+import contextlib
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from shared._inputs import warn
+
+from .model import Model
+from .rows import Array, Rows
+
+__all__: list[str] = []
+
+_SAMPLE = 32  # rows and columns of a large square that are enough to show how it was made
+# A function that uses one of these names deals with its masks on purpose.
+_UNMASKING = {"compressed", "data", "filled", "getdata", "getmask", "getmaskarray", "mask", "mean"}
+
+
+def square_axes(shape: tuple[int, ...]) -> list[int]:
+    """The axes that have a twin, as those of a column minus a row have."""
+    return [axis for axis, length in enumerate(shape) if length > 2 and shape.count(length) > 1]
+
+
+def broadcasting_advice(shape: tuple[int, ...]) -> str:
+    length = shape[square_axes(shape)[0]]
+    return (
+        f"fun makes residuals of shape {shape}. NumPy makes such a square from arrays of shapes "
+        f"({length}, 1) and ({length},), by pairing every entry with every other. "
+        "Flatten the data with np.ravel."
+    )
+
+
+def check_broadcasting(rows: Rows, model: Model, data: list[Any]) -> None:
+    """Warn of residuals wᵢ·(modelⱼ − yᵢ), which pair each reading with every prediction.
+
+    Along i, the Jacobian then holds only multiples of w, and r adds only the one vector w·y.
+    Real data in two dimensions have noise in every entry, and so have full rank.
+    """
+    if model.size <= 1e3 * model.noise or not np.isfinite(model.J).all():
+        return
+    shape, side = rows.shape, math.isqrt(rows.kept.size)
+    sizes = {array.size for array in data}
+    if len(shape) == 1 and side * side == shape[0] and side in sizes and shape[0] not in sizes:
+        shape = (side, side)  # fun has flattened the square.
+    for axis in square_axes(shape):
+        places = _sample(rows, shape, axis)
+        if min(places.shape) < 3:
+            continue
+        slopes = [column[places] for column in model.J.T]
+        if _rank(slopes) == 1 and _rank([*slopes, model.r[places]]) <= 2:
+            warn(f"The fit is probably wrong: {broadcasting_advice(shape)}")
+            return
+
+
+def _sample(rows: Rows, shape: tuple[int, ...], axis: int) -> Any:
+    """A small matrix of places in r, none of them masked, whose first axis runs along this one."""
+    places: Any = np.where(rows.kept, np.cumsum(rows.kept) - 1, -1).reshape(shape)
+    places = np.moveaxis(places, axis, 0).reshape(shape[axis], -1)
+    places = places[(places >= 0).any(axis=1)]
+    places = places[:, (places >= 0).all(axis=0)]
+    down, across = (max(1, length // _SAMPLE) for length in places.shape)
+    return places[::down, ::across]
+
+
+def _rank(blocks: list[Array]) -> int:
+    side_by_side = np.hstack([block / (np.abs(block).max() or 1.0) for block in blocks])
+    return int(np.linalg.matrix_rank(side_by_side, rtol=1e-5))
+
+
+def check_mask_survived(rows: Rows, fun: Callable[..., Any], data: list[Any]) -> None:
+    """Warn if masked data went into `fun`, and all their rows came out with the mask wiped."""
+    names = fun.__code__.co_names if inspect.isfunction(fun) else ()
+    if rows.left_out or _UNMASKING.intersection(names):
+        return
+    for array in data:
+        if not isinstance(array, np.ma.MaskedArray) or array.size > rows.kept.size:
+            continue
+        # A hidden row whose residual is zero has been filled on purpose.
+        if array.mask.any() and rows.first[: array.size][array.mask.ravel()].all():
+            warn(
+                "fun uses masked data, but none of its residuals is masked, so the hidden values "
+                "may be in the fit. np.concatenate, np.hstack and np.where drop masks: use "
+                "np.ma.concatenate, np.ma.hstack and np.ma.where."
+            )
+            return
+
+
+def check_labels(value: Any, data: list[Any]) -> None:
+    """Warn if pandas has multiplied the rows, by pairing all that share a label."""
+    lengths = [len(table) for table in data if hasattr(table, "iloc")]
+    grew = len(lengths) > 1 and hasattr(value, "iloc") and len(value) > max(lengths)
+    if grew and value.index.has_duplicates and value.index.is_monotonic_increasing:
+        warn(
+            f"fun returns {len(value)} rows from data of at most {max(lengths)}. pandas pairs "
+            "every two rows that share an index label: use to_numpy() to pair them by position."
+        )
+
+
+def arrays_in(fun: Callable[..., Any], args: tuple[Any, ...]) -> list[Any]:
+    """The arrays and tables that `fun` is given or names. They are only looked at."""
+    found = list(args)
+    if inspect.isfunction(fun):
+        found += [fun.__globals__.get(name) for name in fun.__code__.co_names]
+        found += fun.__defaults__ or ()
+        for cell in fun.__closure__ or ():
+            with contextlib.suppress(ValueError):  # a variable that has no value yet
+                found.append(cell.cell_contents)
+    pandas_types = ("Series", "DataFrame")
+    return [a for a in found if isinstance(a, np.ndarray) or type(a).__name__ in pandas_types]
+
+
+def check_mask_held(rows: Rows) -> None:
+    if rows.came_back:
+        warn(
+            f"The mask changes with x: {rows.left_out} residuals were masked at x0 and are left "
+            "out, but some have values at other points. np.ma also masks results such as "
+            "sqrt(−1). Start where the model is defined for every reading."
+        )

@@ -1,0 +1,84 @@
+"""What a fit gives back, with the errors of its parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared._linalg import norm
+from shared.result import Matrix, Result, Status, Vector
+
+from .descent import Descent
+from .residuals import Residuals
+
+__all__ = ["FitResult"]
+
+
+@dataclass(frozen=True, repr=False)
+class FitResult(Result):
+    """A `Result` for f = ½‖r‖²: `fun` is f and `jac` its gradient Jᵀr, as in `minimize`.
+
+    `covariance` is s²(JᵀJ)⁻¹ with s² = ‖r‖²/(m − n), and `standard_errors` the square roots of its
+    diagonal. They are infinite for a parameter that the data do not determine, and NaN where
+    they mean nothing: with no spare data point, or away from a minimum. `residuals` and `jacobian`
+    have the m rows that were fitted: none that is masked, and real parts before imaginary ones.
+    """
+
+    residuals: Vector
+    jacobian: Matrix
+    rank: int
+    covariance: Matrix
+    standard_errors: Vector
+
+    def __repr__(self) -> str:
+        errors = np.array2string(self.standard_errors, threshold=8, precision=3)
+        return f"{super().__repr__()}\n  standard_errors = {errors}"
+
+
+def report(method: str, residuals: Residuals, descent: Descent) -> FitResult:
+    model, status = descent.model, descent.status
+    used = residuals.rows.used(model.r, model.J)
+    rank = model.rank if np.isfinite(model.J).all() else 0
+    covariance, standard_errors = _uncertainty(descent, rank, model.r[used].size)
+    values, grad_norms, errors = np.array(descent.measures).T
+    message = descent.message + residuals.rows.remark() + residuals.domain.remark()
+    if descent.thinned:
+        message += " The record outgrew its budget and was thinned: path holds only x0 and x."
+    return FitResult(
+        method=method,
+        success=status is Status.CONVERGED,
+        status=status,
+        message=message,
+        x=model.x.copy(),
+        fun=float(values[-1]),
+        jac=model.J.T @ model.r,
+        nit=descent.nit,
+        nfev=residuals.nfev,
+        njev=residuals.njev,
+        nhev=0,
+        path=np.array(descent.path),
+        values=values,
+        grad_norms=grad_norms,
+        errors=errors,
+        steps=descent.steps,
+        residuals=model.r[used],
+        jacobian=model.J[used],
+        rank=rank,
+        covariance=covariance,
+        standard_errors=standard_errors,
+    )
+
+
+def _uncertainty(descent: Descent, rank: int, m: int) -> tuple[Matrix, Vector]:
+    """The covariance and the standard errors, from m rows."""
+    model, n = descent.model, descent.model.x.size
+    deficient = descent.status is Status.RANK_DEFICIENT
+    at_minimum = deficient and rank < n and descent.measures[-1][2] < 1e-3
+    root = np.full((n, 1), np.nan)
+    if (descent.status is Status.CONVERGED or at_minimum) and m > rank:
+        root = model.covariance_root(model.size / np.sqrt(m - rank))
+    covariance, standard_errors = root @ root.T, np.array([norm(row) for row in root])
+    if deficient:
+        lost = model.undetermined()
+        covariance[lost, :] = covariance[:, lost] = np.nan
+        covariance[lost, lost] = standard_errors[lost] = np.inf
+    return covariance, standard_errors
