@@ -22,9 +22,12 @@ def newton(f: Scalar, x: float, fx: float, fprime: Scalar) -> Points:
 
 
 def secant(f: Scalar, x: float, fx: float, x1: float) -> Points:
-    w, fw, x = x, fx, x1
+    w, fw, x, first = x, fx, x1, fx
     while True:
         yield x, (fx := f(x))
+        if fx == fw and abs(fx) < 1e-4 * abs(first) and abs(x - w) < 1e-5 * abs(x):
+            message = f"Rounding in f stops the secant at x = {x:.12g}, where f = {fx:.1e}."
+            raise Stop(f"{message} Raise xtol, or give a bracket.", Status.PRECISION)
         if fx == fw:
             raise Stop(f"The secant is flat at x = {x:.12g}. Start closer, or give a bracket.")
         w, fw, x = x, fx, x - (x - w) * (fx / (fx - fw))

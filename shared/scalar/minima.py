@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 
+from shared._inputs import warn
 from shared.result import Status, Stop
 
+from .first_step import first_step
 from .record import EPS, Counted, Record, Scalar, ScalarResult, finite, interval, tolerance
 
 __all__ = ["minimize_scalar"]
@@ -18,23 +21,30 @@ class _Valley:
 
     def __init__(self, f: Scalar, a: float, x: float, b: float, tol: Scalar) -> None:
         self.f, self.tol, self.a, self.b, self.x, self.fx = f, tol, a, b, x, f(x)
+        #: f at a and at b, once they have moved.
+        self.fa = self.fb = math.nan
 
     @property
     def longer_side(self) -> float:
         """The signed distance from x to the end that is further away."""
         return max(self.a - self.x, self.b - self.x, key=abs)
 
+    @property
+    def depth(self) -> float:
+        """How far f rises from x to the higher of the ends that have moved."""
+        return max((f - self.fx for f in (self.fa, self.fb) if not math.isnan(f)), default=0.0)
+
     def probe(self, u: float) -> tuple[float, float]:
         """Evaluate f at u. Of x and u the lower stays inside, and the higher becomes an end."""
-        fu = higher = self.f(u)
+        fu = self.f(u)
         _refuse(u, fu)
-        end = u
-        if higher < self.fx:
-            end, self.x, self.fx = self.x, u, fu
+        end, higher = u, fu
+        if fu < self.fx:
+            end, higher, self.x, self.fx = self.x, self.fx, u, fu
         if end < self.x:
-            self.a = end
+            self.a, self.fa = end, higher
         else:
-            self.b = end
+            self.b, self.fb = end, higher
         return u, fu
 
 
@@ -79,9 +89,10 @@ def minimize_scalar(
 ) -> ScalarResult:
     """Find a local minimiser of f inside `bracket` (a, b), or downhill from `x0`.
 
-    `method` is "brent" or "golden". The error allowed is xtol + √ε·min(|x|, b − a), since values
-    of f tell little about closer points; xtol has the same default as in `find_root`. If f is
-    lowest at an end of the bracket, x is that end and the status is NO_BRACKET.
+    `method` is "brent" or "golden". The error allowed is xtol + √ε·min(|x|, |x − x0|, b − a), since
+    values of f tell little about closer points. Where that is over 1e-6, the search goes on for as
+    long as the values do differ. xtol has the same default as in `find_root`. If f is lowest at an
+    end of the bracket, x is that end and the status is NO_BRACKET.
     """
     methods = {"brent": _brent, "golden": _golden_section}
     if method not in methods:
@@ -92,17 +103,21 @@ def minimize_scalar(
     record = Record(method, counted)
     try:
         if bracket is None:
-            a, x, b = _walk_downhill(record, finite(x0, "x0"))
+            a, x, b = _walk_downhill(record, origin := finite(x0, "x0"))
         else:
             a, b = interval(bracket)
-            x = a + _GOLDEN * (b - a)
+            x, origin = a + _GOLDEN * (b - a), 0.0
         floor = tolerance(xtol, b - a, max_iter, 4 * EPS)
-        valley = _Valley(counted, a, x, b, lambda x: floor(x) + EPS**0.5 * min(abs(x), b - a))
+
+        def tol(x: float) -> float:
+            return floor(x) + EPS**0.5 * min(abs(x), abs(x - origin), b - a)
+
+        valley = _Valley(counted, a, x, b, tol)
         record = Record(method, counted)
         record.add(x, valley.fx, (a, b))
         _refuse(x, valley.fx)
         points = methods[method](valley)
-        while abs(valley.longer_side) > valley.tol(valley.x):
+        while abs(valley.longer_side) > valley.tol(valley.x) or _tighten(valley, floor):
             if record.nit >= max_iter:
                 raise Stop(f"Still searching after {max_iter} iterations.", Status.MAX_ITERATIONS)
             record.add(*next(points), (valley.a, valley.b))
@@ -116,9 +131,57 @@ def minimize_scalar(
         if abs(end - valley.x) < 1e-3 * (b - a) + 2 * floor(end) and counted(end) < valley.fx:
             message = f"f falls all the way to the end x = {end:.6g}: this brackets no minimum."
             return record.result(Status.NO_BRACKET, message, (end, counted(end)))
-    return record.result(
-        Status.CONVERGED, "The bracket closed on a minimum.", (valley.x, valley.fx)
-    )
+    lowest = valley.x, valley.fx
+    if _is_pole(valley, record.values, a, b):
+        message = f"f falls without bound near x = {valley.x:.12g}: that is a pole, not a minimum."
+        return record.result(Status.UNBOUNDED, message, lowest)
+    message = "The bracket closed on a minimum." + _doubts(valley, record, b - a)
+    if xtol is None and 0 < abs(valley.x) < 1e3 * floor(0.0):
+        message += f" x is known to ±{floor(0.0):.0e}. If that is too coarse, give a smaller xtol."
+    return record.result(Status.CONVERGED, message, lowest)
+
+
+def _tighten(valley: _Valley, floor: Scalar) -> bool:
+    """Eight digits of a timestamp are not enough. Ask for more, while f can tell points apart."""
+    side = abs(valley.longer_side)
+    if side <= max(1e-6, 2 * floor(valley.x)) or not valley.depth > 1e4 * EPS * abs(valley.fx):
+        return False
+    valley.tol = lambda x: max(floor(x), side / 10)
+    return side > valley.tol(valley.x)
+
+
+def _is_pole(valley: _Valley, values: list[float], a: float, b: float) -> bool:
+    """Seen from further away, a valley's walls rise by ever more. Those of a pole do not."""
+    highest = max(value for value in values if value < math.inf)
+    if not 1e-3 * (highest - valley.fx) < valley.depth < math.inf:
+        return False
+    width = valley.b - valley.a
+    for side in (width, -width):
+        if a <= valley.x + 4096 * side <= b:
+            near, middle, far = (valley.f(valley.x + k * side) for k in (16, 256, 4096))
+            steady = 0 < far - middle < 1.05 * (middle - near)
+            if steady and near - valley.fx > 0.5 * (middle - near):
+                return True
+    return False
+
+
+def _doubts(valley: _Valley, record: Record, width: float) -> str:
+    """What to say if x lies against a wall, or points far apart share the lowest value."""
+    seen = zip(record.path, record.values, strict=True)
+    level = [x for x, value in seen if value == valley.fx]
+    spread = max(level) - min(level)
+    if len(level) == len(record.path) > 2:
+        doubt = (
+            "f has the same value at every point that was tried. If it has a narrow dip, give a "
+            "bracket or a guess close to it."
+        )
+        warn(doubt)
+        return f" But {doubt}"
+    if math.isinf(valley.depth):
+        return " It lies on the edge of the domain: just beyond x, f is infinite."
+    if len(level) > 2 and spread > 1e-5 * width:
+        return f" f is flat there, or level to rounding, over a width of {spread:.1g} or more."
+    return ""
 
 
 def _refuse(x: float, value: float) -> None:
@@ -130,9 +193,10 @@ def _refuse(x: float, value: float) -> None:
 
 def _walk_downhill(record: Record, x: float) -> tuple[float, float, float]:
     """Take ever longer steps downhill until f rises. Returns a < x < b with f(x) the lowest."""
-    f, step = record.f, 0.01 * (abs(x) or 1.0)
+    f = cache(record.f)
     record.add(x, fx := f(x))
     _refuse(x, fx)
+    step = first_step(f, x, fx, 0.01 * (abs(x) or 1.0))
     if not f(x + step) < fx:
         step = -step
     behind = x - step

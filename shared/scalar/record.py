@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shared._inputs import Domain, given, read
 from shared.result import Matrix, Status, Vector
 
 __all__ = ["ScalarResult"]
@@ -46,28 +47,37 @@ class ScalarResult:
 class Counted:
     """A user's function, giving a float: NaN outside its domain, infinity at a pole."""
 
-    def __init__(self, f: Callable[[float], Any], name: str = "f") -> None:
+    def __init__(
+        self, f: Callable[[float], Any], name: str = "f", beside: "Counted | None" = None
+    ) -> None:
         if not callable(f):
             raise TypeError(f"{name} must be a function, not {type(f).__name__}.")
         self.f, self.name, self.calls = f, name, 0
+        # Two functions of one problem keep one account of where they had no real value.
+        self.domain: Domain = beside.domain if beside else Domain()
+        self._oddities: dict[str, str] = beside._oddities if beside else {}
 
     def __call__(self, x: float) -> float:
         self.calls += 1
         try:
             with np.errstate(all="ignore"):
                 value = self.f(x)
-        except (ZeroDivisionError, OverflowError):
-            return math.inf
-        except ValueError as error:
-            # Only the math module's complaints about its domain; a bug must be seen.
-            if not str(error).startswith(("math domain", "expected a")):
+        except Exception as error:
+            if not self.domain.excuses(self.name, error):
                 raise
-            return math.nan
-        if isinstance(value, complex):  # As from (-1.0) ** 0.5.
-            return value.real if value.imag == 0 else math.nan
-        if np.size(value) != 1 or value is None or isinstance(value, str):
-            raise TypeError(f"{self.name} must return one number, not {value!r}.")
-        return float(np.asarray(value).item())
+            return math.inf if isinstance(error, ArithmeticError) else math.nan
+        if isinstance(value, float):
+            return float(value)
+        reading = None if value is None or isinstance(value, str) else read(value, self.name)
+        if reading is None or reading.real.size != 1:
+            raise TypeError(f"{self.name} must return one number, not {value!r:.80}.")
+        if reading.oddity:
+            self._oddities[self.name] = f" {self.name}({x:.12g}) is {reading.oddity}."
+        return reading.or_nan().item()
+
+    def remark(self) -> str:
+        """Why f was taken to be NaN or infinite, to end a message with."""
+        return "".join(self._oddities.values()) + self.domain.remark()
 
 
 class Record:
@@ -97,7 +107,7 @@ class Record:
             method=self.method,
             success=status is Status.CONVERGED,
             status=status,
-            message=message,
+            message=message + self.f.remark(),
             x=x,
             fun=value,
             nit=self.nit,
@@ -109,10 +119,9 @@ class Record:
 
 
 def finite(value: Any, name: str) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be one real number, not {value!r}.") from None
+    if value is None or (array := given(value, name)).size != 1:
+        raise TypeError(f"{name} must be one real number, not {value!r:.80}.")
+    number = array.item()
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}.")
     return number
@@ -129,7 +138,8 @@ def interval(bracket: Sequence[float]) -> tuple[float, float]:
 
 def tolerance(xtol: float | None, size: float, max_iter: int, relative: float) -> Scalar:
     """The error allowed at x. By default it shrinks with a problem smaller than 1."""
-    if not (xtol is None or xtol >= 0) or not max_iter >= 0:
-        raise ValueError(f"xtol and max_iter cannot be negative, but are {xtol} and {max_iter}.")
+    for name, number in (("xtol", 0 if xtol is None else xtol), ("max_iter", max_iter)):
+        if not given(number, name) >= 0:
+            raise ValueError(f"{name} cannot be negative or NaN, but it is {number}.")
     absolute = 1e-12 * min(1.0, size or 1.0) if xtol is None else xtol
     return lambda x: max(absolute + relative * abs(x), 1e-300)

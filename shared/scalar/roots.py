@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 
+from shared._inputs import warn
 from shared.result import Status, Stop
 
 from . import bracketing, iterations
 from .bracketing import Bracket, Points
+from .first_step import first_step
 from .record import EPS, Counted, Record, Scalar, ScalarResult, finite, interval, tolerance
 
 __all__ = ["find_root", "fixed_point"]
@@ -40,7 +43,7 @@ def find_root(
     second guess `x1`) or "newton". Giving `fprime` makes "newton" the default.
 
     The error allowed is xtol + 4ε|x|. By default xtol is 1e-12, times the width of the bracket or
-    the size of x0 if that is below 1.
+    the size of x0 if that is below 1; and a root too small for that is then searched for again.
     """
     counted = Counted(f)
     method = method or ("newton" if fprime else "secant" if bracket is None else "brent")
@@ -50,40 +53,93 @@ def find_root(
         raise TypeError("Give either a bracket (a, b) or a guess x0.")
     if method == "newton" and fprime is None:
         raise TypeError('Newton\'s method needs fprime. Without it, use "secant" or "brent".')
-    slope = Counted(fprime or f, "fprime")
-    record = Record(method, counted)
+    if x1 is not None and method != "secant":
+        warn(f"x1 has no effect on {method}: only the secant method takes a second guess.")
+    slope = Counted(fprime or f, "fprime", beside=counted)
     if bracket is not None:
         if method == "secant":
             raise TypeError("The secant method keeps no bracket. Give it x0 and x1.")
         a, b = interval(bracket)
-        tol = tolerance(xtol, b - a, max_iter, 4 * EPS)
         search = _BRACKETING.get(method) or partial(bracketing.safeguarded_newton, fprime=slope)
-        return _close(record, Bracket(counted, a, b, tol), search, max_iter)
+
+        def close(tol: Scalar) -> ScalarResult:
+            return _close(Record(method, counted), Bracket(counted, a, b, tol), search, max_iter)
+
+        return _solve(close, counted, xtol, b - a, max_iter)
     if method in _BRACKETING:
         raise TypeError(f"{method} needs a bracket (a, b) on which f changes sign.")
-    x = finite(x0, "x0")
-    second = x + 1e-4 * (x or 1.0) if x1 is None else finite(x1, "x1")
+    x, second = finite(x0, "x0"), None if x1 is None else finite(x1, "x1")
     if second == x:
         raise ValueError("x1 must differ from x0.")
-    tol = tolerance(xtol, abs(x), max_iter, 4 * EPS)
-    record.add(x, fx := counted(x))
-    if method == "newton":
-        return _follow(record, iterations.newton(counted, x, fx, slope), tol, max_iter)
-    return _follow(record, iterations.secant(counted, x, fx, second), tol, max_iter)
+
+    def secant(fx: float) -> Points:
+        known = cache(counted)
+        x1 = x + first_step(known, x, fx, 1e-4 * (x or 1.0)) if second is None else second
+        yield from iterations.secant(known, x, fx, x1)
+
+    def follow(tol: Scalar) -> ScalarResult:
+        record = Record(method, counted)
+        record.add(x, fx := counted(x))
+        points = iterations.newton(counted, x, fx, slope) if method == "newton" else secant(fx)
+        return _follow(record, points, tol, max_iter)
+
+    return _solve(follow, counted, xtol, abs(x), max_iter)
 
 
 def fixed_point(
     g: Scalar, x0: float, *, omega: float = 1.0, xtol: float | None = None, max_iter: int = 1000
 ) -> ScalarResult:
     """Solve x = g(x) by x ← x + ω(g(x) − x). The result's `fun` is g(x) − x."""
-    x, mapping = finite(x0, "x0"), Counted(g, "g")
-    if finite(omega, "omega") == 0:
+    x, omega, mapping = finite(x0, "x0"), finite(omega, "omega"), Counted(g, "g")
+    if omega == 0:
         raise ValueError("With omega = 0, x would never move.")
-    gap = Counted(lambda x: mapping(x) - x)
-    record = Record("fixed-point", gap)
-    record.add(x, fx := gap(x))
-    tol = tolerance(xtol, abs(x), max_iter, 4 * EPS)
-    return _follow(record, iterations.relaxation(gap, x, fx, omega), tol, max_iter)
+    gap = Counted(lambda x: mapping(x) - x, "g", beside=mapping)
+
+    def follow(tol: Scalar) -> ScalarResult:
+        record = Record("fixed-point", gap)
+        record.add(x, fx := gap(x))
+        return _follow(record, iterations.relaxation(gap, x, fx, omega), tol, max_iter)
+
+    return _solve(follow, gap, xtol, abs(x), max_iter)
+
+
+def _solve(
+    search: Callable[[Scalar], ScalarResult],
+    f: Counted,
+    xtol: float | None,
+    size: float,
+    max_iter: int,
+) -> ScalarResult:
+    """Search; and again, if the default tolerance has left few digits of a root that is not 0."""
+    tol = tolerance(xtol, size, max_iter, 4 * EPS)
+    result = search(tol)
+    few_digits = xtol is None and abs(result.x) < 1e6 * tol(0.0) and result.fun != 0
+    if not result.success or not few_digits or _is_zero(f, 0.0):
+        return replace(result, nfev=f.calls)
+    finer = search(lambda x: max(1e-10 * abs(x), 1e-300))
+    if finer.success:
+        return finer
+    doubt = f" x is known only to ±{tol(0.0):.0e}, which is not small beside x itself."
+    return replace(result, message=result.message + doubt, nfev=f.calls)
+
+
+def _is_zero(f: Counted, x: float) -> bool:
+    """Whether f(x) = 0, at a point that may lie where the user never meant f to be called."""
+    try:
+        return Counted(f.f)(x) == 0
+    except Exception:
+        return False
+    finally:
+        f.calls += 1
+
+
+def _doubt_zero(f: Counted, x: float, beside: float) -> None:
+    """A zero that no search led to may be only a value too small for floating point."""
+    if x != beside and _is_zero(f, beside):
+        warn(
+            f"The equation holds exactly at x = {x:.12g}, but also at {beside:.12g}. "
+            "If that is only underflow or rounding, x is no solution: start elsewhere."
+        )
 
 
 def _close(
@@ -93,6 +149,7 @@ def _close(
     record.add(*((a, fa) if fa == 0 else bracket.best), (a, b))
     ends = f"f({a:.6g}) = {fa:.6g} and f({b:.6g}) = {fb:.6g}"
     if fa == 0 or fb == 0:
+        _doubt_zero(record.f, *((a, a + (b - a) / 1000) if fa == 0 else (b, b - (b - a) / 1000)))
         return record.result(Status.CONVERGED, "f is zero at an end of the bracket.")
     if not (math.isfinite(fa) and math.isfinite(fb)):
         return record.result(Status.NOT_FINITE, f"{ends}: f must be finite at both ends.")
@@ -124,6 +181,8 @@ def _follow(record: Record, points: Points, tol: Scalar, max_iter: int) -> Scala
             record.add(*next(points))
     except Stop as stop:
         return record.result(stop.status, str(stop))
+    if record.nit == 0:
+        _doubt_zero(record.f, record.path[0], record.path[0] * (1 + 1e-6))
     return record.result(Status.CONVERGED, "The iterates settled on a solution.")
 
 
