@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shared._inputs import given, require_memory, warn
 from shared._linalg import solve_triangular
 from shared.result import Matrix, Vector
 
 __all__ = ["GaussianProcess", "expected_improvement"]
 
+_PIECE = 2**19  # correlations with new points that are held at once
 _erfc = np.frompyfunc(math.erfc, 1, 1)
 _KERNELS = {
     "rbf": lambda r: np.exp(-(r**2) / 2),
@@ -21,7 +23,8 @@ class GaussianProcess:
     """The posterior given values y at the rows of X (in one dimension, X may be flat).
 
     Beforehand f has this `mean` and the standard deviation `scale`, and varies over distances of
-    `length` (one, or one for each variable). `noise` is the standard deviation of an error in y.
+    `length` (one, or one for each variable). `noise` is the standard deviation of an error in y
+    (one, or one for each value).
     `jitter` is the share of the prior variance that had to be added to factorise the kernel.
     """
 
@@ -32,25 +35,42 @@ class GaussianProcess:
         length: ArrayLike = 1.0,
         *,
         scale: float = 1.0,
-        noise: float = 0.0,
+        noise: ArrayLike = 0.0,
         mean: float = 0.0,
         kernel: str = "rbf",
     ) -> None:
-        self._X, values = _rows(X), np.asarray(y, dtype=float)
-        self.length = np.asarray(length, dtype=float)
+        self._X, values = _rows(X), given(y, "y")
+        self.length = given(length, "length")
         n, d = self._X.shape
         if values.shape != (n,) or not np.isfinite(values).all():
             raise ValueError(f"y must be {n} finite numbers, one for each point.")
         if self.length.shape not in ((), (d,)) or not (self.length > 0).all():
             raise ValueError(f"length must be positive: one number, or {d}, not {length!r}.")
-        if not (0 < scale < math.inf and 0 <= noise < math.inf):
-            raise ValueError(f"Need scale > 0 and noise ≥ 0, not {scale} and {noise}.")
+        errors = given(noise, "noise")
+        if errors.shape not in ((), (n,)):
+            raise ValueError(f"noise must be one number, or {n}, not of shape {errors.shape}.")
+        if not (0 < scale < math.inf and ((errors >= 0) & (errors < math.inf)).all()):
+            raise ValueError(f"Need scale > 0 and noise ≥ 0, not {scale} and {errors}.")
+        if not np.isfinite(given(mean, "mean")).all():
+            raise ValueError(f"mean must be finite, not {mean}.")
         if kernel not in _KERNELS:
             raise ValueError(f"kernel must be one of {list(_KERNELS)}, not {kernel!r}.")
         self._kernel, self._scale, self._mean = _KERNELS[kernel], scale, mean
-        K = self._correlations(self._X) + (noise / scale) ** 2 * np.eye(n)
+        require_memory(6 * 8 * n * n, f"A process with {n} points", "Give it a sample of them.")
+        K = self._correlations(self._X)
+        self._doubt = _unsuited_default(self._X, K, values - mean, length, scale)
+        K[np.diag_indices(n)] += (errors / scale) ** 2
         self._factor, self.jitter = _cholesky_with_jitter(K)
         self._white = self._solve((values - mean) / scale)
+        if not errors.any() and not self._doubt:
+            # The jitter acts as noise. This is how far it lets the mean miss each value.
+            weights = solve_triangular(self._factor.T, self._white, lower=False)
+            miss = scale * self.jitter * np.abs(weights).max()
+            if miss > 3e-3 * np.ptp(values) > 0:
+                self._doubt = (
+                    f"noise is 0, but no function this smooth passes through y: the mean misses "
+                    f"by {miss:.1g}. Give the noise in y, or a shorter length."
+                )
 
     def _correlations(self, X: Matrix) -> Matrix:
         squares = np.zeros((len(self._X), len(X)))
@@ -73,13 +93,43 @@ class GaussianProcess:
         points = _rows(X)
         if points.shape[1] != self._X.shape[1]:
             raise ValueError(f"X must have one point a row, and {self._X.shape[1]} columns.")
+        if self._doubt:
+            warn(self._doubt)
+        pieces = np.array_split(points, 1 + len(points) * len(self._X) // _PIECE)
+        means, deviations = zip(*map(self._predict, pieces), strict=True)
+        return np.concatenate(means), np.concatenate(deviations)
+
+    def _predict(self, points: Matrix) -> tuple[Vector, Vector]:
         V = self._solve(self._correlations(points))
         variance = np.maximum(1 - (V**2).sum(axis=0), 0)  # rounding can take it below zero
         return self._mean + self._scale * self._white @ V, self._scale * np.sqrt(variance)
 
 
+def _unsuited_default(
+    X: Matrix, K: Matrix, departures: Vector, length: ArrayLike, scale: float
+) -> str:
+    """The defaults of 1 have the units of X and y, and are not fitted. Say if they are far out."""
+    if len(K) < 3:
+        return ""
+    if np.ndim(length) == 0 and length == 1:
+        distinct = np.ptp(X, axis=0).any()
+        unrelated = np.count_nonzero(K > 1e-100) == len(K)
+        if unrelated or (distinct and K.min() > 1 - 1e-6):
+            return (
+                f"length is 1, but the points are far {'further apart' if unrelated else 'closer'}"
+                " than that. Give the distance over which f varies, in the units of X."
+            )
+    size = np.abs(departures).max()
+    if scale == 1 and (size > 100 or 0 < size < 1e-5):
+        return (
+            f"scale is 1, but y departs from mean by up to {size:.1g}, so the error bars mean "
+            "nothing. Give mean and scale in the units of y."
+        )
+    return ""
+
+
 def _rows(X: ArrayLike) -> Matrix:
-    points = np.array(X, dtype=float, ndmin=1)
+    points = np.atleast_1d(given(X, "X"))
     if points.ndim > 2 or not points.size or not np.isfinite(points).all():
         raise ValueError("X must hold at least one point, as rows of finite numbers.")
     return points.reshape(len(points), -1)
@@ -90,17 +140,17 @@ def _cholesky_with_jitter(K: Matrix) -> tuple[Matrix, float]:
     jitter = 1e-10
     while True:
         try:
-            return np.linalg.cholesky(K + jitter * np.eye(len(K))), jitter
+            return np.asarray(np.linalg.cholesky(K + jitter * np.eye(len(K))), float), jitter
         except np.linalg.LinAlgError:
             jitter *= 10
 
 
 def expected_improvement(mean: ArrayLike, std: ArrayLike, best: float) -> Vector:
     """The average of max(best − f, 0), where f is normal with this mean and deviation."""
-    gain, spread = best - np.asarray(mean, dtype=float), np.asarray(std, dtype=float)
+    gain, spread = given(best, "best") - given(mean, "mean"), given(std, "std")
     if (spread < 0).any():
         raise ValueError("std cannot be negative.")
     z = np.clip(gain / np.where(spread > 0, spread, 1), -40, 40)
     chance = np.asarray(_erfc(-z / math.sqrt(2)), dtype=float) / 2  # that f is below best
     uncertain = gain * chance + spread * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.maximum(np.where(spread > 0, uncertain, gain), 0)
+    return np.maximum(np.where(spread == 0, gain, uncertain), 0)

@@ -41,7 +41,10 @@ class Architecture:
     tied: bool = False
 
     def __post_init__(self) -> None:
-        _at_least(1, **{name: size for name, size in vars(self).items() if name != "tied"})
+        sizes = {name: size for name, size in vars(self).items() if name != "tied"}
+        _at_least(1, **sizes)
+        for name, size in sizes.items():  # NumPy's integers would overflow.
+            object.__setattr__(self, name, int(size))
 
     @property
     def parameters(self) -> int:
@@ -51,7 +54,8 @@ class Architecture:
 
     def lora_parameters(self, rank: int) -> int:
         """With an adapter on each of a block's four matrices."""
-        return 16 * self.width * rank * self.depth
+        _at_least(0, rank=rank)
+        return 16 * self.width * int(rank) * self.depth
 
 
 GPT2 = {
@@ -77,8 +81,11 @@ def zero_bytes(
     """
     if stage not in range(4):
         raise ValueError(f"The ZeRO stage must be 0, 1, 2 or 3, not {stage!r}.")
-    if not 0 <= parameters < math.inf:
-        raise ValueError(f"parameters must be a count, not {parameters!r}.")
+    amounts = {"parameters": parameters, "weights": weights, "gradients": gradients, "state": state}
+    for name, amount in amounts.items():
+        if not 0 <= amount < math.inf:
+            raise ValueError(f"{name} must be a count, not {amount!r}.")
+    parameters = float(parameters)
     _at_least(1, devices=devices)
     return {
         "weights": parameters * weights / (devices if stage >= 3 else 1),
@@ -103,6 +110,7 @@ def activation_bytes(
     """
     _at_least(1, batch=batch)
     _at_least(0, checkpoint=checkpoint, lora_rank=lora_rank)
+    batch, checkpoint, lora_rank = int(batch), int(checkpoint), int(lora_rank)
     size, d = _choose("precision", precision, _PRECISIONS)[0], model.width
     # Beside the 16d: two statistics for each normalisation, and LoRA's four thin products.
     block = size * (16 * d + 4 + 4 * lora_rank)
@@ -137,9 +145,13 @@ def plan(
     blocks' matrices. All is exact or nearly so but "scratch", an estimate of short-lived tensors.
     """
     activations = activation_bytes(
-        model, batch, precision=precision, checkpoint=checkpoint,
-        fused_attention=fused_attention, lora_rank=lora_rank,
-    )  # fmt: skip
+        model,
+        batch,
+        precision=precision,
+        checkpoint=checkpoint,
+        fused_attention=fused_attention,
+        lora_rank=lora_rank,
+    )
     size, master, average = _PRECISIONS[precision]
     averages = _choose("optimizer", optimizer, _AVERAGES)
     state = master + averages * (1 + 4 / BLOCK if optimizer == "adam8bit" else average)
@@ -158,7 +170,7 @@ def plan(
     # The backward pass holds the gradients of a layer's output and input. The widest layer decides.
     scores = 0 if fused_attention else model.heads * model.context
     widest = max(4 * model.vocabulary, size * 4 * model.width, size * scores)
-    scratch = 2 * widest * batch * model.context
+    scratch = 2 * widest * int(batch) * model.context
     if frozen_bits or (zero == 3 and devices > 1):
         scratch += 2 * size * matrices  # the block at work, made whole, and its gradient
     return parts | {"activations": activations, "scratch": scratch}

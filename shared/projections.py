@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from shared._driver.arguments import require_at_least
 from shared._inputs import given
+from shared._linalg import norm
 from shared.result import Vector
 
 __all__ = ["Projection", "ball", "box", "l1_ball", "simplex", "spectral_ball"]
@@ -17,7 +18,7 @@ Projection = Callable[[ArrayLike], Vector]
 
 def box(low: ArrayLike = -math.inf, high: ArrayLike = math.inf) -> Projection:
     """low ≤ x ≤ high. Each is one number, or one for each variable, and may be infinite."""
-    lows, highs = _interval(low, high, "The box is empty: variable")
+    lows, highs = map(_plain, _interval(low, high, "The box is empty: variable"))
 
     def project(v: ArrayLike) -> Vector:
         return np.clip(_fitting(v, lows, "box"), lows, highs)
@@ -28,26 +29,28 @@ def box(low: ArrayLike = -math.inf, high: ArrayLike = math.inf) -> Projection:
 def ball(radius: float = 1.0, center: ArrayLike = 0.0) -> Projection:
     """‖x − center‖₂ ≤ radius."""
     require_at_least(0, radius=radius)
-    middle = given(center, "center")
+    middle = _plain(given(center, "center"))
     if not np.isfinite(middle).all():
         raise ValueError("center must be finite.")
 
     def project(v: ArrayLike) -> Vector:
         x = _fitting(v, middle, "ball")
-        distance = np.hypot.reduce((x - middle).ravel(), initial=0.0)  # squares could overflow
+        distance = norm(x - middle)
         return x if distance <= radius else middle + (x - middle) / distance * radius
 
     return project
 
 
 def simplex(total: float = 1.0) -> Projection:
-    """x ≥ 0 with Σx = total."""
+    """x ≥ 0 with Σx = total. The sum is over the whole array, not over each row."""
     require_at_least(0, total=total)
     if total == math.inf:
         raise ValueError("total must be finite.")
 
     def project(v: ArrayLike) -> Vector:
         x = given(v, "v")
+        if not x.size:
+            raise ValueError("v is empty, so its entries cannot add up to anything.")
         x = x - x.max()  # The answer is the same, and huge entries no longer swamp the total.
         descending = np.sort(x, axis=None)[::-1]
         levels = (np.cumsum(descending) - total) / np.arange(1, x.size + 1)
@@ -100,6 +103,11 @@ def _interval(low: ArrayLike, high: ArrayLike, complaint: str) -> tuple[Vector, 
     for i in np.flatnonzero(~((lows <= highs) & (lows < math.inf) & (highs > -math.inf)))[:1]:
         raise ValueError(f"{complaint} {i} must be ≥ {lows.flat[i]:g} and ≤ {highs.flat[i]:g}.")
     return lows, highs
+
+
+def _plain(array: Vector) -> Vector:
+    """One number without its axes, which would be added to the point's."""
+    return array.reshape(()) if array.size == 1 else array
 
 
 def _fitting(v: ArrayLike, own: Vector, name: str) -> Vector:
