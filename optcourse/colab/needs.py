@@ -1,6 +1,7 @@
 """Find the modules and data files that a notebook needs, by reading its code."""
 
 import ast
+import functools
 import importlib.metadata
 import re
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ _CHECKS = "autograder.checks"
 _MENTION = re.compile(r"\b(?:shared|autograder)(?:\.\w+)+")
 _LOADERS = {"import_module", "iter_modules", "walk_packages"}
 _FOR_THE_SET_UP_CELL = ("optcourse.shadows", "optcourse.colab_runtime")
+_OF_INTEREST = (ast.Name, ast.Attribute, ast.Constant, ast.Import, ast.ImportFrom, ast.Call)
 _INSTRUCTOR_TOOLS = {"jupyterlab", "jupytext", "nbgrader", "typer"}
 
 
@@ -34,12 +36,34 @@ def _index(root: Path) -> dict[str, Path]:
     return modules
 
 
-def _walk(node: ast.AST) -> Iterator[ast.AST]:
-    """Like ast.walk, but past the blocks that only a type checker enters."""
-    yield node
-    for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
-    for child in getattr(node, "orelse", []) if for_types else ast.iter_child_nodes(node):
-        yield from _walk(child)
+# Every notebook needs much the same modules, so each is parsed and walked only once.
+@functools.lru_cache(maxsize=1024)
+def _parse(text: str, name: str) -> ast.Module:
+    return ast.parse(text, name)
+
+
+@functools.lru_cache(maxsize=16384)
+def _walk(top: ast.AST) -> list[ast.AST]:
+    """The names, strings, imports and calls, but none that only a type checker reaches."""
+    found, pending = [], [top]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, _OF_INTEREST):
+            found.append(node)
+        for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
+        pending += getattr(node, "orelse", []) if for_types else ast.iter_child_nodes(node)
+    return found
+
+
+@functools.lru_cache(maxsize=1024)
+def _aliases(tree: ast.Module) -> dict[str, str]:
+    aliases = (node for node in ast.walk(tree) if isinstance(node, ast.alias))
+    return {alias.asname or alias.name: alias.name for alias in aliases}
+
+
+def _is_the_export_list(node: ast.stmt) -> bool:
+    targets = getattr(node, "targets", [getattr(node, "target", None)])
+    return getattr(targets[0], "id", "") == "__all__"
 
 
 def _strings(tree: ast.AST) -> set[str]:
@@ -89,7 +113,7 @@ def _closure(wanted: Iterable[str], index: dict[str, Path]) -> dict[str, ast.Mod
         if "." in name:
             queue.append(name.rpartition(".")[0])
         if name in index and name not in trees:
-            trees[name] = ast.parse(index[name].read_text(encoding="utf-8"))
+            trees[name] = _parse(index[name].read_text(encoding="utf-8"), name)
             queue += _reached(name, index[name], trees[name], index)
     return trees
 
@@ -102,11 +126,10 @@ def _live_strings(roots: list[ast.Module], library: list[ast.Module]) -> set[str
     live: list[tuple[ast.AST, dict[str, str]]] = []
     waiting: dict[str, list[tuple[ast.AST, dict[str, str]]]] = {}
     for tree in roots + library:
-        aliases = (node for node in ast.walk(tree) if isinstance(node, ast.alias))
-        scope = {alias.asname or alias.name: alias.name for alias in aliases}
+        scope = dict(_aliases(tree))
         for node in tree.body:
             if tree in roots or not isinstance(node, ast.FunctionDef | ast.ClassDef):
-                if not ast.unparse(node).startswith("__all__"):
+                if not _is_the_export_list(node):
                     live.append((node, scope))
                 continue
             scope[node.name] = node.name
