@@ -16,7 +16,7 @@ from optcourse.build import furniture
 from optcourse.build.edition import Edition
 
 _PARTS = {
-    1: "Part I. Steps and derivatives",
+    0: "Part I. Steps and derivatives",
     6: "Part II. Curvature",
     11: "Part III. Constraints, kinks and black boxes",
     14: "Part IV. Training networks",

@@ -63,8 +63,7 @@ class Book:
 
 
 def reading_order() -> list[str]:
-    listed = [name for names in contents.parts().values() for name in names]
-    return listed + [name for name in catalog.chapters() if name not in listed]
+    return [name for names in contents.parts().values() for name in names]
 
 
 def relative(target: str, page: str) -> str:

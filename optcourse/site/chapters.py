@@ -24,6 +24,7 @@ from optcourse.site.prose import Prose, listing, parse, scrolling
 from optcourse.site.typeset import typeset
 
 KINDS = ("theory", "exercises")
+_SEVERAL_PANELS = 800  # pixels; a phone scrolls a figure this wide, and shrinks a narrower one
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 # The page's own links lead onward, and nothing is installed.
 _LEFT_OUT = ("install", "onward")
@@ -58,9 +59,7 @@ def _figure(book: Book, output: NotebookNode, page: str) -> str:
     address = relative(path, page)
     size = f'width="{shown}" height="{round(height * shown / width)}"'
     image = f'<img src="{address}" alt="{alt}" {size} loading="lazy">'
-    panels = re.search(r"with (\d+) Axes", output.data.get("text/plain", ""))
-    is_a_row = panels and int(panels[1]) > 1 and width > 2 * height
-    opening = '<figure class="scrolls">' if is_a_row else "<figure>"
+    opening = '<figure class="scrolls">' if shown >= _SEVERAL_PANELS else "<figure>"
     return f'{opening}<a href="{address}" title="Enlarge">{image}</a></figure>'
 
 
@@ -140,13 +139,17 @@ def chapter_page(book: Book, name: str, kind: str) -> Page:
     for cell in cells:
         if kind == "exercises" and cell.cell_type == "markdown" and cell.id.endswith("-answer"):
             bodies.append(live.exercise_cell(cell, ""))
+        elif cell.id == "points":  # Only the page has points to show under this heading.
+            bodies.append(typeset(prose.render(cell.source), book.formulas))
         elif cell.cell_type == "markdown":
             bodies.append(add(prose.render(cell.source.replace(_ONLY_IN_A_NOTEBOOK, ""))))
         elif cell.cell_type == "code" and kind == "exercises":
-            draft = listing(cell.source, "python")
-            bodies.append(live.exercise_cell(cell, typeset(draft, book.formulas, links)))
-            if cell.id.endswith("-answer") or "-given-" in cell.id:
-                drafts.append(draft)
+            whole = typeset(listing(cell.source, "python"), book.formulas, links)
+            bodies.append(live.exercise_cell(cell, whole))
+            if cell.id.endswith("-answer"):
+                drafts.append(listing(cell.source, "python"))
+            elif "-given-" in cell.id or "-play-" in cell.id:
+                drafts.append(listing(cell.source, "python", folds[cell.id]))
         elif cell.cell_type == "code":
             bodies.append(add(listing(cell.source, "python", folds[cell.id])))
             stills = 0

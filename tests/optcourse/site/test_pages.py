@@ -9,10 +9,12 @@ import pytest
 from nbformat import v4
 from pypdf import PdfReader
 
+from autograder import catalog
 from autograder.errors import CourseError
+from optcourse.build import contents
 from optcourse.build.edition import Edition
 from optcourse.site import chapters
-from optcourse.site.book import Page
+from optcourse.site.book import Page, reading_order
 from optcourse.site.pdf import typeset_pdf
 from optcourse.site.prose import Prose, parse
 from optcourse.site.reference import docstring_html
@@ -93,6 +95,13 @@ def test_tags_overrule_the_folding_and_output_stays_text(book, tmp_path, monkeyp
     soup = parse(chapters.chapter_page(book, "03-line-search", "theory").body)
     assert [each.get_text() for each in soup.select(".folded")] == ["x = 1\n", "assert x > 0\n"]
     assert soup.select_one("pre.output").get_text() == "<b>$x$</b>"
+
+
+def test_the_order_of_the_chapters_is_the_start_pages_whatever_their_numbers(monkeypatch):
+    monkeypatch.setattr(catalog, "chapters", lambda: ["00-a", "01-b", "11-c", "12-d", "21-e"])
+    assert reading_order()[0] == "00-a" and sorted(reading_order()) == catalog.chapters()
+    monkeypatch.setattr(contents, "parts", lambda: {"Part": ["11-c", "21-e", "12-d"]})
+    assert reading_order() == ["11-c", "21-e", "12-d"]
 
 
 def test_a_docstring_gives_a_list_of_arguments_and_keeps_its_signs():
