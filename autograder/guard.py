@@ -49,6 +49,8 @@ _PASSES, _GRACE = 3, 2000
 _LOOK_EVERY = 101
 #: A browser's Python has no clock for one thread, and no other thread either.
 _cpu_time = getattr(time, "thread_time", time.process_time)
+#: WebAssembly takes about twice as long, so the same answer is given twice the time there.
+SLOWNESS = 2 if sys.platform == "emscripten" else 1
 _STEPS = ("line", "opcode")
 #: `while True: pass` is one instruction that jumps to itself, and Python 3.11 reports no line.
 _SPIN = bytes([dis.opmap["JUMP_BACKWARD"], 1])
@@ -77,7 +79,7 @@ class Guard:
     """A context in which the code whose globals are `namespace` is timed and watched."""
 
     def __init__(self, exercise: Exercise, namespace: dict[str, Any]) -> None:
-        self.namespace, self.seconds = namespace, exercise.seconds
+        self.namespace, self.seconds = namespace, SLOWNESS * exercise.seconds
         self.forbidden = (*FORBIDDEN, *exercise.forbid)
         self.allowed = (*ALLOWED, *exercise.allow)
         self.active = False

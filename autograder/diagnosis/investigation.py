@@ -18,6 +18,7 @@ from autograder.diagnosis.search import find_repair
 from autograder.diagnosis.source import Source, model_of, source_of
 from autograder.diagnosis.trees import names_in, parameters, walk
 from autograder.exercise import Chapter, Exercise
+from autograder.guard import SLOWNESS
 from autograder.report import Report
 
 #: The most that a student waits, in seconds: usually, and in the chapters on networks.
@@ -59,7 +60,7 @@ def investigate(
     source = source_of(answer, exercise.name, exercise.uses)
     if source is None:
         return found
-    limit = time_limit(exercise, source)
+    limit = SLOWNESS * time_limit(exercise, source)
     with sealed():
         model = model_of(chapter, exercise.name)
         search = Search(source, model, exercise, clock, began + _SEARCH * limit)

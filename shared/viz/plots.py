@@ -28,6 +28,9 @@ __all__ = [
     "plot_slice",
 ]
 
+#: In the web edition, which has no matplotlib, this supplies what stands for each Axes.
+sketchbook: Any = None
+
 
 def figure(
     title: str | Sequence[str] = "", *, size: tuple[float, float] | None = None, **settings: Any
@@ -36,15 +39,8 @@ def figure(
 
     settings go to Axes.set: xlabel, yscale, xlim, … A list gives one value for each Axes.
     """
-    import matplotlib.pyplot as plt
-
     titles = [title] if isinstance(title, str) else list(title)
-    columns = 2 if len(titles) == 4 else min(len(titles), 3)
-    rows = -(-len(titles) // columns)
-    size = size or (6.4 if columns == 1 else 9.0, 3.5 if rows == 1 else 3.0 * rows)
-    canvas = plt.figure(figsize=size, layout="constrained")
-    adopt(canvas)
-    axes = [canvas.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    axes = sketchbook.axes(len(titles)) if sketchbook else _new_axes(len(titles), size)
     for i, ax in enumerate(axes):
         each = not isinstance(title, str)
         own = {k: v[i] if each and isinstance(v, list) else v for k, v in settings.items()}
@@ -52,10 +48,23 @@ def figure(
     return axes[0] if isinstance(title, str) else axes
 
 
+def _new_axes(count: int, size: tuple[float, float] | None) -> list[Axes]:
+    import matplotlib.pyplot as plt
+
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    size = size or (6.4 if columns == 1 else 9.0, 3.5 if rows == 1 else 3.0 * rows)
+    canvas = plt.figure(figsize=size, layout="constrained")
+    adopt(canvas)
+    return [canvas.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
 def describe(sentence: str, figure: Figure | Axes | None = None) -> None:
     """Say what the figure just drawn (or this one) shows, for a reader who cannot see it."""
     if not isinstance(sentence, str) or not sentence.strip():
         raise ValueError("describe needs a sentence that says what the figure shows")
+    if sketchbook:
+        return sketchbook.describe(sentence)
     adopt(cast("Figure", (figure or _latest_figure()).figure), sentence)
 
 
@@ -87,10 +96,13 @@ def plot_landscape(
     ax: Axes | None = None,
 ) -> Axes:
     """Contours of a Problem (or of f within bounds), under paths: Results or rows of iterates."""
-    from shared.viz.still import draw_terrain
-
     ax = _axes(ax or figure(size=(6.4, 4.2)), title, xlabel="$x_1$", ylabel="$x_2$")
-    draw_terrain(ax, terrain(f, bounds, levels))
+    if sketchbook:
+        sketchbook.draw_terrain(ax, terrain(f, bounds, levels))
+    else:
+        from shared.viz.still import draw_terrain
+
+        draw_terrain(ax, terrain(f, bounds, levels))
     paths = paths or {}
     for name, hue in colors(paths).items():
         rows = np.asarray(getattr(paths[name], "path", paths[name]), dtype=float)
@@ -123,8 +135,6 @@ def plot_convergence(
     predicted curves are dashed. One with the name of a measured curve takes its colour, and may
     be just a linear rate r, drawn as e₀·rᵏ.
     """
-    from matplotlib.ticker import MaxNLocator
-
     ax = _axes(ax, title, xlabel=xlabel, ylabel=ylabel, yscale="log")
     hues = colors(curves)
     measured = {name: _series(curve, xlog) for name, curve in curves.items()}
@@ -142,7 +152,9 @@ def plot_convergence(
         )
     if xlog:
         ax.set_xscale("log")
-    elif xlabel == "iteration":
+    elif xlabel == "iteration" and not sketchbook:
+        from matplotlib.ticker import MaxNLocator
+
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.legend()
     return ax

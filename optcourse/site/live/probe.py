@@ -19,7 +19,7 @@ OURS = ("shared", "autograder", "optcourse")
 _IN_THE_BROWSER = {*sys.stdlib_module_names, "numpy", "contourpy", *OURS}
 
 
-class _BrowserFinder(PathFinder):
+class BrowserFinder(PathFinder):
     @classmethod
     def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         known = name.partition(".")[0] in _IN_THE_BROWSER or name.startswith("_sysconfigdata")
@@ -88,7 +88,7 @@ def _figures(chapter: str, sources: dict[str, str], cells: list[str]) -> dict[st
 def main(job_file: str, result_file: str) -> None:
     job = json.loads(Path(job_file).read_text(encoding="utf-8"))
     if job["numpy_only"]:
-        sys.meta_path[sys.meta_path.index(PathFinder)] = _BrowserFinder
+        sys.meta_path[sys.meta_path.index(PathFinder)] = BrowserFinder
     tasks: dict[str, Any] = {"explorers": _explorers, "cells": _cells, "figures": _figures}
     result = tasks[job["task"]](**job["arguments"])
     modules = [module for name, module in sys.modules.items() if name.partition(".")[0] in OURS]

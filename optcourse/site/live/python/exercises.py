@@ -13,6 +13,7 @@ import re
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from autograder import CheckFailed, begin, catalog, check, hint, screen
@@ -20,11 +21,15 @@ from autograder.diagnosis.finding import CodeLine
 from autograder.exercise import Exercise
 from optcourse.site.live.python.outputs import Outputs, cut
 from optcourse.site.live.python.running import Run, file_of, missing_package, remember
+from optcourse.site.live.python.sketches import sketching
 from optcourse.site.live.python.slicing import Step, needed, steps_of
 
 #: The tutor's advice to make these calls becomes a button.
 _BUTTONS = {"change=True)`": "change", "debug=True)`": "debug"}
 _NO_MODULE = re.compile(r"No module named '(\w+)'")
+#: Any other module that a student's code cannot find is more likely to be misspelt.
+_IN_COLAB = ("scipy", "torch", "matplotlib", "pandas", "sklearn", "sympy", "jax", "numba", "tqdm")
+_CELL_FILE = re.compile(r"<\w+-[\w-]+>")
 _MAGIC = re.compile(r"\s*[%!]")
 _MOST_FRAMES = 6
 
@@ -49,7 +54,7 @@ class _Tutor:
 
     def show_verdict(self, text: str, state: str) -> None:
         # The tutor would blame the answer for an import that is sound in a notebook.
-        if state == "failed" and (absent := _NO_MODULE.search(text)) and _is_known(absent[1]):
+        if state == "failed" and (absent := _NO_MODULE.search(text)) and absent[1] in _IN_COLAB:
             raise ModuleNotFoundError(absent[0], name=absent[1])
         self.state = state
         self.outputs.emit("verdict", text=cut(text), state=state)
@@ -67,9 +72,16 @@ class _Tutor:
             self.outputs.emit("lead", lines=shown)
 
 
-def _is_known(package: str) -> bool:
-    """Whether Colab has it. Any other missing module is more likely a slip of the keys."""
-    return package in ("scipy", "torch", "matplotlib", "pandas", "sklearn", "sympy", "jax", "numba")
+def _wanted_package(error: BaseException) -> str:
+    """The package that a notebook would have had, if the error says no more than that."""
+    package = missing_package(error)
+    if not package or package in _IN_COLAB:
+        return package
+    # The course's own library does not misspell what it imports.
+    importers = [frame.filename for frame in traceback.extract_tb(error.__traceback__)]
+    if _CELL_FILE.fullmatch(importers[-1]):
+        return ""
+    return "torch" if any("deep" in Path(name).parts for name in importers) else package
 
 
 @contextlib.contextmanager
@@ -105,20 +117,14 @@ def run_cell(
     run.skipped_figure = False
     # A check puts correct versions in the place of the earlier answers.
     replaced = exercise.uses if exercise and action != "run" else ()
-    for step in needed(earlier, names, replaced):
-        if step in failures and not step.statement.binds <= run.namespace.keys():
-            return _blocked(step, failures[step], outputs)
-
-    result: dict[str, Any] = {}
-    with _tutoring(outputs):
-        try:
-            run.execute(cell, source, outputs)
-        except CheckFailed:
-            pass  # The cell called `check` itself, which has shown its verdict.
-        except BaseException as error:
-            result = _report(error, cell, outputs)
-    if run.skipped_figure:
-        outputs.emit("figure")
+    blocking = {
+        step: failures[step]
+        for step in needed(earlier, names, replaced)
+        if step in failures and not step.statement.binds <= run.namespace.keys()
+    }
+    if blocking:
+        return _blocked(blocking, outputs)
+    result = _run_in_view(run, cell, source, outputs)
     if exercise is None or action == "run" or "needs" in result:
         return result
     if exercise.name not in run.namespace:
@@ -126,7 +132,7 @@ def run_cell(
             outputs.emit("error", text=f"The cell must define `{exercise.name}`, and does not.")
         return result | {"state": "failed"}
     try:
-        with outputs.collecting(run.namespace):
+        with outputs.collecting(run.namespace), sketching():
             return _check(run.namespace[exercise.name], exercise, action, outputs)
     except BaseException as error:
         return _report(error, cell, outputs)
@@ -150,7 +156,7 @@ def _up_to(chapter: str, cell: str, sources: Mapping[str, str]) -> tuple[list[St
 def _prepare(run: Run, steps: list[Step]) -> dict[Step, BaseException]:
     """Run earlier statements unseen. One that fails may yet be of no importance."""
     failures, unseen = {}, Outputs()
-    with _tutoring(unseen):
+    with _tutoring(unseen), sketching():
         for step in steps:
             try:
                 run.execute(step.cell, step.statement.source, unseen, step.statement.line)
@@ -159,9 +165,26 @@ def _prepare(run: Run, steps: list[Step]) -> dict[Step, BaseException]:
     return failures
 
 
-def _blocked(step: Step, error: BaseException, outputs: Outputs) -> dict[str, Any]:
-    if _is_known(package := missing_package(error)):
+def _run_in_view(run: Run, cell: str, source: str, outputs: Outputs) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    with _tutoring(outputs), sketching() as sketchbook:
+        try:
+            run.execute(cell, source, outputs)
+        except CheckFailed:
+            pass  # The cell called `check` itself, which has shown its verdict.
+        except BaseException as error:
+            result = _report(error, cell, outputs)
+    if run.skipped_figure:
+        outputs.emit("figure")
+    elif not result:
+        outputs.display(*sketchbook.explorers())
+    return result
+
+
+def _blocked(failures: dict[Step, BaseException], outputs: Outputs) -> dict[str, Any]:
+    if package := next(filter(None, map(_wanted_package, failures.values())), ""):
         return {"needs": package}
+    step, error = next(iter(failures.items()))
     names = ", ".join(f"`{name}`" for name in sorted(step.statement.binds)[:3])
     text = f"This needs {names} from an earlier cell, which fails:\n{_last_line(error)}"
     outputs.emit("error", text=text, cell=step.cell)
@@ -174,10 +197,10 @@ def _last_line(error: BaseException) -> str:
 
 def _report(error: BaseException, cell: str, outputs: Outputs) -> dict[str, Any]:
     """Show an error with those of its frames that are in the notebook's cells."""
-    if _is_known(package := missing_package(error)):
+    if package := _wanted_package(error):
         return {"needs": package}
     frames = traceback.extract_tb(error.__traceback__)
-    cells = [frame for frame in frames if re.fullmatch(r"<[\w-]+-[\w-]+>", frame.filename)]
+    cells = [frame for frame in frames if _CELL_FILE.fullmatch(frame.filename)]
     lines = [frame.lineno for frame in cells if frame.filename == file_of(cell)]
     text = "".join(traceback.format_list(cells[-_MOST_FRAMES:])) + _last_line(error)
     if isinstance(error, SyntaxError) and error.filename == file_of(cell):
