@@ -43,7 +43,8 @@ Worker.prototype.postMessage = function (message) {
 _TIME = """(node, [type, flag]) => {
   window.timed = new Promise((resolve) => addEventListener(type, ({ timeStamp }) => {
     const done = () => resolve(performance.now() - timeStamp);
-    const wait = () => node.dataset[flag] === "true" ? requestAnimationFrame(wait) : setTimeout(done);
+    const wait = () =>
+      node.dataset[flag] === "true" ? requestAnimationFrame(wait) : setTimeout(done);
     requestAnimationFrame(wait);
   }, { once: true }));
 }"""
