@@ -111,5 +111,5 @@ def _draw_trials(panel: Panel, alphas: Array, values: Array) -> None:
                 written = alphas[i]
     if beyond := int((alphas[:-1] > right).sum()):
         spot = right, bottom + 0.15 * (top - bottom)
-        text = f"{beyond} longer {'trial' if beyond == 1 else 'trials'} →"
+        text = f"{beyond} longer →"
         panel.text(spot, text, align="right", offset=(-4, 0), size=11, color="bad")

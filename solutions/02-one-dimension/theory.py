@@ -53,7 +53,12 @@ for ax, curve in zip(panels, [F, f, g], strict=True):
     ax.plot(root, curve(root), "o", color=viz.color("red"), markersize=8)
     ax.set_ylabel(f"{curve.__name__}(x)")
 panels[1].axhline(0, color=viz.color("muted"), linewidth=1)
-panels[2].plot(grid, grid, color=viz.color("muted"), linewidth=1);
+panels[2].plot(grid, grid, color=viz.color("muted"), linewidth=1)
+viz.describe(
+    "One point, x = 1.84, seen in three ways: as the minimum of F, as a root of its derivative f, and as a "
+    "crossing of g with the diagonal."
+)
+
 # %% [markdown]
 # The valley is $F(x) = \tfrac12 x^2 - 2x - e^{-x}$. It is level where its derivative $f(x) = x - 2 + e^{-x}$ is zero,
 # and that says $x = 2 - e^{-x}$. So to **minimise** $F$, to find a **root** of $f$, and to find a **fixed point** of
@@ -67,10 +72,9 @@ panels[2].plot(grid, grid, color=viz.color("muted"), linewidth=1);
 bracket_explorer()
 
 # %% [markdown]
-# **Try this.** Step through the iterations, and work out the rule for which end moves. Switch the method to Brent, which we shall
-# build up to, and
-# compare the number of values of $f$. Then drag the left ring to $-2$. There are now two roots between the rings: why
-# does the method refuse to start?
+# **Try this.** Step through the iterations, and work out the rule for which end moves. Press **Brent's method**, which we shall
+# build up to, and compare the number of values of $f$. Then press **Two roots**, which moves the left ring to $-2$. There are now
+# two roots between the rings: why does the method refuse to start? (Keep **Triple root** for later.)
 #
 # ## Bisection
 #
@@ -105,7 +109,11 @@ assert (errors <= bound).all()
 viz.plot_convergence(
     {"bisection": errors}, predicted={"bound": bound}, ylabel="error of the midpoint",
     title="The error jumps about, under a bound that halves",
-);
+)
+viz.describe(
+    "The error of bisection falls unevenly, to about 1e-12 in 40 steps, and never rises above a bound that "
+    "halves at each step."
+)
 
 # %% [markdown]
 # Can such a method fail? The theorem had one assumption. On $[1, 2]$, $\tan x$ changes sign, yet has no root.
@@ -155,7 +163,11 @@ k = np.arange(200)
 viz.plot_convergence(
     {"false position": errors[k], "bisection": abs(find_root(wall, (0, 1.5), method="bisection").path - 1)},
     predicted={"false position": errors[150] * rate ** (k - 150.0)}, ylabel="error", ax=right,
-);
+)
+viz.describe(
+    "On a steep convex curve, all chords of false position share their right end, and the left end creeps. "
+    "After 200 steps its error is still above 1e-7; bisection reaches 1e-12 in about 40."
+)
 
 # %% [markdown]
 # The left picture shows every sixth chord. A convex function lies under its chords, so each cut falls short of the
@@ -239,6 +251,10 @@ for ax, (fn, slope, x0, window) in zip(
 assert [run.status for run in runs] == [Status.CYCLE, Status.DIVERGED, Status.CONVERGED]
 assert list(runs[0].path) == [0, 1, 0] and list(runs[2].path[:3]) == [1, 0.5, 0.25]
 print(runs[0].message, runs[1].message, sep="\n")
+viz.describe(
+    "Newton's tangents go wrong in three ways: on a cubic they cycle between 0 and 1, on the arctangent "
+    "they swing ever farther out, and on x² they only halve the error."
+)
 
 # %% [markdown]
 # On the left, the tangent at 0 leads to 1 and the tangent at 1 leads back to 0; the root is never visited. In the
@@ -295,7 +311,12 @@ for name, d in digits.items():
     ax.plot(d[:-1], d[1:], "o", color=viz.color(name), label=f"{name}: measured {slope:.3f}")
     q = orders[name]
     ax.axline((0, 0), slope=q, ls="--", lw=1, c=viz.color(name), label=f"predicted {q:.3f}")
-ax.legend();
+ax.legend()
+viz.describe(
+    "Correct digits after a step, against those before it. Newton's points lie on a line of slope 2, and "
+    "the secant method's on one of slope 1.618."
+)
+
 # %% [markdown]
 # Newton has the higher order, but pays for $f$ and $f'$ at every step. If those cost the same, two secant steps can be
 # had for the price of one of Newton's, and they multiply the digits by $1.618^2 \approx 2.6$.
@@ -371,8 +392,8 @@ viz.table(
 
 # %% [markdown]
 # On the three simple roots, Brent needs under half of bisection's evaluations. On the triple root, interpolation is misled at
-# every step and plain bisection is the best of all; but the safeguard still brings Brent home. Go back to the explorer
-# and watch cases like these, with *follow the bracket* turned on.
+# every step and plain bisection is the best of all; but the safeguard still brings Brent home. Go back to the explorer,
+# press **Triple root**, and step through the iterations: the picture follows the bracket.
 #
 # ## Fixed points
 #
@@ -392,9 +413,9 @@ plain.path[:7]
 cobweb_explorer()
 
 # %% [markdown]
-# **Try this.** Drag the start a little to the left, past the other crossing. Can you make the iteration settle *on* that
-# crossing? Choose $\cos x$, and notice that a falling curve turns the staircase into a spiral. Choose Newton's method on
-# the cubic and start near 0: there is the cycle, as a square that attracts its neighbours.
+# **Try this.** Start a little further left, **Past the crossing**. Can you drag the start so that the iteration settles *on* that
+# crossing? Press **A spiral** for $\cos x$: a falling curve turns the staircase into a spiral. **Newton's cycle** runs Newton's
+# method on the cubic from near 0: there is the cycle, as a square that attracts its neighbours.
 #
 # What matters is the slope of $g$ at the crossing.
 #
@@ -433,7 +454,12 @@ assert all(
 )
 ax = viz.figure("At the best ω, linear convergence turns quadratic", size=(7.5, 3.5))
 viz.plot_convergence({name: e for name, (_, e) in relaxed.items()}, predicted=rates, ylabel="error", ax=ax)
-ax.legend(loc="upper left", bbox_to_anchor=(1, 1));
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+viz.describe(
+    "Errors for four values of ω. For 0.6, 1 and 2.1 they follow the predicted straight lines; for 1.188 "
+    "the error drops to rounding level in four steps."
+)
+
 # %% [markdown]
 # You have met this iteration before. Since $g(x) - x = -F'(x)$, it reads $x_{k+1} = x_k - \omega F'(x_k)$: it is
 # **gradient descent**, with step $\omega$. The limit on $\omega$ is chapter 1's $2/L$, with $L = F''(x^\star)$, and the best $\omega$ is
@@ -465,9 +491,9 @@ ax.legend(loc="upper left", bbox_to_anchor=(1, 1));
 valley_explorer()
 
 # %% [markdown]
-# **Try this.** Step forward, and see one inner point survive each cut. Switch to Brent, first on the smooth valley and
-# then on $|x - 1|$: where does it gain more? On the rippled function, move the rings until the search ends in a dip that
-# is not the lowest between them.
+# **Try this.** Step forward, and see one inner point survive each cut. Compare **Brent, smooth** with **Brent, at a kink**: where
+# does it gain more over golden section? On a rippled function the search can end in **The wrong dip**, one that is not the lowest
+# between the rings. Move the rings until it finds the lowest.
 #
 # ### Parabolic steps
 #
@@ -507,7 +533,11 @@ viz.plot_convergence(
     {"golden section": abs(golden.path - root), "Brent": abs(brent.path - root)},
     predicted={"golden section": 4 * 0.618034 ** np.arange(golden.nit + 1)},
     ylabel="error of the trial", ax=right,
-);
+)
+viz.describe(
+    "A parabola through three points of F has its lowest point close to F's own. Brent's method reaches an "
+    "error near 1e-8 in under 10 steps, where golden section needs nearly 40."
+)
 
 # %% [markdown]
 # Repeating this step converges faster than any linear rate near a smooth minimum. Further away the parabola may open
@@ -527,6 +557,10 @@ left, right = viz.figure(
 left.plot(offsets, F(root + offsets) - F(root), ".", markersize=3, color=viz.color("ink"))
 right.plot(offsets, f(root + offsets), ".", markersize=3, color=viz.color("ink"))
 assert abs(F(root + 1e-8) - F(root)) <= 2 * np.spacing(abs(F(root)))
+viz.describe(
+    "Close up, the computed F is a staircase whose lowest step is about 5e-8 wide, while its derivative f "
+    "is still a clean straight line through zero."
+)
 
 # %% [markdown]
 # A distance $\delta$ from the minimum raises $F$ by only $\tfrac12 F''\delta^2$. Floats record $F$ with a relative error

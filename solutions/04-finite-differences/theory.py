@@ -11,7 +11,7 @@ import torch
 
 from shared import minimize
 from shared.derivatives import central, complex_step, forward, richardson
-from shared.viz import color, figure, table, use_style
+from shared.viz import color, describe, figure, table, use_style
 from shared.viz.explorers.differences import error_explorer, path_explorer
 
 use_style()
@@ -19,7 +19,7 @@ use_style()
 # %% [markdown]
 # ## How small should the step be?
 #
-# A derivative is the limit of a slope as the step $h$ goes to zero, so it seems that we should take the smallest $h$ we can. Try it. On the left is $f(x) = \sin(x^2)\,e^{-x}$ near $x = 1$, under a microscope that zooms in as $h$ shrinks. On the right, the bold curve is the error of the measured slope $\big(f(x+h) - f(x)\big)/h$. The fainter ones belong to three better rules, which we will derive.
+# A derivative is the limit of a slope as the step $h$ goes to zero, so it seems that we should take the smallest $h$ we can. Try it. On the left is $f(x) = \sin(x^2)\,e^{-x}$ near $x = 1$, under a microscope that zooms in as $h$ shrinks. On the right, the bold curve is the error of the measured slope $\big(f(x+h) - f(x)\big)/h$. The thinner ones belong to three better rules, which we will derive.
 
 # %%
 error_explorer()
@@ -27,9 +27,9 @@ error_explorer()
 # %% [markdown]
 # **Try this.**
 #
-# 1. Drag the ring slowly to the left. At first the curve straightens and the error falls. Near $h = 10^{-8}$ the error turns round.
-# 2. Go on to $h = 10^{-15}$. What has become of the smooth curve under the microscope?
-# 3. Go back to $10^{-8}$ and change the format to float32. Where is the best step now?
+# 1. Drag the ring slowly to the left. At first the curve straightens and the error falls. Near the **Best step**, $h = 10^{-8}$, the error turns round.
+# 2. Go on to $h = 10^{-15}$, which is **Far too small**. What has become of the smooth curve under the microscope?
+# 3. **Same in float32** goes back to $10^{-8}$, in a format with fewer digits. Where is the best step now? Look for it, then press **Best in float32**.
 #
 # There are two errors here, and they pull in opposite directions. We start with the one that made the staircase.
 #
@@ -97,6 +97,10 @@ ax.loglog(hs, abs(forward(f, 1.0, hs) - slope), ".", color=color("forward"), lab
 ax.loglog(hs, M2 * hs / 2 + 2 * delta / hs, "--", color=color("ink"), label="bound E(h)")
 ax.legend()
 print(f"h* = {2 * np.sqrt(delta / M2):.1e}, E(h*) = {2 * np.sqrt(delta * M2):.1e}")
+describe(
+    "The error of a forward difference against h forms a V, with its point near h = 1e-8. It follows the "
+    "bound on the right, and scatters beneath it on the left."
+)
 
 # %% [markdown]
 # On the right the dots sit on the bound, because truncation error is a smooth function of $h$. On the left they scatter beneath it, because rounding errors are erratic and sometimes cancel. A dot far below the V is luck, and will not be there at another $x$.
@@ -148,7 +152,12 @@ ax = figure(
 )
 for name, error in worst.items():
     ax.loglog(hs, error, ":" if name == "complex step" else "-", color=color(name), label=name)
-ax.legend(loc="center left");
+ax.legend(loc="center left")
+describe(
+    "The least error is about 1e-8 for forward differences, 1e-11 for central and 1e-13 for Richardson, "
+    "each at a larger h. The complex step falls to 1e-16 and stays there."
+)
+
 # %% [markdown]
 # On the right the central difference and the complex step coincide, since both truncation errors have size $h^2|f'''|/6$. Now set the measurements beside the predictions. Halving $h$ should divide the truncation error by $2^q$, so the base-2 logarithm of that ratio measures the order.
 
@@ -194,7 +203,12 @@ for name, dtype in formats.items():
     errors[name] = abs(estimates - complex_step(f_torch, points.double())).numpy().max(axis=1)
     ax.loglog(hs, errors[name], color=color(name), label=name)
     ax.axvline(eps[name] ** (1 / 3), ls="--", lw=1, color=color(name))
-ax.legend();
+ax.legend()
+describe(
+    "The central difference has its least error near h = 1e-5 in float64, 0.005 in float32 and 0.2 in "
+    "bfloat16. Those errors are about 1e-11, 1e-5 and 0.01."
+)
+
 # %%
 rows = [(k, hs[e.argmin()], eps[k] ** (1 / 3), e.min(), eps[k] ** (2 / 3)) for k, e in errors.items()]
 assert all(1 / 5 < best / predicted < 5 for _, best, predicted, *_ in rows)
@@ -258,9 +272,9 @@ path_explorer()
 # %% [markdown]
 # **Try this.**
 #
-# 1. On Himmelblau's function the paths look alike, but the runs on differences stall, once the true gradient is no larger than their error. Divide $h$ by a hundred. Which floor drops by about two powers of ten, and which by about four?
-# 2. Raise $h$ to 1. Does either run still reach the star?
-# 3. Lower $h$ to $10^{-16}$: why does neither move? Then switch to Rosenbrock's function, and find how small $h$ must be for forward differences to follow the true gradient's path.
+# 1. On Himmelblau's function the paths look alike, but the runs on differences stall, once the true gradient is no larger than their error. Dashed lines mark those floors. Press **h ÷ 100**. Which floor drops by about two powers of ten, and which by about four?
+# 2. Press **h = 1**. Does either run still reach the star?
+# 3. Press **h = 1e-16**: why does neither move? Then switch to Rosenbrock's function, and find how small $h$ must be for forward differences to follow the true gradient's path.
 #
 # ### Checking a gradient
 #
@@ -306,7 +320,12 @@ ax = figure(
 )
 for name, g, hue in [("right", scipy.optimize.rosen_der(x), "good"), ("suspect", suspect(x), "bad")]:
     ax.loglog(steps, abs(measured - g @ d) / abs(g @ d), color=color(hue), label=name)
-ax.legend();
+ax.legend()
+describe(
+    "As h shrinks, the mismatch with the right gradient falls to about 1e-10 before rounding takes over. "
+    "With the suspect gradient it stays level, near 0.1."
+)
+
 # %% [markdown]
 # The differences converge to the true slope whatever your code says. If your code is right, the error falls like $h^2$ until rounding takes over. If it is wrong, the error levels off at the size of the bug. So for a smooth $f$, **a flat floor where the V's point should be is a bug**, however low it lies.
 #
@@ -358,7 +377,12 @@ ax = figure(
 )
 for label, point in [("x = 0.01", 1e-2), ("x = 0.000001", 1e-6), ("x = 0", 0.0)]:
     ax.plot(hs[hs > 1e-9], central(relu, point, hs[hs > 1e-9]), label=label)
-ax.legend();
+ax.legend()
+describe(
+    "Beside the kink of max(0, x), the central difference is 1 while h is less than x, and then sinks "
+    "towards one half. On the kink it is one half for every h."
+)
+
 # %% [markdown]
 # For $x > 0$ the true slope is 1, and the estimate is right as long as $h < x$. On the kink itself it is $\tfrac12$ at every step, while PyTorch's `relu` reports 0 by convention: neither is wrong, since there is no derivative. So a disagreement that goes away with a shorter step, or at a nearby point, is a kink. A bug stays. Our checker compares the slopes on the two sides before it accuses anyone:
 

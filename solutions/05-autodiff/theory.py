@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from shared.derivatives import Dual, Tape, central, grad, jvp, vjp
-from shared.viz import color, figure, table, use_style
+from shared.viz import color, describe, figure, table, use_style
 from shared.viz.explorers.graph import graph_explorer
 
 use_style()
@@ -28,9 +28,9 @@ graph_explorer()
 # %% [markdown]
 # **Try this.**
 #
-# 1. Go back to step 0 and play. Values flow to the right. Then a second set of numbers, the *adjoints*, flows to the left, and what reaches the inputs is the gradient.
-# 2. Watch $v_4$ on the way back. Two arrows leave it, and its adjoint changes twice.
-# 3. Change the mode to "forward, along x₁". Now derivatives travel *with* the values. How much of the gradient do you have at the end?
+# 1. Press **From the start**, and play. Values flow to the right. Then a second set of numbers, the *adjoints*, flows to the left, and what reaches the inputs is the gradient.
+# 2. Watch $v_4$ on the way back. Two arrows leave it, and its adjoint changes twice: compare **v₄, first visit** with **v₄, second visit**.
+# 3. Press **Forward mode**. Now derivatives travel *with* the values. How much of the gradient do you have at the end?
 #
 # The rest of the chapter explains those numbers. First some names. Number all the boxes $v_1, \dots, v_N$ in the order they are computed, so that the inputs $x_1, \dots, x_n$ come first and the output $y = v_N$ last. The boxes that $v_i$ uses are its **parents**, and the boxes that use it are its **children**.
 #
@@ -178,7 +178,12 @@ ax = figure(
 ax.loglog(sizes, sizes * arrows / K, "o-", color=color("forward"), label="forward mode: n runs")
 ax.loglog(sizes, arrows / K, "o-", color=color("reverse"), label="reverse mode: one sweep")
 ax.axhline(2, ls="--", lw=1.2, color=color("ink"), label="the theorem's bound")
-ax.legend();
+ax.legend()
+describe(
+    "The cost of a gradient, relative to f, grows in proportion to n in forward mode. In reverse mode it "
+    "stays level, under the bound of 2, up to 1,000 variables."
+)
+
 # %% [markdown]
 # This is the **cheap gradient principle**, and it is why a network with a billion parameters can be trained at all. Applied to a network, the reverse sweep is called *backpropagation*.
 #
@@ -207,7 +212,11 @@ modes = {"forward mode": lambda f: jvp(f, 1.0, 1.0), "reverse mode": lambda f: g
 ax = figure("The tape grows with every operation", xlabel="operations", ylabel="peak memory in bytes")
 for name, mode in modes.items():
     ax.loglog(lengths, [peak_bytes(mode, steps) for steps in lengths], "o-", color=color(name), label=name)
-ax.legend();
+ax.legend()
+describe(
+    "From 10 to 10,000 operations, forward mode's memory stays at a few kilobytes, while reverse mode's "
+    "grows to about 3 megabytes."
+)
 
 # %% [markdown]
 # ### Why not just expand the formula?
@@ -401,7 +410,12 @@ for name, program, style in [("Newton", by_newton, "o"), ("bisection", by_bisect
     right.plot(a, slopes, style, color=color(name))
 right.plot(a, 0.5 / np.sqrt(a), "--", lw=1.2, color=color("ink"), label=r"$1/(2\sqrt{a})$")
 left.legend()
-right.legend();
+right.legend()
+describe(
+    "Newton's method and bisection give the same square roots. Differentiating Newton's program gives the "
+    "true derivative; differentiating bisection gives zero everywhere."
+)
+
 # %% [markdown]
 # Bisection uses $a$ only in comparisons. Its output is a staircase with very fine steps, and the derivative of a staircase is zero. The same happens to `round` and `argmax`, and it is why classifiers are trained on a smooth loss and not on their accuracy.
 #
@@ -429,7 +443,11 @@ for name, layer in [
         slopes.append(v.tangent)
     ax.plot(depths, slopes, label=f"each layer is {name}")
 ax.plot(depths, 0.5**depths, "--", lw=1.2, color=color("ink"), label="one half per layer")
-ax.legend();
+ax.legend()
+describe(
+    "Through plain layers the derivative halves at each one, to below 1e-12 after 40. With a path around "
+    "each layer it stays near 1."
+)
 
 # %% [markdown]
 # ## Common mistakes

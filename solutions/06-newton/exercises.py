@@ -9,7 +9,6 @@
 
 # %%
 import numpy as np
-from scipy.special import expit
 
 from shared import minimize, viz
 from shared.datasets import breast_cancer, standardize
@@ -17,6 +16,12 @@ from shared.methods.line_search import armijo, exact
 from shared.problems import himmelblau, rosenbrock
 
 viz.use_style()
+
+
+def expit(z):
+    """The logistic function 1 / (1 + exp(−z)), computed without overflow."""
+    return np.exp(-np.logaddexp(0, -np.asarray(z)))
+
 
 # %% [markdown] task="model_minimum"
 # Given the gradient `g` and a symmetric positive definite Hessian `H`, return two things: the step $p$ that minimises

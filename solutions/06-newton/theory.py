@@ -44,7 +44,12 @@ assert race["Newton"].nit == 21 and 17_000 < race["gradient descent"].nit < 22_0
 
 left, right = viz.figure(["Newton strides along the valley", "21 steps, against about 19,000"])
 viz.plot_landscape(rosenbrock, race, bounds=[(-1.6, 1.6), (-0.5, 1.9)], ax=left)
-viz.plot_convergence(race, xlog=True, xlabel="iterates so far", ax=right);
+viz.plot_convergence(race, xlog=True, xlabel="iterates so far", ax=right)
+viz.describe(
+    "Newton's method follows Rosenbrock's curved valley to the minimum in 21 steps. Gradient descent needs "
+    "about 19,000 to make the gradient as small."
+)
+
 # %% [markdown]
 # Descent even has a stroke of luck, when one long trial happens to land in the other arm of the valley. It then spends
 # nearly all of its steps on the last short stretch. What does Newton know that it does not?
@@ -85,6 +90,10 @@ for ax, x, landing in zip(panels, [1 / 2, 3 / 4], [3 / 4, 15 / 16], strict=True)
     ax.plot(x, model(0), "o", color=viz.color("ink"))
     ax.plot(landing, model(landing - x), "s", color=viz.color("orange"))
     ax.legend()
+viz.describe(
+    "Parabolas that match x − log x at 1/2 and at 3/4. The first is lowest at 3/4 and the second at 15/16, "
+    "ever closer to the true minimum at 1."
+)
 
 # %% [markdown]
 # **Pure Newton** repeats that, and does nothing else. There is no step length to choose: the model supplies the
@@ -119,8 +128,8 @@ newton_explorer()
 
 # %% [markdown]
 # **Try this.** Step forward from the start, $(0, 0)$, with the slider under the picture. The gradient falls fast, but
-# read the value of $f$: where have you arrived? Now drag the start to $(4.5, 4)$, and watch the model fit better at
-# each step. Then try $(1, 3.5)$, where its contours are hyperbolas, and the run ends on a pass between two pits. We
+# press **Where it ends** and read the value of $f$: where have you arrived? Now start **Near a pit**, and watch the model fit
+# better at each step. Then start **Near a pass**, where its contours are hyperbolas, and the run ends between two pits. We
 # will explain the success first, and then what goes wrong.
 #
 # ## Why the digits double
@@ -171,7 +180,12 @@ viz.plot_convergence(
     predicted={"Newton": (e[:-1], 1.5 * M / mu * e[:-1] ** 2)},
     xlog=True, xlabel="error before a step", ylabel="error after it",
     title=f"Newton's measured slope is {slopes['Newton']:.2f}; the theorem says 2",
-);
+)
+viz.describe(
+    "The error after a step against the error before it, on log axes. Newton's line has a slope near 2, and "
+    "gradient descent's a slope near 1."
+)
+
 # %% [markdown]
 # Each assumption earns its place. Take away $\mu > 0$, as on $f = x^4$, and the step is $-4x^3/(12x^2) = -x/3$: the
 # error falls by a mere third each time. Take away the full step, using $\alpha p$ with a fixed $\alpha < 1$, and a
@@ -208,6 +222,10 @@ for ax, method, name in zip(panels, ["gradient-descent", "newton"], ["descent", 
     ax.legend(loc="upper left")
     gaps.append(abs(in_x[:6] - in_z[:6]).max())
 assert gaps[0] > 0.3 and gaps[1] < 1e-9
+viz.describe(
+    "After a change of coordinates, gradient descent takes a quite different path towards the same pit. "
+    "Newton's method visits exactly the same points as before."
+)
 
 # %% [markdown]
 # So Newton behaves as if someone had already chosen the best coordinates, those in which $\tilde H = I$ and the
@@ -241,6 +259,10 @@ for ax, B, name in zip(panels, [np.eye(2), H], ["gradient descent", "Newton"], s
     ax.fill(*(x + rim).T, color=viz.color(name), alpha=0.2)
     ax.annotate("", x + steepest, x, arrowprops={"arrowstyle": "->", "color": viz.color(name), "lw": 2})
     ax.plot(0, 0, "*", ms=11, color=viz.color("ink"))
+viz.describe(
+    "In a long bowl, the best step within a circle points across the valley. The best step within the "
+    "Hessian's ellipse points straight at the minimum."
+)
 
 # %% [markdown]
 # The Newton step's own length in this metric is the **Newton decrement**,
@@ -268,7 +290,12 @@ assert [result.success for result in runs.values()] == [True, False, True]
 viz.plot_convergence(
     {name: abs(result.path[:, 0]) for name, result in runs.items()},
     ylabel="|x|", title="Even on a convex function, pure Newton can fly off",
-);
+)
+viz.describe(
+    "From 0.9 pure Newton converges, but from 1.1 it flies beyond 1e9 in five steps. With backtracking it "
+    "converges from 1.1 in three."
+)
+
 # %% [markdown]
 # Where the ground is nearly straight, the model is a very shallow bowl with a very distant bottom. The *direction* is
 # sound, though. If $H$ is positive definite then $g^\top p = -p^\top H p < 0$, so $p$ is a descent direction, and
@@ -289,7 +316,12 @@ assert pure.nit == 6 and round(pure.values[2]) == 1412 and min(alphas) < 1 == mi
 left, right = viz.figure(["Damping makes f fall at every step", "Near the end, every step is a full one"])
 viz.plot_convergence({"pure": pure.values[:-1], "Newton, damped": damped.values[:-1]}, ylabel="f", ax=left)
 right.plot(alphas, "o", color=viz.color("Newton"))
-right.set(xlabel="iteration", ylabel="accepted α", ylim=(0, 1.1), xticks=range(0, 21, 5));
+right.set(xlabel="iteration", ylabel="accepted α", ylim=(0, 1.1), xticks=range(0, 21, 5))
+viz.describe(
+    "Pure Newton leaps above f = 1,000 before it converges. Damped Newton lowers f at every step and takes "
+    "longer; it shortens four of its steps, and none near the end."
+)
+
 # %% [markdown]
 # Pure Newton gambles here, leaping up to $f = 1412$, and happens to win: 6 steps against 21. Damping is insurance,
 # and this is the premium.
@@ -317,9 +349,9 @@ assert 0.55 < shares["pure"]["a minimum"] < 0.6 and shares["shifted and damped"]
 viz.table(shares, formats=dict.fromkeys(shares["pure"], ".0%"))
 
 # %% [markdown]
-# **Try this.** Put the start in the grey patch, then in an orange arm, and compare the two paths. Then drag it slowly
-# across one of the speckled borders on the left. There $H$ is nearly singular, so the first step is enormous and may
-# land anywhere.
+# **Try this.** Press **To the maximum**, then **To a saddle**, and compare the two paths each time. Then press **On a border**,
+# and drag the start slowly across that speckled strip on the left. There $H$ is nearly singular, so the first step is enormous
+# and may land anywhere.
 #
 # More than four starts in ten end somewhere that is not a minimum. A line search alone cannot cure this. At the
 # origin the Newton step points uphill, and no short step along it lowers $f$:
@@ -362,7 +394,12 @@ for tau in (13, 15, 30, 100):
     ax.plot(*landing(tau), "o", color=viz.color("Newton"))
     ax.annotate(f"τ = {tau}", landing(tau), (4, -12), textcoords="offset points")
 ax.plot(*x, "o", ms=8, mfc="none", color=viz.color("ink"), label="x")
-ax.legend(loc="lower left");
+ax.legend(loc="lower left")
+viz.describe(
+    "The tip of the shifted step traces a curve. At τ = 13 the step is long and far from the direction of "
+    "−g; by τ = 100 it is short and lies along −g."
+)
+
 # %% [markdown]
 # How do we find $\tau$ without paying for eigenvalues? By trying to solve the system. The **Cholesky factorisation**
 # writes $B = LL^\top$ with $L$ lower triangular, after which $Bp = -g$ is two easy triangular solves, $Ly = -g$ and
@@ -388,7 +425,7 @@ ax.legend(loc="lower left");
 # lowers $f$ by a fixed multiple of $\|g\|^2$ or more, and those gains have a finite total.
 #
 # Near a minimum with positive definite $H$ we get $\tau = 0$ and $\alpha = 1$, and both safeguards retire. Go back to
-# the first explorer, choose *shifted and damped*, and watch $\tau$ and $\alpha$ in the read-out.
+# the first explorer, press **With safeguards**, step forward, and watch $\tau$ and $\alpha$ in the read-out.
 #
 # ### Two finer tools
 #
@@ -525,6 +562,10 @@ assert len(tightening) <= len(exact) + 1 and 3 * tight_cost[-1] < exact_cost[-1]
 left, right = viz.figure(["A shrinking η keeps up with exact solves…", "…for a fraction of the work"])
 viz.plot_convergence({name: norms for name, (_, norms) in runs.items()}, predicted={"η = 0.5": 0.5}, ax=left)
 viz.plot_convergence(runs, xlabel="products Hv", ax=right).get_legend().remove()
+viz.describe(
+    "A shrinking η converges in 10 iterations against 9 for exact solves, with about a fifth of the Hessian "
+    "products. A fixed η = 0.5 needs nearly 30 iterations."
+)
 
 # %% [markdown]
 # With the fixed $\eta$ the gradient can even rise, while the term $C\|g\|^2$ still matters. Then it settles into a

@@ -197,15 +197,11 @@ def incomplete_factor(A):
 
 # %% tags=["play"]
 if passed(conjugate_gradients, preconditioned_cg, incomplete_factor):
-    from functools import partial
-
-    from scipy.linalg import cho_solve
-
     line = 2 * np.eye(20) - np.eye(20, k=1) - np.eye(20, k=-1)
     grid = np.kron(line, np.eye(20)) + np.kron(np.eye(20), line)
     A = grid
     C, heat = incomplete_factor(A), np.random.default_rng(0).random(len(A))
-    solve = partial(cho_solve, (C, True))
+    solve = np.linalg.inv(C @ C.T).dot  # Fine for 400 unknowns; at scale, solve with C and Cᵀ.
     paths = {
         "CG": conjugate_gradients(A.dot, heat, 0 * heat, 1e-8),
         "incomplete Cholesky": preconditioned_cg(A.dot, solve, heat, 0 * heat, 1e-8),

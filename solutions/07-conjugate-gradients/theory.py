@@ -20,7 +20,11 @@ from shared.methods.conjugate_gradients import truncated_cg
 from shared.methods.line_search import exact, strong_wolfe
 from shared.methods.linear_cg import cholesky_solver, incomplete_cholesky, jacobi, linear_cg
 from shared.problems import quadratic, rosenbrock, rosenbrock_nd
-from shared.viz.explorers.conjugate_gradients import conjugacy_explorer, spectrum_explorer
+from shared.viz.explorers.conjugate_gradients import (
+    conjugacy_explorer,
+    formulas_explorer,
+    spectrum_explorer,
+)
 
 viz.use_style()
 
@@ -34,9 +38,10 @@ viz.use_style()
 conjugacy_explorer()
 
 # %% [markdown]
-# **Try this.** Drag the start anywhere, and raise $\kappa$ as far as it goes: CG never needs a third step. Then compare the
-# corners. Steepest descent turns through a right angle in the left picture. CG turns through a right angle in the *right*
-# picture. Finally set $\kappa = 1$, where the two pictures have the same shape.
+# **Try this.** In a **Narrow bowl** the zigzag gets less far. (How far depends on the start: it is worst close to the long axis.)
+# Drag the start anywhere, and raise $\kappa$ as far as it goes: CG never needs a third step. Then compare **The corners**.
+# Steepest descent turns through a right angle in the left picture. CG turns through a right angle in the *right*
+# picture. Finally press **Round bowl**, where $\kappa = 1$ and the two pictures have the same shape.
 #
 # ## Conjugate directions
 #
@@ -143,6 +148,10 @@ for ax, path in zip(panels, paths.values(), strict=True):
     ax.grid(False)
 ax.figure.colorbar(image, label="|cosine|, after the stretch")
 assert np.allclose(cosines, np.eye(n), atol=1e-6)
+viz.describe(
+    "Tables of the cosines between twelve steps. Most of steepest descent's steps are nearly parallel to "
+    "each other. For CG, only the diagonal is not zero."
+)
 
 # %% [markdown]
 # Descent comes back to nearly the same direction every second step. CG uses each of twelve directions once, and is done.
@@ -171,9 +180,9 @@ assert np.allclose(cosines, np.eye(n), atol=1e-6)
 spectrum_explorer()
 
 # %% [markdown]
-# **Try this.** At iteration 3 there is one root near each cluster. Make the clusters narrow, and watch the error fall off a
-# cliff at every third step. Choose "two outliers", and step from 0: after three steps both are dealt with, and the error
-# falls quickly, as if they had never been there. Then spread the eigenvalues evenly. Now the polynomial must be small
+# **Try this.** At iteration 3 there is one root near each cluster. With **Narrow clusters**, the error falls off a
+# cliff at every third step. Press **Two outliers**, and step from 0: after three steps both are dealt with, and the error
+# falls quickly, as if they had never been there. When the eigenvalues are **Evenly spread**, the polynomial must be small
 # everywhere, and the cliffs are gone.
 #
 # ### Clusters
@@ -240,7 +249,12 @@ viz.plot_convergence(errors, {"the bound": bound}, ylabel="error in the A-norm",
 viz.plot_convergence(
     {"CG": (kappas, counts)}, {"the bound": (kappas, limits)},
     xlog=True, xlabel="condition number κ", ylabel="iterations for six digits", ax=right,
-);
+)
+viz.describe(
+    "With one κ, clustered eigenvalues need about 20 iterations, and spread ones about 100, close to the "
+    "bound. At worst the count grows like the square root of κ."
+)
+
 # %% [markdown]
 # The bound cannot be much improved: on the hardest spectrum CG comes within a fifth of its count. But it is only a bound. What
 # decides the speed is how the eigenvalues are *arranged*.
@@ -269,7 +283,12 @@ viz.plot_convergence(
     {"CG": run.residuals, "with every old direction kept": full},
     ylabel="‖r‖ / ‖b‖",
     title="In floating point, n steps are not enough",
-).axvline(40, linestyle=":", color=viz.color("muted"));
+).axvline(40, linestyle=":", color=viz.color("muted"))
+viz.describe(
+    "With every old direction kept, the residual drops to 1e-13 at step 40, the number of unknowns. Plain "
+    "CG is still near 0.1 there, and needs almost 100 steps to reach 1e-8."
+)
+
 # %% [markdown]
 # Rounding delays CG but does not derail it. So stop on the residual, never on a count of $n$. Notice too that $\|r\|$ goes up
 # as well as down. That is no bug: the thing that falls at every step is $\|e\|_A$.
@@ -340,6 +359,10 @@ panels = viz.figure(["A, for an 8 × 8 grid", "Its Cholesky factor fills in", "T
 for ax, matrix in zip(panels, factors, strict=True):
     ax.imshow(matrix != 0, cmap="Blues", vmax=1.2)
     ax.set(xticks=[], yticks=[], xlabel=f"{np.count_nonzero(matrix)} nonzero entries")
+viz.describe(
+    "Patterns of nonzero entries. A has five diagonals and 288 entries; its Cholesky factor fills the whole "
+    "band, with 519; the incomplete factor keeps three diagonals, with 176."
+)
 
 
 # %%
@@ -359,7 +382,12 @@ for name, M in preconditioners(medium).items():
     left.plot(spectrum, ".", color=viz.color(name), label=f"{name}: κ = {spectrum[-1] / spectrum[0]:.0f}")
 left.set(yscale="log", xlabel="eigenvalues, in order", ylabel="eigenvalue of $M^{-1}A$")
 left.legend()
-viz.plot_convergence({name: run.residuals for name, run in runs.items()}, ylabel="‖r‖ / ‖b‖", ax=right);
+viz.plot_convergence({name: run.residuals for name, run in runs.items()}, ylabel="‖r‖ / ‖b‖", ax=right)
+viz.describe(
+    "Jacobi's preconditioner cuts κ from 3,233 to 516, and incomplete Cholesky to 48. On a larger grid they "
+    "cut the iterations from over 600 to about 100 and about 40."
+)
+
 # %% [markdown]
 # Jacobi removes the part of the trouble that comes from the uneven material. Incomplete Cholesky also removes some of the part
 # that comes from the coupling between neighbours, though each of its iterations is dearer. What do you expect of Jacobi on a plate
@@ -423,6 +451,10 @@ for name in ["Polak-Ribière", "Fletcher-Reeves"]:
     cosines[name] = -(s * g).sum(axis=1) / np.linalg.norm(s, axis=1) / np.linalg.norm(g, axis=1)
 viz.plot_convergence(cosines, ylabel="cosine of the angle between p and −g", ax=right)
 assert np.median(cosines["Fletcher-Reeves"]) < np.median(cosines["Polak-Ribière"]) / 3
+viz.describe(
+    "Fletcher–Reeves makes no progress in 700 iterations, as its directions turn almost perpendicular to "
+    "−g. The other two formulas converge, and so does Fletcher–Reeves with restarts."
+)
 
 # %% [markdown]
 # Suppose that one direction comes out nearly perpendicular to $-g$. The step along it is tiny, so $g_{k+1} \approx g_k$.
@@ -432,17 +464,11 @@ assert np.median(cosines["Fletcher-Reeves"]) < np.median(cosines["Polak-Ribière
 # and restarts every $3n$ steps as well.
 
 # %%
-search = viz.Choice("c₂", {str(c2): partial(strong_wolfe, c2=c2) for c2 in (0.1, 0.001, 0.45, 0.9)})
-restart = viz.IntSlider("restart (0: never)", 0, 10, 0)
-viz.trajectory_explorer(
-    {name: ("cg", {"beta": name, "search": search, "restart": restart}) for name in formulas},
-    max_iter=120,
-    tol=1e-6,
-)
+formulas_explorer()
 
 # %% [markdown]
-# **Try this.** Restart every 3 steps, and see what that does for Fletcher–Reeves. Restart at every step, and all three become
-# steepest descent. Go back to 0 and choose $c_2 = 0.001$: with so exact a search, which two of the three follow almost the same
+# **Try this.** Press **Restart every 3**, and see what that does for Fletcher–Reeves. With **Restart always**, all three become
+# steepest descent. Then press **Near-exact search**, which sets $c_2 = 0.001$: which two of the three follow almost the same
 # path, and which line of the table explains it?
 #
 # ## Newton-CG
@@ -509,7 +535,12 @@ assert adaptive.nit <= thorough.nit + 3 < rough.nit and 3 * adaptive.nhev < thor
 left, right = viz.figure(["A shrinking η keeps Newton's speed", "at a fraction of the cost"])
 viz.plot_convergence(runs, predicted={"η = 0.5": 0.5}, xlabel="Newton iteration", ax=left)
 work = {name: ([0] + [s.notes["products"] for s in run.steps], run.grad_norms) for name, run in runs.items()}
-viz.plot_convergence(work, xlabel="products Hv", ax=right);
+viz.plot_convergence(work, xlabel="products Hv", ax=right)
+viz.describe(
+    "A shrinking η takes only one more Newton iteration than exact solves, with about a fifth of the "
+    "Hessian products. A fixed η = 0.5 converges along a straight line, in nearly 30."
+)
+
 # %% [markdown]
 # Far from the solution the quadratic model is a poor guide, and solving it to ten digits is wasted work. The library has this method as
 # `method="newton-cg"`. Chapter 9 puts it inside a trust region, and chapter 16 runs it on a neural network.

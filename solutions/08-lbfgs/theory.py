@@ -22,7 +22,7 @@ from shared.methods.line_search import armijo, exact, strong_wolfe
 from shared.methods.quasi_newton import bfgs_update, two_loop
 from shared.methods.secant_updates import broyden_update, dfp_update, secant_method, sr1_update
 from shared.problems import himmelblau, quadratic, rosenbrock
-from shared.viz.explorers.quasi_newton import ellipse_explorer
+from shared.viz.explorers.quasi_newton import ellipse_explorer, pairs_explorer
 
 viz.use_style()
 
@@ -46,7 +46,12 @@ runs = {
 assert runs["BFGS"].success and runs["BFGS"].nhev == 0 and not runs["gradient descent"].success
 left, right = viz.figure(["BFGS follows the bend", "and finishes with a plunge, as Newton does"])
 viz.plot_landscape(rosenbrock, runs, bounds=[(-1.6, 1.4), (-0.5, 1.7)], ax=left).get_legend().remove()
-viz.plot_convergence(runs, ax=right);
+viz.plot_convergence(runs, ax=right)
+viz.describe(
+    "On Rosenbrock's function, Newton's gradient plunges after about 20 steps and BFGS's after about 35. "
+    "That of gradient descent is still near 1 after 60."
+)
+
 # %% [markdown]
 # BFGS gets the same kind of information as gradient descent. The difference is that it does not throw it away. It keeps
 # a quadratic model of $f$, and corrects the model after every step.
@@ -59,10 +64,10 @@ viz.plot_convergence(runs, ax=right);
 ellipse_explorer()
 
 # %% [markdown]
-# **Try this.** Go back to iteration 0, where the model knows nothing, and step forward. In the middle panel, look at the
+# **Try this.** Press **Before any step**, where the model knows nothing, and step forward. In the middle panel, look at the
 # arrow that marks the direction of the last step: however wrong the model is elsewhere, *there* it touches the truth.
-# Then choose the exact search, and count the steps until the ellipses coincide. Then choose Rosenbrock, where the truth
-# keeps changing and the model has to chase it.
+# With an **Exact search**, count the steps until the ellipses coincide. Rosenbrock's function is **A moving target**: the truth
+# keeps changing, and the model has to chase it. We will come to the two accidents later.
 #
 # ## What one step reveals
 #
@@ -261,7 +266,12 @@ assert loose["BFGS"].nit < 100 and not loose["DFP"].success
 left, right = viz.figure(["Exact searches: one path, n steps", "Wolfe searches: DFP is left behind"])
 viz.plot_convergence({name: run.grad_norms[:11] for name, run in careful.items()}, ax=left)
 left.lines[0].set(linewidth=4, markersize=7)
-viz.plot_convergence(loose, ax=right);
+viz.plot_convergence(loose, ax=right)
+viz.describe(
+    "With exact searches, BFGS and DFP share one curve and finish at step 10. With Wolfe searches BFGS "
+    "finishes in about 30 steps, while DFP's gradient is still near 1 after 120."
+)
+
 # %% [markdown]
 # With exact searches the two visit the very same points. With practical ones they part company. An $H$ that is too
 # small proposes short steps, which a loose search accepts. BFGS enlarges such an $H$ at a steady pace, while DFP can take
@@ -288,8 +298,8 @@ viz.table(after)
 
 # %% [markdown]
 # One bad pair, and the next direction leads uphill. So use a Wolfe search, and as a safety net *skip any pair that does
-# not have $y^\top s > 0$*. You can see the accident in the explorer: choose Himmelblau and Armijo. Then try SR1 on
-# Rosenbrock, where even a Wolfe search does not save it.
+# not have $y^\top s > 0$*. You can see it happen in the first explorer: press **Armijo's accident**. Then see **SR1's accident**
+# on Rosenbrock's function, where even a Wolfe search does not save it.
 #
 # ## Limited memory
 #
@@ -379,7 +389,12 @@ for name, factor in factors.items():
     right.plot(np.arange(len(factor)) + 10, factor, color=viz.color(name))
 right.axhline(99 / 101, linestyle="--", linewidth=1, color=viz.color("ink"), label="(κ − 1)/(κ + 1)")
 right.set(xlabel="iteration", ylabel="factor per step, over the last ten", ylim=(0, 1.05))
-right.legend(loc="center right");
+right.legend(loc="center right")
+viz.describe(
+    "The error's factor per step settles at 0.98 for gradient descent and wanders near 0.8 for L-BFGS. For "
+    "BFGS it falls towards 0, and the error curve bends ever more steeply down."
+)
+
 # %% [markdown]
 # Gradient descent settles on the factor $(\kappa - 1)/(\kappa + 1) = 0.98$ that chapter 3 predicts for the error (its
 # square is the factor for $f$). L-BFGS is linear too, but with a factor near 0.8, which is some ten times as many
@@ -451,7 +466,12 @@ viz.plot_convergence(curves, xlabel="factor by which f is multiplied", ax=left, 
 viz.plot_convergence({"L-BFGS": (memories, by_memory)}, xlabel="pairs kept, m", ax=right, **labels)
 right.axhline(fit(1e-4, method="bfgs").nfev, color=viz.color("BFGS"), label="BFGS")
 right.set(yscale="linear", ylim=(0, None))
-right.legend();
+right.legend()
+viz.describe(
+    "With the factor γ, L-BFGS needs under 40 evaluations in any units; without it, up to about 300. More "
+    "pairs lower the count slowly, from about 180 for one pair towards BFGS's 56."
+)
+
 # %% [markdown]
 # The factor $\gamma$ gives the direction the right length, so that $\alpha = 1$ usually passes and an iteration costs little
 # more than one evaluation. As for $m$, eighty times the memory saves only a small factor here, and each pair adds to the
@@ -517,6 +537,10 @@ panels = viz.figure(["The middle of the noisy picture", "Twenty iterations later
 for ax, picture in zip(panels, [noisy, restored], strict=True):
     ax.imshow(picture[410:590, 410:590], cmap="gray", vmin=-0.2, vmax=1.2, interpolation="nearest")
     ax.axis("off")
+viz.describe(
+    "A pattern of grey rings covered in speckle, and the same picture after twenty iterations: the speckle "
+    "is mostly gone, and the edges are still sharp."
+)
 
 # %% [markdown]
 # ## Is it good in general?
@@ -549,7 +573,12 @@ costs = {
 ratios = np.array(list(costs.values())) / np.min(list(costs.values()), axis=0).clip(max=1e9)
 assert (ratios[1] <= 2).mean() > 0.6 and np.isfinite(ratios[:2]).mean() > 0.8
 print(f"{ratios.shape[1]} problems, of at most {max(int(row['n']) for row in records)} variables.")
-viz.plot_profile(costs, title="On most problems L-BFGS is within twice the fewest calls of f and ∇f");
+viz.plot_profile(costs, title="On most problems L-BFGS is within twice the fewest calls of f and ∇f")
+viz.describe(
+    "The share of problems solved within a multiple of the best cost. At twice the best, BFGS and both "
+    "versions of L-BFGS solve over 85%, and CG only a little over half."
+)
+
 # %% [markdown]
 # Higher is better. These problems are small enough for full BFGS, and still ten pairs are seldom far behind the best. That
 # is why L-BFGS is the usual first thing to try on a smooth problem. Do not read much into a small gap between two curves:
@@ -559,16 +588,12 @@ viz.plot_profile(costs, title="On most problems L-BFGS is within twice the fewes
 # Here is a race that you can steer.
 
 # %%
-viz.trajectory_explorer({
-    "Newton": "newton",
-    "BFGS": "bfgs",
-    "L-BFGS": ("lbfgs", {"m": viz.IntSlider("m", 1, 10, 3)}),
-})
+pairs_explorer()
 
 # %% [markdown]
-# **Try this.** Set $m = 1$: a single pair is already enough to get round the bend. Raise $m$, and see how soon the gains run
-# out when there are only two variables. On Himmelblau, drag the start round the central hilltop, and find a place from
-# which the methods end in different pits.
+# **Try this.** **One pair** is already enough to get round the bend. **Ten pairs** shows how soon the gains run
+# out when there are only two variables. From near Himmelblau's hilltop the methods can end in **Different pits**: drag the
+# start round the hilltop to find other such places.
 #
 # ## The same in SciPy and PyTorch
 #
@@ -631,7 +656,12 @@ viz.plot_convergence(
     xlabel="evaluations of the loss and its gradient",
     ylabel="best loss so far − minimum",
     title="On a full batch, untuned L-BFGS outruns Adam",
-).set(ylim=(1e-10, 1), xlim=(-5, 400));
+).set(ylim=(1e-10, 1), xlim=(-5, 400))
+viz.describe(
+    "L-BFGS comes within 1e-10 of the least loss in about 50 evaluations. The best of four learning rates "
+    "for Adam needs over 200."
+)
+
 # %% [markdown]
 # ## In machine learning
 #
@@ -667,7 +697,12 @@ ax = viz.plot_bands(
     measured, lengths, quantiles=(0.1, 0.9), ylog=False, xlabel="length of the step",
     ylabel="yᵀs / sᵀs: median, and 10% to 90%", title="As steps shrink, noise swamps the measured curvature",
 )
-ax.set(xscale="log", ylim=(-1, 1));
+ax.set(xscale="log", ylim=(-1, 1))
+viz.describe(
+    "With a new batch for each gradient, the measured curvature spreads far to both sides of zero as the "
+    "step shrinks. With one batch for both, it stays in a narrow positive band."
+)
+
 # %% [markdown]
 # The loss is convex, yet for short steps about half of the pairs report *negative* curvature. Skipping those does not help,
 # since the positive ones are just as wrong. Taking both gradients on one batch cancels the noise in the difference, at the

@@ -61,7 +61,12 @@ for ax, surface in zip(viz.figure(["The function", "The model: right only nearby
     ax.plot(*(x + 0.7 * circle).T, color=viz.color("ink"))
     ax.plot(*np.c_[x, x + best], "o-", color=viz.color("trust-exact"), label="best step in the circle")
     ax.plot(*np.c_[x, x + newton], "o--", color=viz.color("Newton"), label="Newton step")
-ax.legend(loc="lower left");
+ax.legend(loc="lower left")
+viz.describe(
+    "The function and its quadratic model agree inside a circle around x, and differ widely outside it. The "
+    "Newton step ends far outside; the best step in the circle stops at its edge."
+)
+
 # %% [markdown]
 # So put a fence round the model. Choose a **radius** $\Delta$, and solve the **trust-region subproblem**
 #
@@ -107,11 +112,10 @@ viz.table(rows[:5], ["Δ", "‖p‖", "ρ", "verdict"])
 trust_region_explorer(frame=1)
 
 # %% [markdown]
-# **Try this.** The picture opens on that rejected trial. Step forward and watch the region breathe. Set the first
-# radius to 0.01, and to 10: how many trials does a bad guess cost? Keep it at 10, choose Himmelblau, and compare
+# **Try this.** The picture opens on that rejected trial. Step forward and watch the region breathe. Press **Tiny first radius**
+# (0.01) and **Huge first radius** (10): how many trials does a bad guess cost? Press **The step turns**, and compare
 # trials 0 and 1. The second step is not only shorter but *turned*, which a line search cannot do.
-# Last, switch the step to *Cauchy*, which is our first and crudest answer to the
-# subproblem.
+# Last, press **Cauchy steps**, which are our first and crudest answer to the subproblem.
 #
 # ## The Cauchy point
 #
@@ -178,7 +182,12 @@ viz.plot_convergence(
     errors, xlog=True, xlabel="radius Δ", ylabel="|ρ − 1|",
     predicted={"B = 0": (radii, radii / 3), "B = H": (radii, radii**2)},
     title=f"Any model is good in a small region: slopes {slopes[0]:.2f} and {slopes[1]:.2f}",
-);
+)
+viz.describe(
+    "On log axes, the distance of ρ from 1 shrinks with the radius: with slope 1 for B = 0, and slope 2 for "
+    "B = H."
+)
+
 # %% [markdown]
 # The dashed lines have the predicted slopes, 1 and 2; their height is arbitrary.
 #
@@ -223,7 +232,11 @@ ax.plot(*curve.T, color=viz.color("trust-exact"))
 for name, p in steps.items():
     ax.plot(*p, "o", ms=7, color=viz.color(name), label=name)
 ax.set(xlabel="$p_1$", ylabel="$p_2$")
-ax.legend(loc="lower center", ncols=4);
+ax.legend(loc="lower center", ncols=4)
+viz.describe(
+    "The exact steps for all radii form a curve from the origin to the Newton point. The dogleg's two "
+    "straight legs, which meet at the Cauchy point, cross the fence close to where the curve does."
+)
 
 # %%
 falls = {name: -model(g, B, p) for name, p in steps.items()}
@@ -313,16 +326,18 @@ hard = np.array([0.0, 2.0]), np.diag([-1.0, 1.0])
 p = more_sorensen(*hard, 2.0)
 assert np.allclose(abs(p), [3**0.5, 1]) and np.isclose(model(*hard, p), -3)
 assert model(*hard, cauchy_point(*hard, 2.0)) == -2
+
+# %%
 subproblem_explorer()
 
 # %% [markdown]
-# **Try this.** Shrink $\Delta$ until the four steps nearly agree, then grow it until $\lambda = 0$. Next, make
-# $B_{11}$ negative, and see the forbidden zone appear on the right. Finally set $B_{11} = -1$, $B_{22} = 1$,
-# $\Delta = 2$, and drag the tip of $-g$ slowly across the vertical axis near $(0, -2)$. The pole narrows to nothing,
-# and the exact step jumps from one side to the other. Exactly on the axis is the hard case, where both sides are
+# **Try this.** In a **Small region** the four steps nearly agree, and in a **Large region** $\lambda = 0$. With
+# **Negative curvature**, a forbidden zone appears on the right. Finally press **Nearly hard**, which sets $B_{11} = -1$, $B_{22} = 1$
+# and $\Delta = 2$, and drag the tip of $-g$ slowly across the vertical axis. The pole narrows to nothing,
+# and the exact step jumps from one side to the other. Exactly on the axis is **The hard case**, where both sides are
 # equally good.
 #
-# (Where $B$ is indefinite, the library's dogleg shifts it first.) The fourth dot is our last method.
+# (Where $B$ is indefinite, the library's dogleg shifts it first.) The marker labelled Steihaug is our last method.
 #
 # ## A million variables: Steihaug's method
 #
@@ -387,7 +402,12 @@ left, right = viz.figure(
 for name, share in shares.items():
     left.plot(fractions, share, color=viz.color(name), label=name)
 left.legend()
-right.plot(fractions, cost, "o", color=viz.color("Steihaug"));
+right.plot(fractions, cost, "o", color=viz.color("Steihaug"))
+viz.describe(
+    "As the region grows, the Cauchy point's share of the best gain sinks to a quarter. Steihaug's and the "
+    "dogleg's stay above two thirds, and Steihaug uses at most 15 products."
+)
+
 # %% [markdown]
 # In a small region every method is the Cauchy point, and that is nearly the best. In a large one Cauchy falls far
 # behind, while Steihaug keeps over two thirds. The dogleg does better still, but it had to factorise $B$.
@@ -414,7 +434,11 @@ assert abs(order - 2) < 0.2 and runs["Cauchy"].nit > 3 * runs["trust-exact"].nit
 left, right = viz.figure(["All three find the same pit", f"Exact steps: order {order:.2f}, predicted 2"])
 viz.plot_landscape(himmelblau, runs, bounds=[(-0.5, 4), (-0.5, 3.2)], ax=left).get_legend().remove()
 viz.plot_convergence({name: r.grad_norms.clip(min=1e-14) for name, r in runs.items()}, ax=right)
-right.set(ylabel="gradient norm (0 is drawn at 1e−14)");
+right.set(ylabel="gradient norm (0 is drawn at 1e−14)")
+viz.describe(
+    "Three paths reach the same pit of Himmelblau's function. With exact or dogleg steps the gradient "
+    "plunges within ten iterations; with Cauchy steps it falls along a straight line."
+)
 
 # %% [markdown]
 # ## Saddles
@@ -440,6 +464,10 @@ for ax, (name, result) in zip(viz.figure([""] * 4, size=(7.5, 5.4)), runs.items(
     title = f"{name}: {'a minimum' if result.fun < -0.2 else 'the saddle'}"
     viz.plot_landscape(double_well, {name: result}, bounds=[(-1.6, 1.6), (-1.2, 1.2)], title=title, ax=ax)
     ax.get_legend().remove()
+viz.describe(
+    "On the double well, shifted Newton, Cauchy and Steihaug steps stay on the axis and stop at the saddle. "
+    "Only the exact step turns off it and reaches a minimum."
+)
 
 # %% [markdown]
 # Three of them build their steps out of $g$, $Bg$ and $(B + \tau I)^{-1}g$, and here all of those lie along the axis.
@@ -477,7 +505,12 @@ ax = viz.figure(
 for name, count in counts.items():
     ax.plot(offsets, count, "o-", color=viz.color(name), label=name)
 ax.plot(offsets, predicted, "--", color=viz.color("Newton"), label="predicted slope")
-ax.legend();
+ax.legend()
+viz.describe(
+    "As the start nears the axis, from 0.1 to 1e-8, shifted Newton's iterations grow from about 10 to "
+    "nearly 50. The exact trust-region step needs 6 from every start."
+)
+
 # %% [markdown]
 # A line search *can* be taught to look along $q_1$, but it has to be taught. The trust region gets it from the
 # definition of its step.
@@ -547,6 +580,10 @@ for ax, pi in zip(panels, np.array([[1 / 3, 1 / 3, 1 / 3], [0.02, 0.49, 0.49]]),
     divergence = kl(pi, softmax(np.log(pi) + moves, axis=-1))
     ax.contourf(ticks, ticks, divergence, [-1, 0.01], colors=[viz.color("sky")])
     ax.plot(*(0.02**0.5 * circle @ np.linalg.inv(np.linalg.cholesky(fisher))).T, "--", color=viz.color("ink"))
+viz.describe(
+    "The steps that change a policy little form nearly an ellipse. It is small when all three arms are "
+    "equally likely, and about three times as wide in θ₁ when the first arm is rare."
+)
 
 # %% [markdown]
 # The blue area is $\mathrm{KL} \le 0.01$ and the dashed line is its ellipse. Now maximise the linear part of $S$
@@ -608,6 +645,10 @@ titles = [f"{name}: {share:.1%} end below 0.6" for name, share in stuck.items()]
 panels = viz.figure(titles, xlabel="round", ylabel="expected reward", ylim=(0.28, 0.72))
 for ax, history, hue in zip(panels, rewards.values(), ["red", "blue", "green"], strict=True):
     ax.plot(history[:, :60], color=viz.color(hue), lw=0.7, alpha=0.5)
+viz.describe(
+    "Rewards of 60 learners in each of three panels. With no fence they jump at once to one arm, often a "
+    "worse one. With TRPO or PPO they climb gradually, nearly all to the best reward of 0.7."
+)
 
 # %% [markdown]
 # Each line is one of the first 60 learners. Without a fence they commit within a few rounds. A rare pull of another

@@ -62,7 +62,12 @@ for (name, x), hue in zip(guesses.items(), [viz.color("red"), viz.color("green")
     left.vlines(1790 + 100 * t, 100 * y, 100 * logistic(x, t), color=hue, linewidth=0.8)
     right.plot(*x, "o", color=hue, markersize=8)
 left.plot(1790 + 100 * t, 100 * y, "o", color=viz.color("ink"), label="census")
-left.legend();
+left.legend()
+viz.describe(
+    "A guessed curve passes above most of the censuses, and the fitted curve passes through them. On a map "
+    "of the two parameters, the guess is on a slope and the fit at the bottom of a valley."
+)
+
 # %% [markdown]
 # The **residual** $r_i(x) = P(t_i) - y_i$ is the amount by which the curve misses measurement $i$. With $m$ measurements and
 # $n$ parameters, the **least-squares** problem is to minimise
@@ -78,9 +83,9 @@ left.legend();
 damping_explorer()
 
 # %% [markdown]
-# **Try this.** Play the iterations, and watch the curve settle as the point moves. Turn $\lambda$ up to 10, and the fit
-# crawls. Turn it down to $10^{-8}$, and it leaps out of the picture and is lost. Now choose *adapt λ*, and try both
-# extremes again: both are forgiven. The dashed arc will be explained shortly.
+# **Try this.** Play the iterations, and watch the curve settle as the point moves. With **Heavy damping**, $\lambda = 10$, the fit
+# crawls. With **Almost no damping**, $10^{-8}$, it leaps out of the picture and is lost. Now let the method change $\lambda$ as it
+# goes: press **Adapt from heavy** and **Adapt from none**. Both extremes are forgiven. The dashed arc will be explained shortly.
 #
 # ## The linear case
 #
@@ -121,7 +126,11 @@ viz.plot_convergence(
     {name: (kappas, e) for name, e in errors.items()},
     predicted={"normal equations": (kappas, eps * kappas**2), "QR": (kappas, eps * kappas)},
     xlog=True, xlabel="κ(A)", ylabel="error in x", title="The normal equations lose twice as many digits",
-);
+)
+viz.describe(
+    "As κ(A) grows past 1e7, the error of the normal equations grows like its square, to about 0.01. The "
+    "error of QR grows like κ, to about 1e-9."
+)
 
 # %% [markdown]
 # Solving a linear system magnifies rounding errors, of size $\varepsilon$, by up to its condition number. The singular
@@ -167,6 +176,10 @@ for ax, surface in zip(
     viz.plot_landscape(
         surface, {"Gauss–Newton": [x, x + p]}, bounds=[(0.8, 3), (2.2, 4.6)], equal=False, ax=ax
     ).set(xlabel="K", ylabel="c")
+viz.describe(
+    "One Gauss–Newton step lands at the centre of its model's elliptical contours. On the true contours, "
+    "the same step reaches the valley floor, a little short of the minimum."
+)
 
 # %% [markdown]
 # How does this compare with Newton's method? Differentiate $f = \tfrac12\sum r_i^2$ by the chain rule, and again by the
@@ -221,7 +234,11 @@ viz.plot_convergence(
     {name: d[:21] for name, d in distance.items()} | {"Gauss–Newton": e[:8]},
     predicted={"Gauss–Newton": (k, e[5] * rho ** (k - 5.0))},
     ylabel="distance from the best fit", title=f"A close fit gives a fast linear rate: ρ = {rho:.3f}",
-);
+)
+viz.describe(
+    "Gauss–Newton is within 1e-10 of the best fit in 7 steps, at the predicted rate, and BFGS needs about "
+    "twice as many. After 20 steps gradient descent has gained only one digit."
+)
 
 # %% [markdown]
 # ### Large residuals
@@ -249,7 +266,12 @@ ax = viz.plot_convergence(
     {f"d = {d}": e for d, e in angles.items()}, predicted={f"d = {d}": d - 1 for d in (1.3, 1.8, 2.2)},
     ylabel="error", title="The rate is the residual, d − 1; past d = 2, the minimum repels",
 )
-ax.set_ylim(1e-13, 10);
+ax.set_ylim(1e-13, 10)
+viz.describe(
+    "Gauss–Newton's error vanishes in two steps for d = 1, falls steadily for d = 1.3, falls slowly for d = "
+    "1.8 and grows for d = 2.2, as predicted."
+)
+
 # %% [markdown]
 # With $d = 1$ the fit is exact, and two steps give twelve digits. With $d = 2.2$ every step overshoots by more than it gains.
 # Newton's method converges from close enough to any of these minima. Full Gauss–Newton steps may not, *however* close you start.
@@ -311,7 +333,12 @@ for i in (80, 120, 140, 160):
 ax.plot(*far, "o", color=viz.color("ink"))
 ax.plot(*best, "*", color=viz.color("ink"), markersize=11)
 ax.set(xlabel="K", ylabel="c")
-ax.legend(loc="lower left");
+ax.legend(loc="lower left")
+viz.describe(
+    "The Gauss–Newton step leaves the map. The damped steps lie on an arc: for λ = 0.001 the step ends near "
+    "the minimum, and for larger λ it is shorter and heads straight for the valley floor."
+)
+
 # %% [markdown]
 # This is the dashed arc of the explorer, marked with some values of $\lambda$. Each point on it solves a trust-region problem.
 #
@@ -350,6 +377,10 @@ for ax, ok in zip(viz.figure(titles), arrives.values(), strict=True):
     )
     ax.plot(*starts[ok].T, "o", color=viz.color("good"))
     ax.plot(*starts[~ok].T, "x", color=viz.color("bad"), markersize=8, markeredgewidth=2)
+viz.describe(
+    "A grid of 49 starts. With a line search, eight starts with a low growth rate fail. With damping, all "
+    "49 arrive."
+)
 
 # %% [markdown]
 # ### Scaling
@@ -447,7 +478,12 @@ ellipse = best[:, None] + np.linalg.cholesky(fit.covariance) @ circle
 ax = viz.figure("The formula predicts the scatter, and its tilt", xlabel="K", ylabel="c")
 ax.plot(*refits.T, ".", color=viz.color("LM"), label="150 refits")
 ax.plot(*ellipse, "--", color=viz.color("ink"), label="predicted to hold 95%")
-ax.legend();
+ax.legend()
+viz.describe(
+    "150 refits form a tilted cloud, in which a higher K goes with a lower c. Nearly all lie inside the "
+    "predicted 95% ellipse."
+)
+
 # %% [markdown]
 # The ellipse is a contour of the Gauss–Newton model. Its tilt says that the errors go together: a higher ceiling can be traded
 # for slower growth.
@@ -476,7 +512,12 @@ right.errorbar(
     [200 * run.standard_errors[0] for run in fits],
     fmt="o",
     color=viz.color("LM"),
-);
+)
+viz.describe(
+    "The curve fitted in 1940 levels off below 190 million, while the censuses go on to over 330 million. "
+    "Each later fit raises the ceiling, far outside the error bars of 1940."
+)
+
 # %% [markdown]
 # By 2020 the population stood more than 40 standard errors above its ceiling. The optimizer made no mistake, and neither did the
 # formula. It began "suppose that the model is right". **A standard error measures the noise, and says nothing about a wrong
@@ -488,7 +529,12 @@ sizes = np.abs(fit.residuals)
 assert (fit.residuals[1:7] > 0).all() and sizes[8:].mean() > 3 * sizes[:8].mean()
 ax = viz.figure("Six misses on one side, and larger ones later", xlabel="year", ylabel="residual (millions)")
 ax.vlines(years[:16], 0, 100 * fit.residuals, color=viz.color("LM"))
-ax.plot(years[:16], 100 * fit.residuals, "o", color=viz.color("LM"));
+ax.plot(years[:16], 100 * fit.residuals, "o", color=viz.color("LM"))
+viz.describe(
+    "The residuals from 1800 to 1850 are small and all positive. Later ones change sign and grow, to over 2 "
+    "million in 1930."
+)
+
 # %% [markdown]
 # Ours do neither, so the assumptions behind "give or take 3" were visibly shaky. Yet nothing here foretells a miss of more than
 # a hundred million. Residuals test a model where there are data, and nowhere else.
@@ -559,7 +605,11 @@ viz.plot_convergence(
     {name: run.values for name, run in runs.items()},
     ylabel="loss",
     title="On a tiny network, the Jacobian is worth having",
-);
+)
+viz.describe(
+    "In 60 iterations Levenberg–Marquardt lowers a tiny network's loss below 1e-7. BFGS reaches about 0.1, "
+    "and gradient descent stays above 1."
+)
 
 # %% [markdown]
 # Why not train every network this way? An iteration costs about $mn^2$ operations and needs all of $J$, against $mn$ for a

@@ -1,18 +1,22 @@
 """Conjugate gradients seen as geometry, and as a polynomial on the spectrum."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from shared.methods.line_search import strong_wolfe
 from shared.methods.linear_cg import Solution, linear_cg
 from shared.problems import quadratic
 from shared.result import Matrix, Vector
-from shared.viz.controls import Choice, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.controls import Choice, Handle, IntSlider, Slider
+from shared.viz.explorer import Explorer, Preset
+from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
+from shared.viz.trajectory import trajectory_explorer
 
-__all__ = ["conjugacy_explorer", "spectrum_explorer"]
+__all__ = ["conjugacy_explorer", "formulas_explorer", "spectrum_explorer"]
 
 _N, _STEPS = 60, 30
 _WINDOW = (-3.0, 3.0), (-3.0, 3.0)
@@ -30,7 +34,7 @@ def conjugacy_explorer() -> Explorer:
         cg = start + linear_cg(A, -A @ start, max_iter=2).path
         paths = {"steepest descent": _descend(A, start, 12), "CG": cg}
 
-        left = Panel("Drag the start", xlabel="x₁", ylabel="x₂", equal=True)
+        left = Panel("The bowl as it is", xlabel="x₁", ylabel="x₂", equal=True)
         left.landscape(bowl.f, _WINDOW)
         left.handle("start", start)
         right = Panel("Stretched round, CG turns square", xlabel="z₁", ylabel="z₂", equal=True)
@@ -48,9 +52,26 @@ def conjugacy_explorer() -> Explorer:
     controls = {
         "kappa": Slider("κ", 1, 100, 10, log=True),
         "angle": Slider("tilt", 0, 90, 25, step=1),
-        "start": Handle("start", (-2.6, -0.7)),
+        "start": Handle("start", (-2.56, -1.01)),
     }
-    return Explorer(draw, controls)
+    return Explorer(
+        draw,
+        controls,
+        presets={
+            "Narrow bowl": Preset(
+                {"kappa": 40}, notice="Twelve steps of descent get less far. CG still needs two."
+            ),
+            "The corners": Preset(
+                {"kappa": 4, "start": (-2.8, -0.4)},
+                frame=2,
+                notice="Descent turns square on the left, and CG on the right.",
+            ),
+            "Round bowl": Preset({"kappa": 1}, notice="One step is enough for both methods."),
+        },
+        show=["kappa"],
+        alt="In a long bowl steepest descent zigzags, while CG arrives in two steps. With the bowl "
+        "stretched round, those two steps are at a right angle.",
+    )
 
 
 def _round_bowl(z: Matrix) -> Matrix:
@@ -109,6 +130,7 @@ def spectrum_explorer() -> Explorer:
         curves = _polynomials(run, grid)
 
         left = Panel("The path, in 2 of 60 axes", xlabel="error at λ = 1", ylabel="error at λ = κ")
+        left.xlim, left.ylim = (-0.2, 1.1), (-1.1, 1.1)
         left.path(errors[:, [0, -1]], color="CG", ghost=True)
         left.points((0, 0), marker="*", size=12)
 
@@ -118,6 +140,7 @@ def spectrum_explorer() -> Explorer:
             panel.points(np.c_[eigenvalues, errors[k]], size=4, color="ink")
 
         middle = Panel(xlabel="eigenvalue λ", ylabel="q(λ)", xlim=(0, grid[-1]), ylim=(-1.3, 1.3))
+        middle.steady = False  # It spans the spectrum, whatever κ is.
         middle.hline(0, color="muted")
         middle.on_frame(paint)
 
@@ -134,4 +157,51 @@ def spectrum_explorer() -> Explorer:
         "kappa": Slider("κ", 2, 1000, 30, log=True),
         "width": Slider("width", 1e-6, 1, 0.03, log=True, when={"spectrum": list(_SPECTRA)[:2]}),
     }
-    return Explorer(draw, controls, frame=3)
+    return Explorer(
+        draw,
+        controls,
+        frame=3,
+        presets={
+            "Narrow clusters": Preset(
+                {"width": 1e-4}, frame=6, notice="The error falls off a cliff at every third step."
+            ),
+            "Two outliers": Preset(
+                {"spectrum": "two outliers"},
+                notice="Two roots take care of the outliers. The rest can serve the cluster.",
+            ),
+            "Evenly spread": Preset(
+                {"spectrum": "evenly spread"},
+                frame=6,
+                notice="The polynomial must be small everywhere, and there are no cliffs.",
+            ),
+        },
+        show=["spectrum", "width"],
+        alt="CG's path, its polynomial drawn through the 60 eigenvalues, and its error at each "
+        "iteration beside the bound.",
+    )
+
+
+def formulas_explorer() -> Explorer:
+    """Three formulas for β race, with one line search and one rule for restarts."""
+    searches = {str(c2): partial(strong_wolfe, c2=c2) for c2 in (0.1, 0.001, 0.45, 0.9)}
+    knobs = {"search": Choice("c₂", searches), "restart": IntSlider("restart (0: never)", 0, 10, 0)}
+    formulas = ["Fletcher-Reeves", "Polak-Ribière", "Hestenes-Stiefel"]
+    return trajectory_explorer(
+        {name: ("cg", {"beta": name, **knobs}) for name in formulas},
+        extend=lambda race: hold_axes(race.panels[1], 120, (1e-10, 1e4)),
+        max_iter=120,
+        tol=1e-6,
+        own_function=True,
+        presets={
+            "Restart every 3": Preset(
+                {"restart": 3}, notice="Fletcher-Reeves needs about half as many steps."
+            ),
+            "Restart always": Preset(
+                {"restart": 1}, notice="One path for all three: it is steepest descent."
+            ),
+            "Near-exact search": Preset(
+                {"search": "0.001"}, notice="Two of the three curves lie on top of each other."
+            ),
+        },
+        show=["formula", "search", "restart"],
+    )

@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from shared import derivatives, minimize
+from shared import derivatives
 from shared.methods.line_search import armijo
+from shared.objective import Objective
 from shared.problems import himmelblau, rosenbrock
+from shared.result import Stop
 from shared.viz import Choice, Explorer, Panel, Scene, Slider, trajectory_explorer
+from shared.viz.explorer import Preset
+from shared.viz.explorers._axes import hold_axes
+from shared.viz.trajectory import Race
 
 __all__ = ["error_explorer", "path_explorer"]
 
@@ -24,6 +29,22 @@ _RULES: dict[str, _Rule] = {
 _BITS = {"float64": 53, "float32": 24, "float16": 11, "bfloat16": 8}
 _STEPS = np.logspace(-17, 0, 137)
 _FLOOR = 1e-18
+
+_STAIRCASE = Preset({"h": 1e-15}, notice="This close up, the computed f is a staircase.")
+_FORWARD_PRESETS = {
+    "Best step": Preset({"h": 1e-8}, notice="The curve is straight, and the error is near 10⁻⁸."),
+    "Far too small": _STAIRCASE,
+    "Same in float32": Preset(
+        {"h": 1e-8, "bits": "float32"}, notice="The best step for float64 is now lost altogether."
+    ),
+    "Best in float32": Preset(
+        {"h": 3e-4, "bits": "float32"}, notice="The point of the V has moved right, and up."
+    ),
+}
+_ANY_RULE_PRESETS = {
+    "A small step": Preset({"h": 1e-5}, notice="Compare the errors of the rules at this step."),
+    "Far too small": _STAIRCASE,
+}
 
 
 def _rounded(value: Any, bits: int) -> Any:
@@ -69,12 +90,15 @@ def error_explorer(rules: Mapping[str, _Rule] | None = None) -> Explorer:
 
         # In units of h the picture keeps its size as h shrinks, and the rounding grows into view.
         near = Panel("f under a microscope", xlabel="t", ylabel="(f(x + t·h) − f(x)) / h")
+        near.steady = False
         t = np.linspace(-1.5, 1.5, 301)
         near.line(t, (f(x + t * h) - f(x)) / h, label="f as computed", color="muted", width=2.6)
         near.line(t, _slope(x) * t, label="true slope", color="ink", dash=True, width=1.2)
         near.line(t, estimate * t, label="estimate", color=rule)
         used = np.array([point for point in sampled if not np.iscomplexobj(point)])
-        near.points(np.c_[(used - x) / h, (f(used) - f(x)) / h], color=rule)
+        if used.size:
+            samples = np.c_[(used - x) / h, (f(used) - f(x)) / h]
+            near.points(samples, color="ink", size=11, hollow=True, label="samples")
 
         curves = Panel(
             "Too small a step is as bad as too large",
@@ -86,8 +110,7 @@ def error_explorer(rules: Mapping[str, _Rule] | None = None) -> Explorer:
             ylim=(_FLOOR / 3, 1e2),
         )
         for name in table:
-            weight = 1.0 if name == rule else 0.65
-            curves.line(_STEPS, errors(name, bits, x), label=name, opacity=weight, width=2 * weight)
+            curves.line(_STEPS, errors(name, bits, x), label=name, width=2.6 if name == rule else 1)
         curves.handle("h", (h, max(error, _FLOOR)))
 
         blind = used.size > 0 and np.ptp(f(used)) == 0
@@ -106,13 +129,25 @@ def error_explorer(rules: Mapping[str, _Rule] | None = None) -> Explorer:
             "bits": Choice("format", _BITS),
             "x": Slider("point x", 0.25, 2.5, 1.0, step=0.125),
         },
+        presets=_ANY_RULE_PRESETS if rules else _FORWARD_PRESETS,
+        show=["h", "rule" if rules else "bits"],
+        alt="A close-up of f with its true and estimated slopes, beside the error of each "
+        "difference rule for every step h.",
     )
 
 
 def _descend(f: Any, grad_f: Any, x0: np.ndarray, max_iter: int) -> np.ndarray:
-    return minimize(
-        f, x0, jac=grad_f, method="gradient-descent", search=armijo, tol=1e-10, max_iter=max_iter
-    ).path
+    """Backtracking descent. It ends soon after it stalls, when each step takes many trials."""
+    objective = Objective(f, grad_f)
+    points, alphas, stalled = [objective.point(x0)], [], 0
+    while len(points) <= max_iter and stalled < 5 and abs(points[-1].g).max() > 1e-10:
+        try:
+            points.append(armijo(objective, points[-1], -points[-1].g))
+        except Stop:
+            break
+        alphas.append(objective.step.notes["alpha"])
+        stalled += alphas[-1] < 1e-4 * alphas[0]
+    return np.array([point.x for point in points])
 
 
 def _steered_by(rule: _Rule) -> Callable[..., np.ndarray]:
@@ -125,6 +160,17 @@ def _steered_by(rule: _Rule) -> Callable[..., np.ndarray]:
     return descend
 
 
+def _mark_floors(race: Race) -> None:
+    """A level line where each run on differences ends."""
+    convergence = hold_axes(race.panels[1], 45, (1e-11, 1e4))
+    for name, run in race.runs.items():
+        if name in _RULES and 0 < run.grad_norms[-1] < np.inf:
+            convergence.hline(run.grad_norms[-1], color=run.color, dash=True)
+            spot = 45, run.grad_norms[-1]
+            offset = 0, 8 if name == "forward" else -8
+            convergence.text(spot, name, color=run.color, align="right", offset=offset, size=11)
+
+
 def path_explorer() -> Explorer:
     """Gradient descent on the true gradient, and on forward and central differences with step h."""
     h = Slider("step h", 1e-16, 1, 1e-3, step=0.25, log=True)
@@ -132,4 +178,18 @@ def path_explorer() -> Explorer:
         "true gradient": _descend,
         **{name: (_steered_by(_RULES[name]), {"h": h}) for name in ("forward", "central")},
     }
-    return trajectory_explorer(methods, [himmelblau, rosenbrock], max_iter=60)
+    return trajectory_explorer(
+        methods,
+        [himmelblau, rosenbrock],
+        extend=_mark_floors,
+        max_iter=45,
+        own_function=True,
+        presets={
+            "h ÷ 100": Preset({"h": 1e-5}, notice="Both floors drop, but not equally."),
+            "h = 1": Preset({"h": 1}, notice="Both runs on differences stop short of the star."),
+            "h = 1e-16": Preset({"h": 1e-16}, notice="Only the run on the true gradient moves."),
+        },
+        show=["problem", "formula", "h"],
+        alt="Descent on the true gradient and on forward and central differences: three paths on "
+        "a map, beside the size of the true gradient along each.",
+    )

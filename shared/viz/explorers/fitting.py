@@ -8,7 +8,8 @@ import numpy as np
 from shared import datasets
 from shared.fitting import least_squares
 from shared.viz.controls import Choice, Control, Handle, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.explorer import Explorer, Preset
+from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
@@ -17,6 +18,28 @@ __all__ = ["damping_explorer"]
 
 _BOUNDS = ((0.1, 5.0), (0.5, 6.0))
 _STEPS = 40
+_PRESETS = {
+    "Heavy damping": Preset({"damping": 10}, frame=-1, notice="With such tiny steps it crawls."),
+    "Almost no damping": Preset(
+        {"damping": 1e-8}, frame=-1, notice="It leaps from side to side, and is lost."
+    ),
+    "Adapt from heavy": Preset(
+        {"damping": 10, "rule": "adapt λ"},
+        frame=-1,
+        notice="Each success lowers λ.",
+    ),
+    "Adapt from none": Preset(
+        {"damping": 1e-8, "rule": "adapt λ"},
+        frame=-1,
+        notice="The leap is refused, λ rises until a step helps, and it arrives.",
+    ),
+}
+_YOUR_PRESETS = {
+    "Heavy damping": Preset({"damping": 10}, frame=-1, notice="Do your steps grow as λ falls?"),
+    "Almost no damping": Preset(
+        {"damping": 1e-8}, frame=-1, notice="Does your method refuse the first, wild step?"
+    ),
+}
 
 
 class _Census:
@@ -114,6 +137,7 @@ def damping_explorer(solver: Callable[..., Any] | None = None) -> Explorer:
         gaps = np.maximum(values - census.best.fun, 1e-18)
         progress = Panel("Progress", xlabel="iteration", ylabel="f − f*", ylog=True)
         progress.curve(gaps, color=hue)
+        hold_axes(progress, _STEPS, (3e-19, 1e3))
         readout: dict[str, Any] = {"K": path[:, 0], "c": path[:, 1], "f": values}
         if used:
             readout["λ"] = [*used, None]
@@ -130,4 +154,12 @@ def damping_explorer(solver: Callable[..., Any] | None = None) -> Explorer:
         "damping": Slider("damping λ", 1e-8, 100, 0.05, log=True),
         "start": Handle("start", (4.0, 2.0)),
     }
-    return Explorer(draw, controls, frame=3)
+    return Explorer(
+        draw,
+        controls,
+        frame=3,
+        presets=_YOUR_PRESETS if solver else _PRESETS,
+        show=["rule", "damping"],
+        alt="A path on a map of the two parameters, the logistic curve that they give beside the "
+        "censuses, and the gap above the best fit at each iteration.",
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from shared.derivatives import Tape
 from shared.derivatives.tape import Var
 from shared.viz import Choice, Explorer, Panel, Scene, Slider
+from shared.viz.explorer import Preset
 from shared.viz.scene import format_value
 
 __all__ = ["graph_explorer"]
@@ -31,6 +32,19 @@ _PROGRAMS: dict[str, _Program] = {
     "soft maximum: log(exp(x₁x₂) + exp x₃)": lambda x1, x2, x3: np.log(
         np.exp(x1 * x2) + np.exp(x3)
     ),
+}
+
+_PRESETS = {
+    "From the start": Preset({}, frame=0, notice="Only the inputs are known. Now press play."),
+    "Forward mode": Preset(
+        {"seed": "forward, along x₁"}, notice="One whole pass gives one entry of the gradient."
+    ),
+}
+_EXAMPLE_PRESETS = {
+    "From the start": _PRESETS["From the start"],
+    "v₄, first visit": Preset({}, frame=10, notice="v₇ gives v₄ the first part of its adjoint."),
+    "v₄, second visit": Preset({}, frame=11, notice="v₆ adds its part: 4.704 grows to 5.341."),
+    "Forward mode": _PRESETS["Forward mode"],
 }
 
 
@@ -199,4 +213,8 @@ def graph_explorer(programs: Mapping[str, _Program] | None = None) -> Explorer:
             "x2": Slider("x₂", -3, 3, 2.0, step=0.1),
             "x3": Slider("x₃", -3, 3, np.pi / 2),
         },
+        presets=_PRESETS if programs else _EXAMPLE_PRESETS,
+        show=["program", "seed"],
+        alt="A computation graph of boxes and arrows. Each box shows its operation, its value and "
+        "its derivative, and the read-out gives the gradient.",
     )

@@ -154,6 +154,7 @@ def _link(
 def _first_slice(problem: Problem, direction: Callable[..., Array], c1: float, c2: float) -> Panel:
     """The two conditions at the start, for constants with which no search can be run."""
     panel = Panel("No step was taken", xlabel="step length α", ylabel="φ(α) = f(x + αp)")
+    panel.steady = False
     for step in _descend(problem, direction, armijo, 1)[0].steps:
         x, p = problem.x0, step.notes["direction"]
         reach = _window(problem, x, p, step.notes["alpha"])

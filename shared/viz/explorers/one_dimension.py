@@ -9,6 +9,8 @@ import numpy as np
 from shared.scalar import ScalarResult, find_root, fixed_point, minimize_scalar
 from shared.viz.controls import Choice, Control, Handle, Slider, Toggle
 from shared.viz.explorer import Explorer
+from shared.viz.explorers import _one_dimension_presets as _presets
+from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
@@ -28,7 +30,7 @@ class _Curve:
 # All are drawn over one interval, so that the handles keep their places when the curve changes.
 _WINDOW = (-2.5, 4.5)
 _ROOTS = {
-    "x − 2 + exp(−x)": _Curve(lambda x: x - 2 + np.exp(-x), lambda x: 1 - np.exp(-x), (-2, 3)),
+    "x − 2 + exp(−x)": _Curve(lambda x: x - 2 + np.exp(-x), lambda x: 1 - np.exp(-x), (-2, 4)),
     "exp(x) − 3": _Curve(lambda x: np.exp(x) - 3, np.exp, (-12, 60)),
     "arctan 5(x − 1.1)": _Curve(
         lambda x: np.arctan(5 * (x - 1.1)), lambda x: 5 / (1 + 25 * (x - 1.1) ** 2), (-2, 2)
@@ -96,15 +98,17 @@ def _closing(
                 [run.path[k + 1], run.values[k + 1]], marker="x", label="next", color="bad"
             )
 
+    left.steady = not zoom
     left.on_frame(paint)
     if ylim:
         left.hline(0, color="muted", width=1)
     widths = np.diff(run.brackets).ravel()
     right = Panel("How fast it closes", xlabel="iteration", ylabel="width", ylog=True)
     rate, label = (0.5, "halving") if ylim else (0.618034, "× 0.618")
-    steps = np.arange(len(widths))
+    steps = np.arange(max(len(widths), 41))
     right.line(steps, widths[0] * rate**steps, color="muted", dash=True, label=label)
     right.curve(widths, label=name)
+    hold_axes(right, 40, (1e-11 if ylim else 1e-7, 20))
     return Scene(
         left,
         right,
@@ -165,7 +169,14 @@ def bracket_explorer(solver: Callable[..., float] | None = None) -> Explorer:
         "a": Handle("a", 0.0),
         "b": Handle("b", 4.0),
     }
-    return Explorer(draw, controls, frame=2)
+    return Explorer(
+        draw,
+        controls,
+        frame=2,
+        presets=_presets.YOUR_BRACKET if solver else _presets.BRACKET,
+        show=["curve", "method", "zoom"],
+        alt="A shaded interval closing on a root of f, beside its width at each iteration.",
+    )
 
 
 def valley_explorer() -> Explorer:
@@ -183,7 +194,14 @@ def valley_explorer() -> Explorer:
         "a": Handle("a", 0.0),
         "b": Handle("b", 4.0),
     }
-    return Explorer(draw, controls, frame=2)
+    return Explorer(
+        draw,
+        controls,
+        frame=2,
+        presets=_presets.VALLEY,
+        show=["f", "method"],
+        alt="A shaded interval closing on a minimum of F, beside its width at each iteration.",
+    )
 
 
 def cobweb_explorer() -> Explorer:
@@ -212,6 +230,7 @@ def cobweb_explorer() -> Explorer:
         right.curve(
             np.where((steps > 0) & (steps < 1e6), steps, np.nan), color="red", label="measured"
         )
+        hold_axes(right, 60, (1e-12, 1e3))
         if not run.success:
             return Scene(left, right, readout={"x": run.path}, warning=run.message)
         slope = (relaxed(run.x + 1e-6) - relaxed(run.x - 1e-6)) / 2e-6
@@ -227,4 +246,11 @@ def cobweb_explorer() -> Explorer:
         "omega": Slider("ω", 0.05, 2.6, 1.0, step=0.01),
         "start": Handle("start", -1.0),
     }
-    return Explorer(draw, controls)
+    return Explorer(
+        draw,
+        controls,
+        presets=_presets.COBWEB,
+        show=["g", "omega"],
+        alt="A path that goes to and fro between the graph of g and the diagonal, beside the "
+        "length of each of its steps.",
+    )

@@ -11,16 +11,40 @@ from shared.methods.quasi_newton import bfgs_update
 from shared.methods.secant_updates import Update, dfp_update, secant_method, sr1_update
 from shared.problems import himmelblau, quadratic, rosenbrock
 from shared.result import Matrix, Status, Vector
-from shared.viz.controls import Choice, Control, Slider
-from shared.viz.explorer import Explorer
+from shared.viz.controls import Choice, Control, IntSlider, Slider
+from shared.viz.explorer import Explorer, Preset
+from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
-from shared.viz.trajectory import Terrains, convergence_panel
+from shared.viz.trajectory import Terrains, convergence_panel, trajectory_explorer
 
-__all__ = ["ellipse_explorer"]
+__all__ = ["ellipse_explorer", "pairs_explorer"]
 
 _BOWL = replace(quadratic(kappa=8, angle=0.5, x0=[-2.4, 0.2]), name="Bowl")
 _SEARCHES = {"strong Wolfe": strong_wolfe, "exact": exact, "Armijo": armijo}
+_PRESETS = {
+    "Before any step": Preset(
+        {}, frame=0, notice="On the map the model is a circle: it knows nothing yet."
+    ),
+    "Exact search": Preset(
+        {"search": "exact"}, frame=2, notice="After two steps the ellipses coincide."
+    ),
+    "A moving target": Preset(
+        {"problem": "Rosenbrock"}, frame=20, notice="Step forward: the model chases the truth."
+    ),
+}
+_ACCIDENTS = {
+    "Armijo's accident": Preset(
+        {"problem": "Himmelblau", "search": "Armijo"},
+        frame=-1,
+        notice="One pair with negative curvature, and the model is no longer a bowl.",
+    ),
+    "SR1's accident": Preset(
+        {"problem": "Rosenbrock", "name": "SR1"},
+        frame=-1,
+        notice="SR1 loses its bowl even with a Wolfe search.",
+    ),
+}
 
 
 def ellipse_explorer(update: Update | None = None, frame: int | None = 1) -> Explorer:
@@ -37,9 +61,16 @@ def ellipse_explorer(update: Update | None = None, frame: int | None = 1) -> Exp
     def draw(name: str, search: str, gamma: float, **values: Any) -> Scene:
         problem, landscape = terrains.choose(values)
         run = minimize(
-            problem.f, problem.x0, jac=problem.grad, method=secant_method,
-            update=updates[name], H0=gamma, search=_SEARCHES[search], tol=1e-8, max_iter=80,
-        )  # fmt: skip
+            problem.f,
+            problem.x0,
+            jac=problem.grad,
+            method=secant_method,
+            update=updates[name],
+            H0=gamma,
+            search=_SEARCHES[search],
+            tol=1e-8,
+            max_iter=80,
+        )
         inverses = [gamma * np.eye(2), *(step.notes["inverse_hessian"] for step in run.steps)]
         # The driver would restart a failed run. Show it only as far as its first failure.
         uphill = (k for k, H in enumerate(inverses) if not _descends(H, problem.grad(run.path[k])))
@@ -52,6 +83,10 @@ def ellipse_explorer(update: Update | None = None, frame: int | None = 1) -> Exp
             radius = reach * np.sqrt(np.abs(np.linalg.eigvalsh(hessians[k])).min())
             panel.ellipse(path[k], hessians[k], radius, color="ink", dash=True, fill=0, fit=False)
             panel.ellipse(path[k], np.linalg.pinv(inverses[k]), radius, color=name, fit=False)
+            if not _descends(inverses[k], gradient := problem.grad(path[k])):
+                p = -inverses[k] @ gradient
+                tip = path[k] + reach * p / (np.linalg.norm(p) or 1.0)
+                panel.arrow(path[k], tip, color="bad", width=2.4, label="−Hg, uphill", fit=False)
 
         def close_up(panel: Panel, k: int) -> None:
             step = path[k] - path[k - 1] if k else np.zeros(2)
@@ -67,10 +102,37 @@ def ellipse_explorer(update: Update | None = None, frame: int | None = 1) -> Exp
         warning = "" if run.status in (Status.CONVERGED, Status.MAX_ITERATIONS) else run.message
         if last < run.nit or not (run.success or _descends(inverses[-1], problem.grad(path[-1]))):
             warning = f"At iteration {last}, H is not positive definite and −Hg points uphill."
-        curve = convergence_panel({name: run.grad_norms[: last + 1]})
+        curve = hold_axes(convergence_panel({name: run.grad_norms[: last + 1]}), 15, (1e-16, 1e4))
         return Scene(landscape, lens, curve, readout=readout, warning=warning)
 
-    return Explorer(draw, terrains.controls | knobs, frame=frame)
+    return Explorer(
+        draw,
+        terrains.controls | knobs,
+        frame=frame,
+        presets=_PRESETS if update else _PRESETS | _ACCIDENTS,
+        show=["problem", "name", "search"],
+        alt="The model's ellipse and the Hessian's on a map; the same two, stretched so that the "
+        "Hessian's is a circle; and the gradient's size at each iteration.",
+    )
+
+
+def pairs_explorer() -> Explorer:
+    """L-BFGS with m pairs races BFGS and Newton's method."""
+    pairs = IntSlider("m", 1, 10, 3)
+    return trajectory_explorer(
+        {"Newton": "newton", "BFGS": "bfgs", "L-BFGS": ("lbfgs", {"m": pairs})},
+        extend=lambda race: hold_axes(race.panels[1], 50, (1e-16, 1e4)),
+        own_function=True,
+        presets={
+            "One pair": Preset({"m": 1}, notice="A single pair gets L-BFGS round the bend."),
+            "Ten pairs": Preset({"m": 10}, notice="Here ten are no better than three."),
+            "Different pits": Preset(
+                {"problem": "Himmelblau", "start2": (-1.0, -0.5)},
+                notice="From one start, Newton's method and BFGS end in different pits.",
+            ),
+        },
+        show=["problem", "formula", "m"],
+    )
 
 
 def _descends(H: Matrix, g: Vector) -> bool:
@@ -81,7 +143,8 @@ def _compare(panel: Panel, H: Matrix, hessian: Matrix, step: Vector, name: str) 
     """Both ellipses, in the coordinates in which the Hessian is the identity."""
     values, vectors = np.linalg.eigh(hessian)
     if values[0] <= 0:
-        panel.text((0, 0), "f is not convex here")
+        panel.text((0, 0.2), "f is not convex here,")
+        panel.text((0, -0.2), "so it has no ellipse")
         return
     root = vectors * np.sqrt(values) @ vectors.T
     panel.ellipse((0, 0), label="Hessian", color="ink", dash=True, fill=0)

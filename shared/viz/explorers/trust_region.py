@@ -12,6 +12,8 @@ from shared.methods.trust_region import trust_region, update_radius
 from shared.problems import Problem, himmelblau, rosenbrock
 from shared.viz.controls import Choice, Control, Handle, Slider
 from shared.viz.explorer import Explorer
+from shared.viz.explorers import _trust_region_presets as _presets
+from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
@@ -28,6 +30,8 @@ _SOLVERS: dict[str, Solver] = {
     "Cauchy": cauchy_point,
 }
 _HUES = {"exact": "trust-exact", "dogleg": "dogleg", "Steihaug": "steihaug", "Cauchy": "cauchy"}
+# Each is smaller than the one before, so that all can be seen where the steps agree.
+_MARKERS = {"exact": ("o", 17), "dogleg": ("s", 11), "Steihaug": ("D", 8), "Cauchy": ("^", 7)}
 
 #: Two pits with a saddle between them, and a start whose gradient points straight at the saddle.
 double_well = Problem(
@@ -39,6 +43,7 @@ double_well = Problem(
     minima=np.array([[0.0, 1.0], [0.0, -1.0]]),
     bounds=((-1.6, 1.6), (-1.6, 1.6)),
 )
+_PROBLEMS = (rosenbrock, himmelblau, double_well)
 
 
 def _model(g: Array, B: Array, p: Array) -> Any:
@@ -66,23 +71,25 @@ def subproblem_explorer() -> Explorer:
     def draw(first: float, second: float, delta: float, downhill: Array) -> Scene:
         g, diagonal = -downhill, np.array([first, second])
         B = np.diag(diagonal)
-        left = Panel("Drag the tip of −g", xlabel="p₁", ylabel="p₂", equal=True)
+        left = Panel("The model, and four steps", xlabel="p₁", ylabel="p₂", equal=True)
         left.xlim = left.ylim = (-3.2, 3.2)
         _draw_region(left, g, B, delta)
         left.arrow((0, 0), downhill, color="muted", width=1)
         left.handle("downhill", downhill)
         steps = {name: solve(g, B, delta) for name, solve in _SOLVERS.items()}
         readout = {}
-        for size, (name, p) in zip((15, 12, 9, 6), steps.items(), strict=True):
-            left.points(p, color=_HUES[name], label=name, size=size)
+        for name, p in steps.items():
+            marker, size = _MARKERS[name]
+            left.points(p, color=_HUES[name], label=name, marker=marker, size=size)
             readout[name] = {"p": tuple(p.round(9).tolist()), "model's change": _model(g, B, p)}
 
         p, floor = steps["exact"], max(0.0, -diagonal.min())
         shift = max(0.0, -p @ (g + B @ p) / delta**2)
-        shifts = floor + np.geomspace(1e-4, max(4, 1.5 * shift), 200)
+        widest = max(8, 1.2 * shift)
+        shifts = floor + np.geomspace(1e-4, widest, 200)
         lengths = np.linalg.norm(g / (diagonal + shifts[:, None]), axis=1)
         right = Panel("The shift that fits the region", xlabel="λ", ylabel="‖p(λ)‖", ylim=(0, 5))
-        right.xlim = (0, shifts[-1])
+        right.xlim = (-0.02 * widest, widest)
         if floor:
             right.span(0, floor, color="bad", label="B + λI is indefinite")
         right.line(shifts, lengths.clip(max=50), color="ink")
@@ -93,7 +100,7 @@ def subproblem_explorer() -> Explorer:
             note = "The model's minimiser is inside the region, so λ = 0."
         elif floor and lengths[0] < delta and shift < floor + 1e-9:
             note = f"The hard case: no allowed λ makes p(λ) long enough, so λ = {shift:.3g}."
-        return Scene(left, right, readout=readout, note=note, height=360)
+        return Scene(left, right, readout=readout, note=note, height=330)
 
     controls = {
         "first": Slider("B₁₁", -2, 4, 0.4, step=0.1),
@@ -101,13 +108,20 @@ def subproblem_explorer() -> Explorer:
         "delta": Slider("radius Δ", 0.1, 3, 1.6, step=0.1),
         "downhill": Handle("−g", (1.0, -2.5)),
     }
-    return Explorer(draw, controls)
+    return Explorer(
+        draw,
+        controls,
+        presets=_presets.SUBPROBLEM,
+        show=["first", "delta"],
+        alt="A round trust region with the model's contours and the exact, dogleg, Steihaug and "
+        "Cauchy steps, beside the length of the shifted step for each shift λ.",
+    )
 
 
 def trust_region_explorer(
     solvers: dict[str, Solver] | None = None,
     update: Callable[[float, float, float], float] = update_radius,
-    problems: Problems = (rosenbrock, himmelblau, double_well),
+    problems: Problems = _PROBLEMS,
     frame: int = 0,
 ) -> Explorer:
     """Every trial of a run, accepted or not. A solver is a function (g, B, delta) → p."""
@@ -116,9 +130,16 @@ def trust_region_explorer(
     def draw(solve: Solver, radius: float, **values: Any) -> Scene:
         problem, ground = terrains.choose(values)
         run = minimize(
-            problem.f, problem.x0, jac=problem.grad, hess=problem.hess, method=trust_region,
-            solve=solve, update=update, radius=radius, max_iter=60,
-        )  # fmt: skip
+            problem.f,
+            problem.x0,
+            jac=problem.grad,
+            hess=problem.hess,
+            method=trust_region,
+            solve=solve,
+            update=update,
+            radius=radius,
+            max_iter=60,
+        )
         trials = [
             (x, notes, notes is step.notes)
             for x, step in zip(run.path, run.steps, strict=False)
@@ -133,37 +154,56 @@ def trust_region_explorer(
         def paint_ground(panel: Panel, k: int) -> None:
             panel.points(tips[: k + 1][~taken[: k + 1]], marker="x", color="bad", label="rejected")
             if k < len(trials):
-                panel.ellipse(centres[k], radius=radii[k], color=hues[k])
+                panel.ellipse(centres[k], radius=radii[k], color=hues[k], dash=not taken[k])
                 panel.arrow(centres[k], tips[k], color=hues[k])
+                if k and not taken[k - 1]:
+                    panel.line(*np.c_[centres[k], tips[k - 1]], color="bad", dash=True, width=1.2)
 
         def paint_model(panel: Panel, k: int) -> None:
+            x, delta = centres[k], radii[min(k, len(radii) - 1)] if radii else radius
+            panel.xlim = panel.ylim = (-1.1 * delta, 1.1 * delta)
+            _draw_region(panel, problem.grad(x), problem.hess(x), delta)
             if k < len(trials):
-                x = centres[k]
                 panel.title = f"ρ = {ratios[k]:.3g}: {'accepted' if taken[k] else 'rejected'}"
-                panel.xlim = panel.ylim = (-1.1 * radii[k], 1.1 * radii[k])
-                _draw_region(panel, problem.grad(x), problem.hess(x), radii[k])
                 panel.arrow((0, 0), tips[k] - x, color=hues[k])
 
         ground.path(centres, color="ink", ghost=True)
         ground.on_frame(paint_ground)
-        close_up = Panel("The run has ended", xlabel="p₁", ylabel="p₂", equal=True)
+        close_up = Panel("The run has ended", xlabel="p₁", ylabel="p₂", equal=True, steady=False)
         close_up.on_frame(paint_model)
         norms = np.array([np.linalg.norm(problem.grad(x)) for x in centres])
         history = Panel("Radius and gradient", xlabel="trial", ylabel="size", ylog=True)
         history.curve(radii, color="orange", label="Δ")
         history.curve(norms.clip(min=1e-8), color="ink", label="‖g‖")
         history.points(np.c_[np.arange(len(radii)), radii][~taken], marker="x", color="bad")
+        hold_axes(history, 30, (3e-9, 1e4))
         readout = {"x": centres, "f": [problem.f(x) for x in centres]}
         readout |= {"Δ": [*radii, None], "ρ": [*ratios, None]}
         note = f"{taken.sum()} steps accepted, {(~taken).sum()} rejected. {run.message}"
         fault = trouble(run.path, run.values, problem, run)
         return Scene(
-            ground, close_up, history, readout=readout, note=note, frame_label="trial",
+            ground,
+            close_up,
+            history,
+            readout=readout,
+            note=note,
+            frame_label="trial",
             warning=fault and f"The run {fault}",
-        )  # fmt: skip
+        )
 
     controls: dict[str, Control] = {
         "solve": Choice("step", solvers or _SOLVERS),
         "radius": Slider("first radius", 0.01, 10, 1, log=True),
     }
-    return Explorer(draw, terrains.controls | controls, frame=frame)
+    presets = dict(_presets.FIRST_RADIUS)
+    if problems is _PROBLEMS:
+        presets |= _presets.YOUR_STEPS if solvers else _presets.LIBRARY_STEPS
+    return Explorer(
+        draw,
+        terrains.controls | controls,
+        frame=frame,
+        presets=presets,
+        show=["solve", "radius"],
+        alt="A path on a map with its trust region, a close-up of the model and the trial step in "
+        "that region, and the radius and the gradient's size at each trial.",
+    )

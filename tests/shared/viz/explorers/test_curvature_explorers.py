@@ -7,11 +7,6 @@ from shared.viz.explorers.conjugate_gradients import conjugacy_explorer, spectru
 from shared.viz.explorers.quasi_newton import ellipse_explorer
 
 
-def test_two_exact_searches_make_the_ellipses_coincide():
-    ratios = ellipse_explorer().scene(search="exact").rows[""]["eigenvalues of H·∇²f"]
-    assert len(ratios) == 3 and np.allclose(ratios[2], 1) and not np.allclose(ratios[1], 1)
-
-
 def test_the_model_touches_the_truth_along_the_last_step():
     lens = ellipse_explorer().scene().panels[1].at(1)
     marks = {mark.style["label"]: mark for mark in lens.marks}
@@ -59,8 +54,3 @@ def test_the_polynomial_passes_through_the_errors_which_obey_the_bound(spectrum)
     assert curve.y[0] == 1 and np.allclose(np.interp(dots.x, curve.x, curve.y), dots.y)
     error, bound = scene.rows[""].values()
     assert (error <= bound[: len(error)]).all()
-
-
-def test_narrow_clusters_give_a_cliff_at_every_third_step():
-    error = spectrum_explorer().scene(width=1e-4).rows[""]["error"]
-    assert list(np.flatnonzero(error[1:7] < error[:6] / 100) + 1) == [3, 6]

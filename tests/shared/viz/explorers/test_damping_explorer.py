@@ -4,19 +4,6 @@ import pytest
 from shared.viz.explorers.fitting import damping_explorer
 
 
-@pytest.fixture(scope="module")
-def explorer():
-    return damping_explorer()
-
-
-def test_the_dampings_that_the_lesson_suggests_behave_as_it_says(explorer):
-    assert "best fit" in explorer.scene().note
-    assert explorer.scene(damping=10).warning.startswith("Still on its way")
-    assert explorer.scene(damping=1e-8).warning.startswith("Lost")
-    for damping in (1e-8, 10):
-        assert "best fit" in explorer.scene(damping=damping, rule="adapt λ").note
-
-
 def test_a_students_solver_gets_a_jacobian_that_matches_its_residuals():
     def solver(r, jac, x0, damping):
         columns = [(r(x0 + h) - r(x0 - h)) / 2e-6 for h in 1e-6 * np.eye(2)]

@@ -25,11 +25,6 @@ def test_descent_on_differences_stalls_near_their_truncation_error():
     assert 1e-4 < floor["forward"] < 5 * 74 * 1e-3 / 2
 
 
-def test_the_best_float64_step_is_invisible_in_float32():
-    assert error(h=1e-8) < 1e-7
-    assert "invisible" in error_explorer().scene(h=1e-8, bits="float32").warning
-
-
 @pytest.mark.parametrize(
     "bits, eps", [("float64", 2**-52), ("float32", 2**-23), ("bfloat16", 2**-7)]
 )

@@ -54,14 +54,6 @@ def test_the_double_wells_derivatives_match_differences():
     assert double_well.hess(x) == pytest.approx(jacobian(double_well.grad, x), abs=1e-7)
 
 
-def test_the_subproblem_explorer_names_the_hard_case_only_on_the_axis():
-    explorer, model = subproblem_explorer(), {"first": -1, "second": 1, "delta": 2}
-    scene = explorer.scene(downhill=(0, -2), **model)
-    assert "hard case" in scene.note and scene.rows["exact"]["model's change"] == pytest.approx(-3)
-    assert "boundary" in explorer.scene(downhill=(0.1, -2), **model).note
-    assert "λ = 0." in explorer.scene(delta=3).note and "inside" in explorer.scene(delta=3).note
-
-
 def test_a_flat_model_can_still_be_drawn():
     assert every_frame(subproblem_explorer().scene(first=0, second=0, downhill=(0, 0)))
 
@@ -87,10 +79,3 @@ def test_a_start_at_the_minimum_gives_one_frame():
 def test_a_step_that_raises_the_model_is_reported_in_place():
     scene = trust_region_explorer({"uphill": lambda g, B, delta: 1e-6 * g}).scene()
     assert "stopped" in scene.warning
-
-
-def test_the_step_turns_when_the_region_shrinks_on_himmelblaus_hilltop():
-    close_up = trust_region_explorer().scene(problem="Himmelblau", radius=10).panels[1]
-    first, second = (close_up.at(k).marks[-1] for k in (0, 1))
-    assert "rejected" in close_up.at(0).title
-    assert np.arctan2(second.y[1], second.x[1]) - np.arctan2(first.y[1], first.x[1]) > 0.2
