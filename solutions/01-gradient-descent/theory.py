@@ -1,7 +1,7 @@
 # %% [markdown]
 # You are on a hillside in thick fog, and you want the lowest point. All you can feel is the slope under your feet. So
 # you step downhill, feel again, and step again. That is **gradient descent**, and with small changes it trains nearly
-# every neural network. Press Shift+Enter three times, and the picture below comes alive. Then drag the ring.
+# every neural network. Drag the ring in the picture below. (In a notebook, first press Shift+Enter three times.)
 
 # %%
 from shared import viz

@@ -6,7 +6,7 @@
 # the gradient vanishes, and recognise the ways in which a line search goes wrong in practice.
 #
 # **You need** gradients, the chain rule, and the idea of gradient descent, $x_{k+1} = x_k - \alpha \nabla f(x_k)$.
-# Eigenvalues appear once or twice, with a reminder. Run the cells in order, with Shift+Enter. An `assert` in a cell is
+# Eigenvalues appear once or twice, with a reminder. In a notebook, run the cells in order, with Shift+Enter. An `assert` in a cell is
 # a claim from the text, being checked.
 
 # %%

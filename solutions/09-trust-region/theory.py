@@ -586,7 +586,7 @@ viz.describe(
 )
 
 # %% [markdown]
-# The blue area is $\mathrm{KL} \le 0.01$ and the dashed line is its ellipse. Now maximise the linear part of $S$
+# The filled area is $\mathrm{KL} \le 0.01$ and the dashed line is its ellipse. Now maximise the linear part of $S$
 # inside the ellipse. That is chapter 6's steepest step in a metric, with $F$ as the ruler: the direction $d$ solves
 # $Fd = \nabla S$, and the step is $d\,\sqrt{2\delta / d^\top F d}$. For a network, TRPO finds $d$ by CG. For the
 # bandit, $\partial \pi_a / \partial \theta_b$ is $\pi_a - \pi_a^2$ if $a = b$ and $-\pi_a \pi_b$ otherwise, which is
