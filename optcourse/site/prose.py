@@ -52,11 +52,11 @@ def scrolling(table: str) -> str:
 
 
 def _box_theorem(block: Tag, box: Tag) -> None:
-    """The statement goes on, into a list or a formula, for as long as its sentence does."""
+    """The statement goes on, into a list, table or formula, for as long as its sentence does."""
     block.wrap(box)
     while block.name == "p" and not _SENTENCE_END.search(block.get_text()):
         following = box.find_next_sibling()
-        if not isinstance(following, Tag) or following.name not in ("p", "ol", "ul"):
+        if not isinstance(following, Tag) or following.name not in ("p", "ol", "ul", "div"):
             return
         box.append(block := following)
 

@@ -23,6 +23,9 @@
   )
 }))
 
+// Typst leaves no room for a tall formula within a line, unless it is told to.
+#let tall(equation) = text(top-edge: "bounds", bottom-edge: "bounds", equation)
+
 // The size of the type is chosen so that the longest line fits.
 #let monospaced(code, language) = layout(size => {
   let longest = calc.max(1, ..code.split("\n").map(line => line.clusters().len()))

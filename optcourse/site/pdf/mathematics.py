@@ -188,7 +188,9 @@ def _convert(element: Element) -> str:
 
 def formula(mathml: Element, display: bool) -> str:
     if not display:
-        return f"${_convert(mathml)}$"
+        inline = f"${_convert(mathml)}$"
+        is_tall = "display(" in inline or "mat(" in inline
+        return f"#tall({inline})" if is_tall else inline
     if len(mathml) and mathml[0].get("width") == "100%":  # This is how KaTeX writes a \tag.
         _, body, _, tag = mathml[0][0]
         return f"#displayed($ {_convert(body)} $, tag: ${_convert(tag)}$)"
