@@ -1,5 +1,6 @@
 """Conjugate gradients on curvature products, stopped early."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -97,3 +98,10 @@ def truncated_cg(
             return result(k, "converged")
         d, rr = r + (rr_next / rr) * d, rr_next
     return result(max_iter, "iteration limit")
+
+
+def warn_unless_finite(solved: CGResult) -> None:
+    """For an optimizer, whose caller would see only that the weights stand still."""
+    if solved.reason == "not finite":
+        message = "The gradient or the curvature is not finite, so this step is cut short."
+        warnings.warn(message, stacklevel=5)

@@ -10,6 +10,7 @@ from shared.deep import checkpoints
 from shared.deep.checkpoints import Twin
 from shared.deep.links import Link, scale_by_adam
 from shared.deep.optimizer import CheckedOptimizer, Group
+from shared.deep.settings import TORCH_OPTIONS
 
 __all__ = ["Chain"]
 
@@ -41,7 +42,14 @@ class Chain(CheckedOptimizer):
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "links": self.links}
 
+    @property
+    def _has_users_links(self) -> bool:
+        """Such a link may read any setting, and keep anything."""
+        return not all(getattr(link, "__module__", "").startswith("shared.") for link in self.links)
+
     def _known(self) -> set[str]:
+        if self._has_users_links:
+            return super()._known() | TORCH_OPTIONS
         fixed = self._twin.fixed if self._twin else {}
         return {*super()._known(), *fixed, *(["amsgrad"] if scale_by_adam in self.links else [])}
 
@@ -66,7 +74,7 @@ class Chain(CheckedOptimizer):
                 )
 
     def _export(self, saved: dict[str, Any]) -> dict[str, Any]:
-        if twin := self._twin:
+        if (twin := self._twin) and not self._has_users_links:
             for index, state in saved["state"].items():
                 if "links" in state:
                     own = {name: value for name, value in state.items() if name != "links"}
@@ -77,7 +85,6 @@ class Chain(CheckedOptimizer):
 
     def _import_group(self, group: Group) -> Group:
         group = super()._import_group(group)
-        self._check_fixed(group)
         for name in self._twin.fixed if self._twin else ():
             group.pop(name, None)
         return group
@@ -93,11 +100,11 @@ class Chain(CheckedOptimizer):
         links = state["links"]
         if len(links) != len(self.links):
             raise checkpoints.foreign(self, f"it has {len(links)} links, not {len(self.links)}")
+        if self._has_users_links:
+            return state
         kept = {(i, key) for i, link in enumerate(links) for key in link.keys() - {"t"}}
         if twin and not kept <= set(twin.names.values()):
             raise checkpoints.foreign(self, "its links are others, or are in another order")
-        # A user's own links may keep anything.
-        if all(getattr(link, "__module__", "").startswith("shared.") for link in self.links):
-            for link_state in links:
-                checkpoints.check_shapes(link_state, x)
+        for link_state in links:
+            checkpoints.check_shapes(link_state, x)
         return state

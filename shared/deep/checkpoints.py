@@ -45,7 +45,7 @@ class Twin:
         links: list[_Dict] = [{"t": int(state.get("step", 0))} for _ in range(length)]
         for name, (i, key) in self.names.items():
             if state.get(name) is not None:
-                links[i][key] = state[name].clone()
+                links[i][key] = state[name].to_dense()
         return links
 
 
@@ -65,7 +65,14 @@ def paired(saved: Any, groups: list[_Dict]) -> Iterator[tuple[_Dict, _Dict]]:
         raise ValueError(
             f"The checkpoint's parameter groups hold {theirs} tensors, and these hold {ours}."
         )
+    names, saved_names = (_names(each) for each in (groups, saved["param_groups"]))
+    if names != saved_names and sorted(names) == sorted(saved_names):
+        raise ValueError("The checkpoint names the same parameters, but in another order.")
     return zip(groups, saved["param_groups"], strict=True)
+
+
+def _names(groups: list[_Dict]) -> list[str]:
+    return [name for group in groups for name in group.get("param_names", ())]
 
 
 def foreign(optimizer: object, sign: str) -> ValueError:

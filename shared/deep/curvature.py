@@ -1,73 +1,40 @@
 """Products with the Hessian and the Gauss–Newton matrix, without ever forming either."""
 
+import inspect
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from shared.deep.batches import Batches, Count, Reduction, as_batches
+from shared.deep.curvature_matrix import Curvature
 from shared.deep.differentiation import Pieces, forward_pass, vjp
 from shared.deep.likelihoods import predictions
-from shared.deep.passes import keeping_running_statistics, random_rewinder
-from shared.deep.room import require_dense_room
+from shared.deep.passes import random_rewinder
 from shared.deep.second_derivatives import (
     CustomBackward,
     differentiable_vjp,
+    warn_of_a_linear_loss,
     warn_of_gradient_hooks,
     warn_of_lost_terms,
 )
-from shared.deep.vectors import distinct, filled, flatten, real_tensor, unflatten
+from shared.deep.vectors import distinct, filled, flatten, unflatten
 
 __all__ = ["Curvature", "flatten", "gauss_newton_operator", "hessian_operator", "unflatten"]
 
 
-@dataclass(eq=False, repr=False)
-class Curvature:
-    """A symmetric matrix at one point: call it on a flat v for the flat product.
+class _Built(NamedTuple):
+    """An operator, made from what one forward pass returned."""
 
-    Entries follow `flatten(params)`; frozen and unused parameters have rows and columns of
-    zeros. `loss` and `gradient` are those of the same forward pass, and `products` counts calls.
-    """
-
-    _params: list[Tensor]
-    _multiply: Callable[[Pieces], Pieces]
-    loss: Tensor
-    gradient: Tensor
-    products: int = field(default=0, init=False)
-
-    def __post_init__(self) -> None:
-        self.size = self.gradient.numel()
-        self.device = self.gradient.device
-        self.dtype = self.gradient.dtype
-        self._versions = _versions(self._params)
-
-    def __call__(self, v: Tensor) -> Tensor:
-        if self._versions != _versions(self._params):
-            raise ValueError("The parameters changed after this operator was made. Make a new one.")
-        v = real_tensor(v, "v", self.device, self.dtype)
-        pieces = unflatten(v, self._params)
-        self.products += 1
-        return filled(self._multiply(pieces), self._params)
-
-    def __repr__(self) -> str:
-        return f"<{self.size} × {self.size} curvature operator, {self.dtype} on {self.device}>"
-
-    def dense(self) -> Tensor:
-        """The whole matrix, from `size` products. For small models only."""
-        require_dense_room(self.size, self.gradient)
-        matrix = torch.eye(self.size, dtype=self.dtype, device=self.device)
-        for j in range(self.size):
-            matrix[:, j] = self(matrix[:, j].clone())
-        return matrix
+    operator: Curvature
+    loss: Tensor  # With its graph.
+    custom: list[CustomBackward]  # Those whose second derivatives the operator needs.
+    reaches_params: bool
 
 
-# Makes an operator from what a forward pass returned. It also gives the loss with its graph, and
-# the custom functions whose second derivatives the operator needs.
-_Built = tuple[Curvature, Tensor, list[CustomBackward]]
 _Build = Callable[[Any, list[Tensor]], _Built]
 
 
@@ -114,35 +81,41 @@ def gauss_newton_operator(
 def _operator(
     build: _Build, forward: Callable[..., Any], params: list[Tensor], batches: Batches | None
 ) -> Curvature:
-    if not callable(forward):
-        raise TypeError("Pass a function that computes the loss, as in lambda: loss(model(x), y).")
+    _check_callable(forward, takes_batch=batches is not None)
+    reached = False
+
+    def operator_of(forward: Callable[[], Any], verify: bool) -> Curvature:
+        nonlocal reached
+        rewind = random_rewinder(params[0].device) if verify else None
+        built = build(forward_pass(forward), params)
+        reached |= built.reaches_params
+        if rewind:
+            warn_of_gradient_hooks(built.loss, params)
+            warn_of_lost_terms(built.custom, built.loss, forward, rewind, params)
+        return built.operator
+
     if batches is None:
-        return _verified(build, forward, params)
-
-    def on_batch(batch: Any, is_first: bool) -> Curvature:
-        if is_first:
-            return _verified(build, partial(forward, batch), params)
-        return build(forward_pass(partial(forward, batch)), params)[0]
-
-    return _summed(on_batch, params, batches)
-
-
-def _verified(build: _Build, forward: Callable[[], Any], params: list[Tensor]) -> Curvature:
-    rewind = random_rewinder(params[0].device)
-    operator, loss, custom = build(forward_pass(forward), params)
-    warn_of_gradient_hooks(loss, params)
-
-    def again() -> Tensor:
-        rewind()
-        with keeping_running_statistics():
-            result = forward_pass(forward)
-        return result[0] if isinstance(result, tuple | list) else result
-
-    if custom:
-        restore = random_rewinder(params[0].device)
-        warn_of_lost_terms(custom, loss, again, params)
-        restore()
+        operator = operator_of(forward, verify=True)
+    else:
+        operator = _summed(
+            lambda b, first: operator_of(partial(forward, b), first), params, batches
+        )
+    if not reached:
+        message = "The loss depends on none of params. Do they belong to a copy of the model?"
+        warnings.warn(message, stacklevel=3)
     return operator
+
+
+def _check_callable(forward: Any, takes_batch: bool) -> None:
+    try:
+        inspect.signature(forward, follow_wrapped=False).bind(*["batch"] if takes_batch else [])
+    except ValueError:
+        pass  # A built-in function has no signature.
+    except TypeError:
+        raise TypeError(
+            "Pass a function that computes the loss. It takes no arguments, as in lambda: "
+            "loss(model(x), y), or with batches= it takes one batch."
+        ) from None
 
 
 def _summed(
@@ -173,8 +146,7 @@ def _summed(
 def _hessian(result: Any, params: list[Tensor]) -> _Built:
     loss = _scalar(result)
     g, custom = differentiable_vjp(loss, params, torch.ones_like(loss))
-    operator = Curvature(params, lambda v: vjp(g, params, v), _number(loss), _gradient(g, params))
-    return operator, loss, custom
+    return _built(params, lambda v: vjp(g, params, v), loss, g, custom)
 
 
 def _gauss_newton(result: Any, params: list[Tensor]) -> _Built:
@@ -186,6 +158,7 @@ def _gauss_newton(result: Any, params: list[Tensor]) -> _Built:
     slope, custom = differentiable_vjp(loss, [outputs], one)
     if slope[0] is None:
         raise ValueError("The loss was not computed from these outputs, or they are detached.")
+    warn_of_a_linear_loss(slope[0], outputs)
     # u ↦ Jᵀu is linear, so differentiating it in u gives J without another forward pass.
     u = torch.zeros_like(outputs, requires_grad=True)
     Jt_u, _ = differentiable_vjp(outputs, params, u)
@@ -195,26 +168,18 @@ def _gauss_newton(result: Any, params: list[Tensor]) -> _Built:
         AJv = vjp(slope, [outputs], Jv)
         return vjp([outputs], params, AJv)
 
-    gradient = _gradient(vjp([loss], params, [one]), params)
-    return Curvature(params, multiply, _number(loss), gradient), loss, custom
+    return _built(params, multiply, loss, vjp([loss], params, [one]), custom)
 
 
-def _gradient(pieces: Pieces, params: Sequence[Tensor]) -> Tensor:
-    if all(piece is None for piece in pieces):
-        message = "The loss depends on none of params. Do they belong to a copy of the model?"
-        warnings.warn(message, stacklevel=6)
-    return filled(pieces, params)
-
-
-def _versions(params: list[Tensor]) -> list[object]:
-    """What shows that parameters have changed. A change through `.data` shows only in the values,
-    and on a GPU we do not wait for those."""
-    peaks = [p.detach().max().item() for p in params if p.is_cpu and p.numel()]
-    return [*(getattr(p, "_version", 0) for p in params), repr(peaks)]
-
-
-def _number(loss: Tensor) -> Tensor:
-    return loss.detach().reshape(())
+def _built(
+    params: list[Tensor],
+    multiply: Callable[[Pieces], Pieces],
+    loss: Tensor,
+    g: Pieces,
+    custom: list[CustomBackward],
+) -> _Built:
+    operator = Curvature(params, multiply, loss.detach().reshape(()), filled(g, params))
+    return _Built(operator, loss, custom, any(piece is not None for piece in g))
 
 
 def _scalar(loss: object) -> Tensor:

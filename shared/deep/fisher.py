@@ -1,6 +1,5 @@
 """The Fisher matrix, its empirical namesake, and natural gradient descent."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ from torch import Tensor
 from torch.optim.optimizer import ParamsT
 
 from shared.deep.batches import Count
-from shared.deep.cg import truncated_cg
+from shared.deep.cg import truncated_cg, warn_unless_finite
 from shared.deep.curvature import Curvature, _scalar, gauss_newton_operator
 from shared.deep.differentiation import forward_pass, vjp
 from shared.deep.likelihoods import (
@@ -18,6 +17,7 @@ from shared.deep.likelihoods import (
     check_likelihood,
     predictions,
     usable_likelihood,
+    warn_of_one_axis,
     warn_unless_categorical,
 )
 from shared.deep.matrix import _MatrixChain
@@ -50,12 +50,7 @@ def fisher_operator(
         z = predictions(outputs_fn(*batch), _ADVICE)
         if likelihood == "categorical" and z.shape[-1:] in ((), (1,)):
             raise ValueError(ONE_OUTPUT)
-        if z.ndim == 1 and len(z) > 1:
-            warnings.warn(
-                f"Outputs of shape {tuple(z.shape)} are read as one prediction. Return z[None] if "
-                "that is meant, or z[:, None] and a likelihood for one output an example.",
-                stacklevel=2,
-            )
+        warn_of_one_axis(z)
         return LOG_PARTITIONS[likelihood](z).mean(), z
 
     return gauss_newton_operator(forward, params, batches=batches, count=count)
@@ -121,12 +116,15 @@ class NaturalGradient(WithoutGradScaler, _MatrixChain):
             self._likelihood_checked = True
             if (slope := vjp([loss], [z], [one])[0]) is not None:
                 warn_unless_categorical(z, slope)
+        if likelihood != "categorical":
+            warn_of_one_axis(z)
         fisher = gauss_newton_operator(lambda: (LOG_PARTITIONS[likelihood](z).mean(), z), params)
         g = filled(vjp([loss], params, [one]), params)
         damping = filled([torch.full_like(x, groups[x]["damping"]) for x in params], params)
         solved = truncated_cg(
             lambda v: fisher(v) + damping * v, g, rtol=h["rtol"], max_iter=h["max_cg"]
         )
+        warn_unless_finite(solved)
         for x, p in zip(params, unflatten(solved.p, params), strict=True):
             x.add_(p, alpha=float(groups[x]["lr"]))
         torch.clear_autocast_cache()

@@ -2,13 +2,15 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from contextlib import ExitStack, nullcontext
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
 from shared.deep.dispatch import DispatchMode
+from shared.deep.passes import keeping_running_statistics
 
 __all__ = ["Checkpointed", "LiveBytes", "saved_tensors", "tensor_bytes"]
 
@@ -87,8 +89,21 @@ class Checkpointed(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         for segment in self.segments:
-            x = checkpoint(segment, x, use_reentrant=False)
+            x = checkpoint(segment, x, use_reentrant=False, context_fn=_first_and_second_pass)
         return x
+
+
+def _first_and_second_pass() -> tuple[Any, Any]:
+    """Batch norm's averages move in the first pass only."""
+    return nullcontext(), _Recomputing()
+
+
+class _Recomputing(ExitStack):
+    """Unlike a generator's context, it can be entered again for a second backward pass."""
+
+    def __enter__(self) -> Self:
+        self.enter_context(keeping_running_statistics())
+        return self
 
 
 def _tensors(thing: object) -> Iterator[Tensor]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from shared.deep.cg import CGResult, Reason, truncated_cg
+from shared.deep.cg import CGResult, Reason, truncated_cg, warn_unless_finite
 from shared.deep.checkpoints import require_shape
 from shared.deep.curvature import Curvature, gauss_newton_operator, hessian_operator
 from shared.deep.optimizer import CheckedOptimizer, WithoutGradScaler
@@ -114,6 +114,7 @@ class HessianFree(WithoutGradScaler, CheckedOptimizer):
             max_iter=group["max_cg"],
             guess=guess,
         )
+        warn_unless_finite(cg)
         with keeping_running_statistics():
             alpha, rho, trials = _backtrack(loss, params, B, cg, damping, float(group["lr"]))
         self.last = StepReport(damping, rho, alpha, B.products, trials, cg.reason)

@@ -60,6 +60,15 @@ def candidates(output: Any) -> list[Tensor]:
     return [z for z in output if isinstance(z, Tensor) and z.ndim and z.requires_grad]
 
 
+def warn_of_one_axis(z: Tensor) -> None:
+    if z.ndim == 1 and len(z) > 1:
+        warnings.warn(
+            f"Outputs of shape {tuple(z.shape)} are read as one prediction. Return z[None] if that "
+            "is meant, or z[:, None] and a likelihood for one output an example.",
+            stacklevel=3,
+        )
+
+
 def usable_likelihood(z: Tensor, likelihood: str) -> str:
     """For an optimizer, which can go on in a Gaussian's metric."""
     if likelihood == "categorical" and z.shape[-1:] in ((), (1,)):

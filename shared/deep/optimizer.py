@@ -134,7 +134,8 @@ class CheckedOptimizer(Optimizer):
         if "max_cg" in group.keys() - self._known():  # Such a method may have no state to show it.
             raise checkpoints.foreign(self, "it has the setting max_cg")
         group.pop("capturable", None)  # It says only how the earlier run was computed.
-        settings.refuse_other_options(group, self._known(), type(self).__name__)
+        # A scheduler may have brought the rate down to 0, or by rounding just past it.
+        self._check_group(group | {"lr": abs(group["lr"]) or 1})
         return group
 
     def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:

@@ -11,10 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.modules.module import register_module_forward_pre_hook
+from torch.nn.parameter import is_lazy
 
 __all__: list[str] = []
 
 _AUTOCAST_DEVICES = "cpu", "cuda", "mps", "xpu"
+_STATISTICS = "running_mean", "running_var", "num_batches_tracked"
 
 
 def evaluate(closure: Callable[[], Any] | None) -> Any:
@@ -74,10 +76,12 @@ def keeping_running_statistics() -> Iterator[None]:
     thread = threading.get_ident()
 
     def note(layer: nn.Module, args: Any) -> None:
-        keeps_averages = layer.training and getattr(layer, "track_running_stats", False)
-        if keeps_averages and threading.get_ident() == thread:
-            for buffer in layer.buffers(recurse=False):
-                before.setdefault(buffer, buffer.clone())
+        if layer.training and threading.get_ident() == thread:
+            # No hook runs for the layers inside a scripted module.
+            is_scripted = isinstance(layer, torch.jit.ScriptModule)
+            for name, buffer in layer.named_buffers(recurse=is_scripted):
+                if name.endswith(_STATISTICS) and not is_lazy(buffer):
+                    before.setdefault(buffer, buffer.clone())
 
     try:
         # We are given only a closure, so a global hook is the one way to find its layers.

@@ -65,6 +65,9 @@ class LossScaler:
         self.clean = self.clean + 1 if finite else 0
         if not finite:
             self.scale /= 2
+            if 2.0**-11 < self.scale <= 2.0**-10:
+                message = "Gradients are not finite even at a scale of 0.001. Is the loss NaN?"
+                warnings.warn(message, stacklevel=2)
         elif self.clean == self.patience:
             self.scale, self.clean = 2 * self.scale, 0
 

@@ -15,8 +15,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import FunctionCtx
 
-from shared.deep.differentiation import Pieces, vjp
-from shared.deep.passes import without_autocast
+from shared.deep.differentiation import Pieces, forward_pass, vjp
+from shared.deep.passes import keeping_running_statistics, random_rewinder, without_autocast
 from shared.deep.vectors import filled
 
 __all__: list[str] = []
@@ -48,7 +48,11 @@ def differentiable_vjp(
 
 
 def warn_of_lost_terms(
-    ran: list[CustomBackward], loss: Tensor, again: Callable[[], Tensor], params: list[Tensor]
+    ran: list[CustomBackward],
+    loss: Tensor,
+    forward: Callable[[], Any],
+    rewind: Callable[[], None],
+    params: list[Tensor],
 ) -> None:
     """Move the weights a little, and see if each custom gradient changes as its graph says.
 
@@ -56,6 +60,14 @@ def warn_of_lost_terms(
     """
     if not ran:
         return
+
+    def again() -> Tensor:
+        rewind()
+        with keeping_running_statistics():
+            result = forward_pass(forward)
+        return result[0] if isinstance(result, tuple | list) else result
+
+    restore = random_rewinder(params[0].device)
     try:
         repeated = again()
         if repeated.grad_fn is loss.grad_fn or not torch.allclose(repeated, loss, 1e-6, 0):
@@ -67,6 +79,8 @@ def warn_of_lost_terms(
             after = [_replay(twins.get(node, node), _probes(given)) for node, given in ran]
     except StopIteration:
         return
+    finally:
+        restore()
     for (node, given), moved in zip(ran, after, strict=True):
         for before, later in zip(_replay(node, _probes(given)), moved, strict=False):
             if _changed_otherwise(before, later.detach(), params, moves):
@@ -77,6 +91,18 @@ def warn_of_lost_terms(
                     stacklevel=5,
                 )
                 return
+
+
+def warn_of_a_linear_loss(slope: Tensor, outputs: Tensor) -> None:
+    if outputs.is_meta or not slope.any():
+        return
+    bend = vjp([slope], [outputs], [_noise(slope)])[0]
+    if bend is None or not bend.any():
+        warnings.warn(
+            "The loss is linear in these outputs, so the Gauss–Newton matrix is zero. Return the "
+            "logits, and not their log_softmax.",
+            stacklevel=6,
+        )
 
 
 def warn_of_gradient_hooks(loss: Tensor, params: list[Tensor]) -> None:
@@ -183,12 +209,15 @@ def _moved(params: list[Tensor], moves: list[Tensor]) -> Iterator[None]:
 def _changed_otherwise(
     before: Tensor, after: Tensor, params: list[Tensor], moves: list[Tensor]
 ) -> bool:
-    """Whether many entries differ from the prediction. A few may, at the kinks of a ReLU."""
+    """Whether entries drift from the prediction. A jump, as at a ReLU's kink, does not count."""
     if before.shape != after.shape or not before.is_floating_point():
         return False
     u = torch.zeros_like(before, requires_grad=True)
     predicted = vjp(vjp([before], params, [u], create_graph=True), [u], moves)[0]
     actual = after - before.detach()
     error = (actual if predicted is None else actual - predicted).abs()
-    rounding = 20 * torch.finfo(before.dtype).eps * before.detach().abs().mean()
-    return bool((error > 0.1 * actual.abs() + rounding).float().mean() > 0.25)
+    sizes = before.detach().abs()
+    rounding = 20 * torch.finfo(before.dtype).eps * sizes.mean()
+    smooth = actual.abs() < 0.1 * (sizes + sizes.mean())
+    slack = rounding + 0.1 * actual.abs() + 0.1 * (actual.abs() * smooth).mean()
+    return bool((smooth & (error > slack)).float().mean() > 0.03)

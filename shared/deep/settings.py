@@ -27,7 +27,12 @@ TORCH_OPTIONS = frozenset(
 )
 # Written by PyTorch's schedulers, or by the loops of other libraries.
 _BOOKKEEPING = {"base_momentum", "max_momentum", "initial_momentum", "weight_decay_scale"}
-_OTHER_NAMES = {"learning_rate": "lr", "wd": "weight_decay", "epsilon": "eps"}
+_OTHER_NAMES = {
+    "learning_rate": "lr",
+    "wd": "weight_decay",
+    "epsilon": "eps",
+    "use_muon": "precondition",
+}
 
 
 def check_ranges(group: Mapping[str, Any]) -> None:
@@ -36,6 +41,8 @@ def check_ranges(group: Mapping[str, Any]) -> None:
         if name == "betas" and not hasattr(given, "__len__"):
             raise TypeError(f"betas must be a pair, such as (0.9, 0.999), not {given!r}.")
         for value in given if isinstance(given, tuple | list) else [given]:
+            if given is None and name != "eps":
+                raise TypeError(f"{name} must be a number, not None.")
             if isinstance(value, str):  # YAML reads 1e-3 as text.
                 raise TypeError(f"{name} must be a number, not the text {value!r}.")
             if value is not None and not 0 <= value < _LIMITS[name]:

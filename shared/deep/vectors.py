@@ -59,6 +59,8 @@ def magnitude(tensor: Tensor) -> Tensor:
 
 def real_tensor(values: Any, name: str, device: torch.device, dtype: torch.dtype) -> Tensor:
     """Converting would drop an imaginary part or a mask, so those are refused."""
+    if isinstance(values, list | tuple) and any(getattr(item, "ndim", 0) for item in values):
+        raise TypeError(f"{name} must be one flat vector. Join its pieces with flatten().")
     is_complex = values.is_complex() if isinstance(values, Tensor) else np.iscomplexobj(values)
     if is_complex or np.ma.is_masked(values):
         raise TypeError(f"{name} must be real, with no complex or masked entries.")

@@ -141,8 +141,15 @@ def test_a_layer_with_no_second_derivative_is_refused(use, backward):
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-def test_a_backward_that_treats_a_by_product_as_constant_is_doubted(dtype):
-    model = network(activation(torch.exp, lambda ctx, g: g * ctx.result)).to(dtype)
+@pytest.mark.parametrize(
+    ("function", "backward"),
+    [
+        (torch.exp, lambda ctx, g: g * ctx.result),
+        (lambda x: nn.functional.elu(x + 0.7), lambda ctx, g: g * (ctx.result + 1).clamp(max=1)),
+    ],
+)
+def test_a_backward_that_treats_a_by_product_as_constant_is_doubted(function, backward, dtype):
+    model = network(activation(function, backward)).to(dtype)
     with pytest.warns(UserWarning, match="through CustomBackward look wrong"):
         hessian_operator(lambda: cross_entropy(model(X.to(dtype)), Y), model.parameters())
 
