@@ -6,6 +6,7 @@ import ast
 import contextlib
 import json
 
+from autograder import screen
 from autograder.diagnosis.source import bound_names
 from autograder.exercise import Chapter
 
@@ -18,6 +19,8 @@ WHAT_TO_RUN = (
 
 def unrun_cell(chapter: Chapter, name: str) -> str:
     """The advice, if a cell of the notebook as it was handed out defines this name; or ""."""
+    if screen.page:
+        return ""  # The web edition runs the cells above by itself.
     with contextlib.suppress(OSError, ValueError, SyntaxError):
         for cell in json.loads(chapter.student_notebook.read_text(encoding="utf-8"))["cells"]:
             if cell["cell_type"] == "code" and "play" not in cell["metadata"].get("tags", []):

@@ -9,6 +9,7 @@ import traceback
 from dataclasses import dataclass, field
 from typing import Any
 
+from autograder import screen
 from autograder.answer import Answer, namespace_of
 from autograder.diagnosis.sandbox import Sandbox
 from autograder.expect import Failure, named
@@ -66,7 +67,8 @@ def rerun(answer: Any, report: Report) -> Case:
     if mismatch and not mismatch.secret and exercise.kind != "predict":
         case.expected = mismatch.want
     if broken.fatal and not broken.stub:
-        print("No time limit applies now. If this does not end, interrupt the kernel.")
+        remedy = "press Stop" if screen.page else "interrupt the kernel"
+        print(f"No time limit applies now. If this does not end, {remedy}.")
     with standing_in(exercise.uses, namespace_of(answer)):
         is_class = inspect.isclass(answer)
         subject = answer if is_class else _Aloud(answer, exercise.name, broken.call, case)
@@ -77,7 +79,7 @@ def rerun(answer: Any, report: Report) -> Case:
         except (Exception, KeyboardInterrupt) as error:
             case.error = error
             _show_traceback(error, namespace_of(answer))
-    if case.inputs:
+    if case.inputs and not screen.page:
         print(f"`{exercise.name}(**case.inputs)` makes this call again.")
     return case
 

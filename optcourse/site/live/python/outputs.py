@@ -14,7 +14,7 @@ Event = dict[str, Any]
 
 MOST_CHARACTERS = 20_000
 MOST_SHOWN = 50
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_COLUMNS = 200, 30
 _Table = type(table([], columns=["any"]))
 
 
@@ -31,9 +31,14 @@ class Outputs(io.TextIOBase):
         self._room, self._shown = MOST_CHARACTERS, 0
         self.explorers: list[Explorer] = []
 
-    def emit(self, kind: str, **fields: Any) -> None:
-        if self._send:
+    def emit(self, kind: str, **fields: Any) -> bool:
+        """Whether there was room for it."""
+        self._shown += kind != "text"
+        if self._shown == MOST_SHOWN + 1 and kind != "text" and self._send:
+            self._send({"kind": "note", "text": f"The output is cut at {MOST_SHOWN} items."})
+        if self._shown <= MOST_SHOWN and self._send:
             self._send({"kind": kind, **fields})
+        return self._shown <= MOST_SHOWN
 
     def write(self, text: str) -> int:
         if text and self._room >= 0:
@@ -45,21 +50,19 @@ class Outputs(io.TextIOBase):
 
     def display(self, *values: Any, **_: Any) -> None:
         for value in values:
-            if not isinstance(value, Explorer | _Table):
+            if isinstance(value, _Table):
+                self._show_table(value.cells)
+            elif not isinstance(value, Explorer):
                 self.write(f"{value!r}\n")
-            elif self._shown < MOST_SHOWN:
-                self._shown += 1
-                self._show(value)
+            elif self.emit("explorer", index=len(self.explorers)):
+                self.explorers.append(value)
 
-    def _show(self, value: Any) -> None:
-        if isinstance(value, Explorer):
-            self.emit("explorer", index=len(self.explorers))
-            self.explorers.append(value)
-            return
-        rows = [[cut(text, 200) for text in row[:_MOST_ROWS]] for row in value.cells[:_MOST_ROWS]]
+    def _show_table(self, cells: list[list[str]]) -> None:
+        rows = [[cut(text, 200) for text in row[:_MOST_COLUMNS]] for row in cells[:_MOST_ROWS]]
         self.emit("table", rows=rows)
-        if len(value.cells) > _MOST_ROWS:
-            self.emit("note", text=f"The table is cut at {_MOST_ROWS} rows.")
+        if len(cells) > _MOST_ROWS or len(cells[0]) > _MOST_COLUMNS:
+            size = f"{_MOST_ROWS} rows and {_MOST_COLUMNS} columns"
+            self.emit("note", text=f"The table is cut at {size}.")
 
     @contextlib.contextmanager
     def collecting(self, namespace: dict[str, Any]) -> Iterator[None]:

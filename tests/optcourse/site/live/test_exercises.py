@@ -112,3 +112,15 @@ def test_a_figure_of_curves_is_drawn_by_the_explorers_engine(run):
 def test_any_other_figure_is_left_out_and_the_rest_of_its_cell_runs(run, drawing):
     result = run(PLAY, {PLAY: f"if True:\n {drawing}\n print('after', end='')"}, "run")
     assert (result["kinds"], result["text"]) == (["text", "figure"], "after")
+
+
+def test_a_loop_cannot_flood_the_page_with_tables(run):
+    result = run(PLAY, {PLAY: "for i in range(500): display(viz.table([{'i': i}]))"}, "run")
+    assert result["kinds"] == ["table"] * 50 + ["note"]
+
+
+def test_the_tutor_speaks_of_no_kernel_or_notebook_command(run):
+    source = "def make_slice(f, grad_f, x, p):\n    print('mine')\n    return wolfe_search()"
+    checked, debugged = (run(FIRST, {FIRST: source}, action) for action in ("check", "debug"))
+    assert "wolfe_search" in checked["text"] and "kernel" not in checked["text"]
+    assert checked["debug"] and "mine" in debugged["text"] and "case." not in debugged["text"]
