@@ -1,8 +1,11 @@
 """Read columns of numbers from a text file, however a spreadsheet or an instrument saved it.
 
-`_text` gives the lines, and `_layout` guesses the delimiter and the first row. `_rows` and `_body`
-account for every line from there on, and refuse a file that does not bear the guess out.
-`_headings` finds the columns, and `_values` converts them.
+There is one guess: which line is a typical row. A reading is accepted only if it then accounts
+for every other line, as a row, a heading, a comment, or text above or below the table.
+
+`_text` gives the lines. `_rows` makes the guess and sorts the lines by it. `_grid` cuts the rows
+into columns, and `_headings` finds the names. `_reading` joins these steps, and `_values` converts
+the chosen cells.
 """
 
 import os
@@ -13,11 +16,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from shared.tables._body import read_body
-from shared.tables._headings import NoSuchColumn
-from shared.tables._layout import layouts
+from shared.tables._reading import read_table
 from shared.tables._request import Request
-from shared.tables._text import read_lines
+from shared.tables._text import read_text
 from shared.tables._values import convert
 
 __all__ = ["read_columns"]
@@ -69,24 +70,15 @@ def read_columns(
         names=names,
         comment=comment,
         missing=None if missing is None else [str(mark) for mark in missing],
+        encoding=encoding,
+        skip_rows=skip_rows,
+        last_row=last_row,
     )
     file = Path(path).expanduser()
     try:
-        lines = read_lines(file, encoding, skip_rows, last_row, request)
-        arrays = _read(lines, request)
+        arrays = convert(read_table(read_text(file, request), request))
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
     for doubt in dict.fromkeys(request.doubts):
         warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
     return arrays
-
-
-def _read(lines: list[str], request: Request) -> tuple[NDArray[np.float64], ...]:
-    """Use the likeliest layout that has the headings asked for."""
-    failures = []
-    for layout in layouts(lines, request):
-        try:
-            return convert(read_body(lines, layout, request), request)
-        except NoSuchColumn as error:
-            failures.append(error)
-    raise failures[0]

@@ -5,9 +5,6 @@ import re
 
 #: As a delimiter: any run of spaces and tabs.
 SPACES = " "
-#: As a delimiter: the whole line is one cell.
-UNSPLIT = "\n"
-
 NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
@@ -17,44 +14,45 @@ NUMBER = {
     for mark, group in [(".", ","), (",", ".")]
 }
 DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|\d+:\d\d.*|\d{4}-\d\d")
-#: A spreadsheet's #DIV/0!, #N/A and ##### are cells, not comments.
-COMMENT = re.compile(
-    r'\s*("(?=# )|#(?![A-Z/0]+[!?]|N/A\b|NV\b|#{2,}[,;\t]\s*[-\d])#*'
-    r"|%+|//|!|\*(?= [^\W\d][^,;\t]*$)|;(?=( *[^\W\d]| \S+ \S)[^;]*$))"
-)
-TOKEN = re.compile(r'"[^"]*"(?!\S)|\S+')
-SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|min(imum)?|"
-    r"max(imum)?|std\.? ?(dev)?\.?|stdev|standard deviation|sd|count):?",
-    re.IGNORECASE,
-)
-_MISSING = re.compile(
+MISSING = re.compile(
     r"[-–—*?._/]*|:|#?n[/.]?[av]\.?|<na>|[+-]?nan|null|none|undefined|missing|\\n|n\.d\.|(?-i:MM)",
     re.IGNORECASE,
 )
-_BLANK = re.compile(r'[\s,;|"]*|[\s|+:]*[-=_~─═]{3}[-=_~─═\s|+:]*|\s*\*{5,}[\s,;]*')
-#: The # of "run #a,1,2" starts no note, since cells follow it.
-_END_NOTE = re.compile(r"(?<=\d)\s+#\s.*|\s#(\s|[^\W\d](?![A-Z/]))(?!.*[,;\t|] ?-?\d).*")
+_TOKEN = re.compile(r'"[^"]*"(?!\S)|\S+')
+#: A date, 1O, <0.5 and #DIV/0! stand where a number should. The units 1/cm and 10^3 are words.
+_LIKE_A_NUMBER = re.compile(r"(?!1/[^\W\d]|10\^)[-+<>~$€£(]?[.,]?\d|#[A-Z/0]+[!?]|[+-]?(?i:inf)$")
 
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, without their quotation marks and padding."""
     if delimiter == SPACES:
-        return [token.strip('"') for token in TOKEN.findall(without_note(line))]
-    if delimiter == UNSPLIT:
-        return [without_note(line).strip().strip('"')]
+        return [cell.strip('"') for cell in _TOKEN.findall(line)] if '"' in line else line.split()
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise ValueError(f"the line that starts {line[:30]!r} is not CSV: {error}.") from None
-    return [cell.strip() for cell in cells]
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader)]
 
 
-def without_note(line: str) -> str:
-    """The line without a comment at its end."""
-    return _END_NOTE.sub("", line) if "#" in line else line
+def delimiter_of(line: str) -> str:
+    """The first of tab, semicolon, bar and comma that sets a number apart; or else spaces."""
+    line = line.strip(" ")
+    for delimiter in "\t;|,":
+        cells = split(line, delimiter)
+        if len(cells) < 2 or not any(map(is_number, cells)):
+            continue
+        if delimiter == "\t" and (re.search(r"[,;]\t|\t[,;]", line) or any(map(is_several, cells))):
+            continue  # These tabs are only padding.
+        if delimiter == "," and " " in line and commas_are_in_numbers(line):
+            tokens = line.split()
+            if "  " in line or line.count(",") > 1 or not any(map(is_word, tokens)):
+                break
+        return delimiter
+    return SPACES
+
+
+def commas_are_in_numbers(line: str) -> bool:
+    """Whether every comma could be a decimal mark, were the cells between spaces."""
+    return all(is_number(t) and t == t.strip(",") for t in line.split() if "," in t)
 
 
 def is_number(cell: str) -> bool:
@@ -62,21 +60,14 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
 
 
-def is_missing(cell: str) -> bool:
-    """Whether the cell is empty or a usual mark for a missing value."""
-    return bool(_MISSING.fullmatch(cell))
+def is_several(cell: str) -> bool:
+    """Whether the cell is several numbers with spaces between them."""
+    return " " in cell and not is_number(cell) and all(map(is_number, cell.split()))
 
 
 def is_word(cell: str) -> bool:
-    """Whether the cell is plainly text. A date, or a number with a typing error, is not."""
-    return not re.match(r"[-+<>~$€£(]?[.,]?\d|#[A-Z/0]+[!?]|[+-]?(?i:inf)$", cell) and not (
-        is_missing(cell)
-    )
-
-
-def is_blank(line: str) -> bool:
-    """Whether the line holds only delimiters, or is a rule drawn across the page."""
-    return bool(_BLANK.fullmatch(line))
+    """Whether the cell is plainly text: not a value, a bad value or a missing one."""
+    return not _LIKE_A_NUMBER.match(cell) and not MISSING.fullmatch(cell)
 
 
 def filled_width(cells: list[str]) -> int:

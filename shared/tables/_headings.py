@@ -1,93 +1,69 @@
-"""Match the columns that the caller names with the headings in the file."""
+"""Match the names that the caller gives with the headings in the file."""
 
 import re
 import unicodedata
-from collections.abc import Callable
 
-from shared.tables._request import Request
+from shared.tables._rows import LINES_SEARCHED
+from shared.tables._text import Text
+
+_MOST_HEADERS_TRIED = 8
+_ROUND = str.maketrans("[]", "()")
 
 
-class NoSuchColumn(ValueError):
-    """This way of reading the file does not have a column that was asked for."""
-
-
-def _exact(heading: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", heading).split())
+class NoSuchHeading(ValueError):
+    """The line tried as the header does not name a column that was asked for."""
 
 
 def _any_case(heading: str) -> str:
-    return _exact(heading).lstrip("#% ").casefold()
+    return " ".join(unicodedata.normalize("NFKC", heading).split()).casefold().translate(_ROUND)
 
 
-def _any_brackets(heading: str) -> str:
-    return " ".join(re.sub(r"[()\[\]]", " ", _any_case(heading)).split())
+def possible_headers(text: Text, first_row: int, names: list[str]) -> list[int]:
+    """The lines that have the words of these names: the nearest above the rows come first."""
+    words = set(re.findall(r"\w+", _any_case(" ".join(names))))
+    top = text.lines[: first_row + LINES_SEARCHED]
+    own = [words.intersection(re.findall(r"\w+", _any_case(line))) for line in top]
+    found = {i for i, line in enumerate(top) if own[i] == words and line.strip()}
+    stacked = [i for i in range(first_row - 1) if own[i] and own[i] | own[i + 1] == words]
+
+    def rank(i: int) -> tuple[bool, bool, bool, int]:
+        may_be_units = i - 1 in found and bool(text.bare[i - 1])
+        return i >= first_row, not text.bare[i], may_be_units, abs(first_row - i)
+
+    nearest = sorted(found or stacked, key=rank)[:_MOST_HEADERS_TRIED]
+    return [top.index(top[i]) for i in nearest]  # A repeated header counts where it first stands.
 
 
-def _without_unit(heading: str) -> str:
-    return re.sub(r"(?<=\S)\s*(\(.*\)|\[.*\]|/[^/]+|, .+)$", "", _any_case(heading)).strip()
-
-
-#: How to spell a heading and a name for comparison. The first pair that finds a column decides.
-_SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
-    (_exact, _exact),
-    (_any_case, _any_case),
-    (_any_brackets, _any_brackets),
-    (_without_unit, _any_case),
-]
-
-
-def _matches(name: str, rows: list[list[str]]) -> list[int]:
-    for spell_heading, spell_name in _SPELLINGS:
-        wanted = spell_name(name)
-        for row in rows:
-            if places := [k for k, cell in enumerate(row) if spell_heading(cell) == wanted]:
-                return places
+def places_of(name: str, headers: list[list[str]]) -> list[int]:
+    """Where the name stands: exactly, or else in any case, or else with a unit after it."""
+    loosely = "[#%!]* ?" + re.escape(_any_case(name)).replace(r"\ ", " ?")
+    for pattern in (None, loosely, loosely + r" ?(\(.*\)|/[^/]+|, .+)"):
+        for cells in headers:
+            fits = [re.fullmatch(pattern, _any_case(c)) if pattern else c == name for c in cells]
+            if any(fits):
+                return [k for k, fit in enumerate(fits) if fit]
     return []
 
 
-def places_of(names: list[str], cells: list[str]) -> list[int]:
-    """Where these headings stand in a line."""
-    return [place for name in names for place in _matches(name, [cells])]
-
-
-def mentions(cells: list[str], names: list[str], words: bool) -> bool:
-    """Whether a line has all these headings. With `words`, a heading may span several cells."""
-    text = _any_case(" ".join(cells))
-    if not all(_any_case(name) in text for name in names):
-        return False
-    return all(_matches(name, [cells]) or (words and " " in name) for name in names)
-
-
-def find_columns(headers: list[list[str]], width: int, request: Request, advice: str) -> list[int]:
-    """The position of each column. `headers` are the rows of headings and units, top first."""
-    pairs = zip(headers, headers[1:], strict=False)
-    stacked = [[f"{a} {b}" for a, b in zip(*pair, strict=False)] for pair in pairs]
-    whole = [row for row in headers if mentions(row, request.wanted, words=False)]
+def find_columns(
+    columns: tuple[str | int, ...], headers: list[list[str]], width: int, is_unicode: bool
+) -> list[int]:
+    """The position of each column. `headers` are the headings, then other ways to name them."""
     places = []
-    for column in request.columns:
-        if not isinstance(column, str):
-            if column >= width:
-                raise NoSuchColumn(
-                    f"there is no column {column}: the rows have {width}, counted from 0."
-                )
-            places.append(int(column))
-            continue
-        found = _matches(column, whole[-1:]) or _matches(column, headers + stacked)
+    for column in columns:
+        found = places_of(column, headers) if isinstance(column, str) else [int(column)]
         if not found:
-            raise NoSuchColumn(_not_found(column, headers, advice) + request.encoding_advice)
-        if len(found) > 1:
-            raise ValueError(
-                f"two columns are headed {column!r}. Choose one by its position: {found}."
+            cause = f"no header row has {column!r} and splits into {width} headings."
+            if listed := ", ".join(repr(cell[:40]) for cell in headers[0][:30] if cell):
+                cause = f"no column is headed {column!r}. The headings are {listed}."
+            if not is_unicode:
+                cause += ' The file is not UTF-8: pass its encoding, as in encoding="cp1251".'
+            raise NoSuchHeading(
+                f"{cause} Choose by position (0, 1), or pass names= or header_row=."
             )
-        places.append(found[0])
+        if len(found) > 1:
+            raise ValueError(f"two columns are headed {column!r}. Choose one by position: {found}.")
+        if found[0] >= max(width, len(headers[0])):
+            raise ValueError(f"there is no column {column}: the rows have {width}, counted from 0.")
+        places += found
     return places
-
-
-def _not_found(name: str, headers: list[list[str]], advice: str) -> str:
-    if not headers:
-        return (
-            f"there is no header row to find {name!r} in.{advice} Choose columns by position "
-            "(0, 1), or pass names= or header_row=."
-        )
-    listed = [", ".join(repr(cell[:40]) for cell in row[:30] if cell) for row in headers[-2:]]
-    return f"no column is headed {name!r}. The headings are {' over '.join(listed)}.{advice}"

@@ -1,11 +1,9 @@
 """What the caller asked for and said about the file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-
-from shared.tables._cells import COMMENT, is_missing
 
 
 def is_count(value: object, least: int) -> bool:
@@ -26,9 +24,10 @@ class Request:
     names: Sequence[str] | None
     comment: str | None
     missing: list[str] | None
+    encoding: str | None
+    skip_rows: int | Iterable[int]
+    last_row: int | None
     doubts: list[str] = field(default_factory=list)
-    #: Said when a heading is not found, if the encoding had to be guessed.
-    encoding_advice: str = ""
 
     def __post_init__(self) -> None:
         if not self.columns or not all(isinstance(c, str | int | np.integer) for c in self.columns):
@@ -46,9 +45,11 @@ class Request:
                 raise ValueError("widths must list the number of characters in each column.")
             if self.delimiter:
                 raise ValueError("Give either delimiter or widths, not both.")
-        if not (
-            self.header_row is None or self.header_row is False or is_count(self.header_row, 1)
-        ):
+            self.delimiter = "\t"  # The cells are cut as the file is read, and joined by tabs.
+        if self.last_row is not None and not is_count(self.last_row, 1):
+            raise ValueError("last_row must be a row's number, counted from 1.")
+        unnumbered = self.header_row is None or self.header_row is False
+        if not unnumbered and not is_count(self.header_row, 1):
             raise ValueError("header_row counts from 1. Pass False if there is no header.")
         if self.names is not None:
             if isinstance(self.names, str) or not all(isinstance(n, str) for n in self.names):
@@ -61,16 +62,3 @@ class Request:
     def wanted(self) -> list[str]:
         """The headings to look for in the file."""
         return [] if self.names else [c for c in self.columns if isinstance(c, str)]
-
-    def comment_length(self, line: str) -> int:
-        """How many characters of this line are its comment mark; 0 if it is not a comment."""
-        if self.comment is None:
-            found = COMMENT.match(line)
-            return found.end() if found else 0
-        if self.comment and line.lstrip().startswith(self.comment):
-            return line.index(self.comment) + len(self.comment)
-        return 0
-
-    def is_missing(self, cell: str) -> bool:
-        """Whether the cell is a usual mark for a missing value, or one of the caller's."""
-        return is_missing(cell) or cell in (self.missing or ())

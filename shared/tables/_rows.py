@@ -1,213 +1,153 @@
-"""Which lines are the rows of the table, and how each one splits."""
+"""Guess which line is a typical row, and account for every other line by comparing it with that."""
 
 import itertools
 import re
-from array import array
-from collections import Counter
+from collections import defaultdict
+from typing import Literal
 
-from shared.tables import _aligned as aligned
-from shared.tables._cells import (
-    SPACES,
-    SUMMARY,
-    filled_width,
-    is_blank,
-    is_missing,
-    is_number,
-    is_word,
-    split,
-    without_note,
-)
-from shared.tables._layout import Layout, cells_of
+from shared.tables._cells import DATE, SPACES, delimiter_of, filled_width, is_number, is_word, split
 from shared.tables._request import Request
+from shared.tables._text import Text
 
-#: The shape of a table is learnt from this many rows.
-SAMPLE = 200
-starts_with_digit = re.compile(r'[ "]*[-+]?\d').match
+LINES_SEARCHED = 2000
+_MAX_COLUMNS = 1000
+TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?")
+SUMMARY = re.compile(
+    rf"{TOTAL.pattern}|(avg|median|mittelwert|m(in|ax)(imum)?|st\w*\.? ?dev\w*|std|sd|count)[.:]?"
+)
+ONLY_FIGURES = re.compile(r'[\s"]*+[-+.]?\d[-+.,;:|"\d\seE]*+')
+#: Dashes for "no unit", or the column types under a USGS header.
+NO_UNITS = re.compile(r"([-,;\s]|\d++[sdn]\b)++")
 
 
-class Rows:
-    """The lines from the start of the data on, less comments, repeated headers and a footer."""
+class TypicalRow:
+    """The line with which all others are compared."""
 
-    def __init__(self, lines: list[str], layout: Layout, request: Request) -> None:
-        self.lines, self.request = lines, request
-        self.delimiter, self.start = layout.delimiter, layout.start
-        self.notes = lines[: self.start]
-        self.above = [i for i in range(self.start) if not is_blank(lines[i])]
-        #: Where the columns of an aligned table are, if its rows cannot be split by counting.
-        self.spans: list[aligned.Span] | None = None
-        self.indices = self._candidate_rows()
-        self._measure()
+    def __init__(self, index: int, line: str, delimiter: str, request: Request) -> None:
+        self.index, self.delimiter, self.missing = index, delimiter, request.missing or []
+        self.cells = split(line, delimiter)
+        self.width = filled_width(self.cells)
+        self.first = next(k for k, cell in enumerate(self.cells) if cell)
+        self.has_label = is_word(self.cells[self.first])
+        self.label_form = re.sub(r"\d+", "0", self.cells[0])
 
-    def cells(self, i: int) -> list[str]:
-        line = self.lines[i]
-        if self.request.comment and self.request.comment in line and '"' not in line:
-            line = line.partition(self.request.comment)[0]
-        if self.spans:
-            return aligned.cut(without_note(line).expandtabs(), self.spans)
-        if "#" in line and '"' not in line:
-            head, note = without_note(line), line[len(without_note(line)) :]
-            if note and (head.rstrip()[-1:].isdigit() or self.delimiter not in note):
-                line = head
-        return cells_of(line, self.delimiter, self.request)
+    def misfits(self, cells: list[str]) -> list[int]:
+        """The columns in which these cells have a word where a value belongs."""
+        words = [k for k, cell in enumerate(cells[: self.width]) if is_word(cell)]
+        due = [k for k in words if self.cells[k] and not is_word(self.cells[k])]
+        return [k for k in due if cells[k] not in self.missing]
 
-    def _candidate_rows(self) -> "array[int]":
-        """The lines that are not blank, a comment, or a repeat of what stands above the table."""
-        repeats = {" ".join(self.lines[i].split()) for i in self.above}
-        indices = array("l")
-        for i in range(self.start, len(self.lines)):
-            line = self.lines[i]
-            if starts_with_digit(line):
-                indices.append(i)
-            elif self.request.comment_length(line):
-                self.notes.append(line)
-            elif not is_blank(line) and " ".join(line.split()) not in repeats:
-                indices.append(i)
-        if not indices:
-            raise ValueError("there are no rows of data.")
-        return indices
+    def kind(self, line: str) -> Literal["row", "labelled", "text"]:
+        """A "labelled" line is a row but for a word at its start: a setting, a total or data."""
+        if ONLY_FIGURES.fullmatch(line):
+            return "row"
+        cells = split(line, self.delimiter)
+        width, numbers = filled_width(cells), sum(map(is_number, cells))
+        if not width or (cells[0].endswith(":") and not self.cells[0].endswith(":")):
+            return "text"
+        if self.delimiter == SPACES and width != self.width:
+            # Cells cannot be paired by counting, so ask only whether this is a sentence.
+            words = sum(map(is_word, cells))
+            if self.has_label:
+                is_row = words < width and words <= sum(map(is_word, self.cells)) + 3
+            else:
+                is_row = not is_word(cells[0]) and (words <= numbers or not is_word(cells[1]))
+            return "row" if is_row else "text"
+        misfits = self.misfits(cells)
+        if numbers:
+            return "labelled" if self.first in misfits else "row"
+        if self.has_label and re.sub(r"\d+", "0", cells[0]) == self.label_form != cells[0]:
+            return "row"  # B7 under B6, though none of its cells is a number.
+        is_alone = width == 1 < self.width and (len(cells) == 1 or " " in cells[0])
+        is_note = is_alone or ": " in cells[0]
+        return "text" if (misfits or is_note) and not DATE.fullmatch(cells[0]) else "row"
 
-    def _measure(self) -> None:
-        """Learn the table's shape from its first rows, and take the footer off."""
-        rows = [self.cells(i) for i in self.indices[:SAMPLE]]
-        rows = [cells for cells in rows if any(map(is_number, cells))] or rows
-        self.lead = min(next((k for k, c in enumerate(cells) if c), 0) for cells in rows)
-        self.labelled = all(self.starts_with_word(cells) for cells in rows[:2])
-        self.width = Counter(map(len, rows[:3])).most_common(1)[0][0]
-        self.words = sum(map(is_word, rows[0]))
-        self._drop_footer()
-        if self.delimiter == "\t" and not self.request.delimiter and self._tabs_are_padding():
-            self.lines = [re.sub(r"\t+", "\t", line.strip("\t")) for line in self.lines]
-            self.lead = 0
-        if self.delimiter == SPACES:
-            self._align()
-        self.sample = [self.cells(i) for i in self.indices[:SAMPLE]]
-        self.width = Counter(map(len, self.sample)).most_common(1)[0][0]
-        self.filled = max(map(filled_width, self.sample))
 
-    def starts_with_word(self, cells: list[str]) -> bool:
-        first = cells[self.lead] if len(cells) > self.lead else ""
-        return is_word(first) and not self.request.is_missing(first)
-
-    def _drop_footer(self) -> None:
-        """Remove the closing lines from the first note on, if no true row comes after it."""
-        keep = len(self.indices)
-        for position in range(len(self.indices) - 1, 0, -1):
-            i = self.indices[position]
-            cells = self.cells(i)
-            if not any(cells):
+def typical_row(lines: list[str], start: int, request: Request) -> TypicalRow | None:
+    """The first line of the shape that holds the most numbers. Numbers among words count less."""
+    votes: dict[tuple[str, tuple[bool, ...]], float] = defaultdict(float)
+    first_with: dict[tuple[str, tuple[bool, ...]], int] = {}
+    for i in itertools.islice((i for i in range(start, len(lines)) if lines[i]), LINES_SEARCHED):
+        delimiter = request.delimiter or delimiter_of(lines[i])
+        cells = split(lines[i], delimiter)
+        if len(cells) > _MAX_COLUMNS:
+            raise ValueError(f"row {i + 1} has more than {_MAX_COLUMNS} columns. Use pandas.")
+        if numbers := sum(map(is_number, cells)):
+            words = tuple(map(is_word, cells[: filled_width(cells)]))
+            votes[delimiter, words] += numbers * (1 - sum(words) / len(words)) ** 3
+            first_with.setdefault((delimiter, words), i)
+            if votes[delimiter, words] > LINES_SEARCHED:
                 break
-            if self._is_note(cells, set_apart=self.indices[position - 1] < i - 1):
-                keep = position
-            elif self.labelled or not is_word(next(filter(None, cells))):
-                break
-        self.footer = self.indices[keep:]
-        self.notes += [self.lines[i] for i in self.footer]
-        del self.indices[keep:]
+    if not votes:
+        return None
+    shape = max(votes, key=votes.__getitem__)
+    return TypicalRow(first_with[shape], lines[first_with[shape]], shape[0], request)
 
-    def _is_note(self, cells: list[str], set_apart: bool) -> bool:
-        filled = [cell for cell in cells if cell]
-        first = filled[0]
-        numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
-        prose = words > numbers and len(cells) != self.width
-        if not is_word(first):
-            # A note may start with a number: "12 rows selected".
-            if len(filled) == 1 < self.width and not numbers:
-                return bool(re.search(r" [^\W\d]{3}", first))
-            return prose and set_apart and numbers <= 2 and words > self.words + 1
-        if self.labelled:
-            is_setting = first.endswith(":") and not self.cells(self.start)[0].endswith(":")
-            return (
-                is_setting
-                or (not numbers and len(filled) == 1)
-                or (prose and (set_apart or not numbers))
-            )
-        if first.endswith((":", "=")):
-            return True
-        wordy = not numbers and (self.width > 1 or " " in first)
-        return set_apart or wordy or prose or bool(SUMMARY.fullmatch(first))
 
-    def _tabs_are_padding(self) -> bool:
-        """Whether tabs were typed to line the cells up: all lines have equally many cells."""
-        rows = [self.cells(i) for i in self.indices] if self._has_tab_runs() else []
-        header = [split(self.lines[i], "\t") for i in self.above[-1:]]
-        if not rows or len({sum(map(bool, cells)) for cells in rows + header}) > 1:
-            return False
-        return len({tuple(map(bool, cells[: filled_width(cells)])) for cells in rows + header}) > 1
-
-    def _has_tab_runs(self) -> bool:
-        top = [*self.above[-1:], *self.indices[:SAMPLE]]
-        return any("\t\t" in self.lines[i].strip() for i in top)
-
-    def _align(self) -> None:
-        """Cut the rows by place if they have unequal numbers of cells, as a blank cell causes."""
-        counts = Counter(self._count(i) for i in self.indices)
-        self.width = counts.most_common(1)[0][0]
-        header = self.bare(self.above[-1]) if self.above else ""
-        if len(counts) == 1 and not self._has_blank_column(header):
-            # Every row may lack one cell, each in a different column.
-            spans = aligned.proven_spans([self.lines[i] for i in self.indices[:SAMPLE]])
-            if not spans or len(spans) <= self.width or not self._fits_header(spans):
-                return
-        odd = next((i for i in self.indices if self._count(i) != self.width), self.start)
-        for i in self.indices:
-            if not starts_with_digit(self.lines[i]):
-                self.refuse_text(i, self.cells(i))
-        self.spans = aligned.proven_spans([self.lines[i] for i in self.indices])
-        if self.spans:
-            self.spans = aligned.with_blank_columns(self.spans, header)
-        elif len(counts) > 1 and not all(map(self._ends_in_remark, self.indices)):
+def find_rows(text: Text, typical: TypicalRow, header: int | None, request: Request) -> list[int]:
+    """The lines of data. Between the first and the last, no other text may stand."""
+    lines, first = text.bare, _first_row(text, typical, header)
+    above = {tuple(split(line, typical.delimiter)) for line in lines[:first] if line}
+    settings = {cells[0] for cells in above}
+    rows: list[int] = []
+    footer = None
+    for i in range(first, len(lines)):
+        if not lines[i] or (header is not None and lines[i] == lines[header]):
+            continue
+        kind = typical.kind(lines[i])
+        if kind != "row" or footer is not None:
+            cells = split(lines[i], typical.delimiter)
+            if kind == "text" and tuple(cells) in above:
+                continue  # Headings, repeated on a new page.
+            if kind == "labelled" and (cells[0] in settings or SUMMARY.fullmatch(cells[0])):
+                kind = "text"
+            if typical.has_label and filled_width(cells) < typical.width:
+                kind = "text"
+        if footer is None and (kind != "text" or not rows):
+            rows.append(i)
+        elif footer is None:
+            footer = i
+        elif kind == "row" and any(map(is_number, cells)):
+            is_one_line = footer == rows[-1] + 1 == i - 1
+            is_one_cell = filled_width(split(lines[footer], typical.delimiter)) == 1 < typical.width
+            if request.skip_missing and is_one_line and is_one_cell:
+                request.doubts.append(
+                    f"row {i} was left out as a note. Pass skip_rows=[{i}], "
+                    f"or last_row={footer} if another table starts there."
+                )
+                rows.append(i)
+                footer = None
+                continue
+            between = [k + 1 for k in range(footer, i) if lines[k]]
             raise ValueError(
-                f"row {odd + 1} has {self._count(odd)} cells where most have {self.width}, and "
-                "the columns are not aligned, so it is not clear which cell is which. Fix the "
-                f"row, or pass skip_rows=[{odd + 1}], or widths= if the cells touch."
+                f"row {footer + 1} ({lines[footer].strip()[:40]!r}) is not data, but more numbers "
+                f"follow. If it is a note, pass skip_rows={between}. If another table starts "
+                f"there, pass last_row={footer} for the first, or skip_rows={footer} for the rest."
             )
+    return rows
 
-    def _has_blank_column(self, header: str) -> bool:
-        spans = aligned.column_spans(self.lines[i] for i in self.indices[:SAMPLE])
-        return len(spans) == self.width and aligned.with_blank_columns(spans, header) != spans
 
-    def _count(self, i: int) -> int:
-        line = self.lines[i]
-        plain = '"' not in line and "#" not in line and not self.request.comment
-        return len(line.split() if plain else self.cells(i))
-
-    def _fits_header(self, spans: list[aligned.Span]) -> bool:
-        found = self.above and aligned.split_headings(self.bare(self.above[-1]), len(spans), spans)
-        return bool(found and all(found))
-
-    def _ends_in_remark(self, i: int) -> bool:
-        """Whether the row has the first row's numbers, followed by nothing or by words."""
-        first, cells = self.cells(self.start), self.cells(i)
-        count = len(list(itertools.takewhile(lambda cell: not is_word(cell), first)))
-        values, rest = cells[:count], cells[count:]
-        return (
-            0 < len(values) == count
-            and not any(map(is_word, values))
-            and (all(map(is_word, rest[:1])))
-        )
-
-    def refuse_text(self, i: int, cells: list[str]) -> None:
-        """Raise if the line is a note or a new header, and so not a row at all."""
-        if any(is_number(cell) or cell in (self.request.missing or ()) for cell in cells):
-            return
-        if self.labelled and not all(is_word(cell) or is_missing(cell) for cell in cells):
-            return
-        words = [cell for cell in cells if is_word(cell)]
-        if self.width > 1 and words and not (self.labelled and any(map(is_missing, cells))):
-            raise ValueError(
-                f"row {i + 1}, {self.lines[i].strip()[:50]!r}, is text among the data. If it is "
-                f"a note, pass skip_rows=[{i + 1}]. If it starts another table, choose one with "
-                f"last_row={i} or header_row={i + 1}."
-            )
-
-    def bare(self, i: int) -> str:
-        """A line of headings, with spaces in place of a comment mark or a label like "Data:"."""
-        line = self.lines[i]
-        mark = self.request.comment_length(line)
-        if line[:mark].strip() == '"' or line[mark:].lstrip(" ").startswith(tuple(",;")):
-            return line
-        label = re.match(
-            r"(?i)\s*((data|columns?|fields|variables) ?[:=]|~A\b|! FIELDS)", line[mark:]
-        )
-        mark += label.end() if label else 0
-        return " " * mark + line[mark:]
+def _first_row(text: Text, typical: TypicalRow, header: int | None) -> int:
+    """Go up from the typical row: to the header if it is known, or else to the first text."""
+    first = typical.index
+    texts = (line for line in reversed(text.bare[:first]) if line and typical.kind(line) == "text")
+    heading = next(texts, "")
+    is_headed = len(split(heading, typical.delimiter)) >= typical.width
+    for i in range(first - 1, -1 if header is None else header, -1):
+        if not (line := text.bare[i]):
+            continue
+        cells = split(line, typical.delimiter)
+        kind = "text" if NO_UNITS.fullmatch(line) else typical.kind(line)
+        if kind == "text":
+            is_repeated = len(cells) >= typical.width > 1 and line in text.bare[:i]
+            ends = not is_repeated
+        elif len(cells) < typical.width and is_word(cells[0]):
+            ends = not is_headed  # A setting.
+        elif len(cells) == 1 < typical.width:
+            ends = not (is_headed and "  " in heading.strip())  # A count of the rows.
+        else:
+            ends = kind == "labelled" and not text.lines[i + 1].strip(" \t,;")
+        if ends and header is None:
+            break
+        first = first if kind == "text" else i
+    return first

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -159,3 +160,58 @@ def test_a_file_past_a_limit_is_refused(read, tmp_path):
         read("1," * 1001, 0)
     with pytest.raises(ValueError, match="more than 2,000,000 rows"):
         read("1\n" * 2_000_001, 0)
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        ("id,v\n#A1,5\nB2,6\nC3,7\n", "row 2 may be struck out"),
+        ("id,v\na,5\n!b,6\nc,7\n", "row 3 may be struck out"),
+        ("id,v\n1,5\n2,6\n\nblank,7\n", "row 5 may be a footer"),
+        ("id,v\n1,5\nlamp changed\n2,6\n3,7\n", "row 3 was left out as a note"),
+        ("id v note\n1 5 warm\n2 6\n3 7\n", "row 2 has 3 cells"),
+    ],
+)
+def test_a_doubtful_row_that_the_first_release_read_is_kept_with_a_warning(read, content, words):
+    with pytest.warns(UserWarning, match=words):
+        assert read(content, "v", skip_missing=True) == [[5, 6, 7]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "content, column, advice",
+    [
+        ("x,y\n1,5\nlamp changed\n2,6\n", "y", {"skip_rows": [3]}),
+        ("x,y\n1,5\n2,6\na,b\n3,7\n", "y", {"last_row": 3}),
+        ("x,y\n1,2\n\na,b\n3,5\n4,6\n", 1, {"skip_rows": 3}),
+        ("land,n\nA,5\nB,6\nTotal,11\n", "n", {"last_row": 3}),
+        ("1948 1949\n1948   5   2.0\n1949   6   2.1\n", 1, {"skip_rows": 1}),
+        ("y\n5,0\n6,0\n", 0, {"delimiter": " "}),
+        ("id,y\n#a,9\nb,5\nc,oops\nd,6\n", "y", {"skip_rows": [4]}),
+    ],
+)
+def test_a_refusal_spells_out_an_option_that_reads_the_file(read, content, column, advice):
+    with pytest.raises(ValueError) as refusal:
+        read(content, column)
+    ((option, value),) = advice.items()
+    assert f"{option}={json.dumps(value)}" in str(refusal.value)
+    assert read(content, column, **advice) == [[5, 6]]
+
+
+def test_two_comments_that_disagree_about_the_columns_are_refused(read):
+    content = "# t x y\n# x y z\n1 2 3\n4 5 6\n"
+    with pytest.raises(ValueError, match="rows 2 and 1 could each be the header"):
+        read(content, "x")
+    assert read(content, "x", header_row=1) == [[2, 5]]
+
+
+def test_a_sentence_with_as_many_words_as_columns_is_not_a_header(read):
+    with pytest.raises(ValueError, match="no header row has 'CO2'"):
+        read("# CO2 in ppm\n1958 3 315.7\n1958 4 317.5\n", "CO2")
+
+
+@pytest.mark.parametrize("label", ["Sample 1", "2020-01-01 12:00"])
+def test_a_label_of_two_words_does_not_shift_the_aligned_columns(read, label):
+    rows = [("name", "x", "Flow rate"), (label, 5, 7), (label, 6, 8)]
+    content = "".join(f"{a:18}{b:>4}{c:>12}\n" for a, b, c in rows)
+    assert read(content, "x", "Flow rate") == read(content, 1, 2) == [[5, 6], [7, 8]]
