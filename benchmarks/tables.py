@@ -12,7 +12,7 @@ import pandas as pd
 
 from shared.tables import read_columns
 
-ROWS = 200_000
+ROWS = 50_000
 FORMATS = {
     "commas": ("%.6f,%.6f,%.6f", ","),
     "aligned": ("%12.6f%12.6f%12.6f", r"\s+"),

@@ -25,8 +25,9 @@ def read_table(text: Text, request: Request) -> "Reading":
         typical = typical_row(text.bare, start, request)
     if typical is None:
         raise ValueError(
-            f"no cell{' under header_row' if start else ''} is a plain number. If cells are not "
-            "between commas, semicolons, tabs, bars or spaces, pass delimiter= or widths=."
+            f"there are no rows of data: no cell{' under header_row' if start else ''} is a plain "
+            "number. If cells are not between commas, semicolons, tabs, bars or spaces, pass "
+            "delimiter= or widths=."
         )
     if start or not request.wanted or request.header_row is False:
         return Reading(text, typical, start - 1 if start else None, request)
