@@ -57,10 +57,10 @@ left, right = viz.figure(
     ylabel="population (millions)",
 )
 viz.plot_landscape(f, bounds=window, equal=False, ax=right).set(xlabel="ceiling K", ylabel="growth rate c")
-for (name, x), hue in zip(guesses.items(), [viz.color("red"), viz.color("green")], strict=True):
+for (name, x), hue, marker in zip(guesses.items(), [viz.color("red"), viz.color("green")], "D^", strict=True):
     left.plot(1790 + 100 * fine, 100 * logistic(x, fine), color=hue, label=name)
     left.vlines(1790 + 100 * t, 100 * y, 100 * logistic(x, t), color=hue, linewidth=0.8)
-    right.plot(*x, "o", color=hue, markersize=8)
+    right.plot(*x, marker, color=hue, markersize=8)
 left.plot(1790 + 100 * t, 100 * y, "o", color=viz.color("ink"), label="census")
 left.legend()
 viz.describe(
