@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __all__ = ["pipeline_explorer", "plot_timetable"]
 
 # The heights differ, so that colour is not needed to tell the passes apart.
-_KINDS = {"F": ("forward (short)", "blue", 0.56), "B": ("backward (tall)", "green", 0.9)}
+_KINDS = {"F": ("blue", 0.56), "B": ("green", 0.9)}
 _LINES = {
     "One micro-batch": Preset(
         {"microbatches": 1},
@@ -37,8 +37,8 @@ _LINES = {
 }
 
 
-def _panel(title: str, table: Timetable, until: float, unit: float = 1) -> Panel:
-    """Times up to `until`, in multiples of `unit`. The rows share a height of 1."""
+def _panel(title: str, table: Timetable, until: float, unit: float = 1, digits: int = 140) -> Panel:
+    """Times up to `until`, in multiples of `unit`, on a page that is `digits` wide."""
     stages = len(table.rows)
     names = {-(s + 0.5) / stages: f"stage {s}" for s in range(stages)}
     panel = Panel(title, xlim=(0, until / unit), ylim=(-1, 0), yticks=names)
@@ -54,13 +54,13 @@ def _panel(title: str, table: Timetable, until: float, unit: float = 1) -> Panel
         needed = [*(slot.start for slot in row), table.start + table.length]
         idle += [(s, a, b) for a, b in zip(free, needed, strict=True) if b > a]
     panel.rects(*boxes(idle, 0.9), color="muted", fill=0.25)
-    for kind, (label, hue, height) in _KINDS.items():
+    for kind, (hue, height) in _KINDS.items():
         slots = [(s, slot) for s, row in enumerate(table.rows) for slot in row if slot.kind == kind]
         text = [str(slot.microbatch) for _, slot in slots]
         narrowest = min(slot.end - slot.start for _, slot in slots)
-        legible = stages <= 6 and narrowest > until / 90 * max(map(len, text))
+        legible = stages <= 6 and narrowest > until / digits * max(map(len, text))
         busy = boxes([(s, slot.start, slot.end) for s, slot in slots], height)
-        panel.rects(*busy, text=text if legible else (), color=hue, fill=1, label=label)
+        panel.rects(*busy, text=text if legible else (), color=hue, fill=1)
     return panel
 
 
@@ -91,11 +91,15 @@ def pipeline_explorer(schedules: Mapping[str, Schedule] | None = None) -> Explor
         until = max(table.length for table in tables.values())
         panels = [
             _panel(
-                f"{name}: idle (grey) for {table.bubble:.0%} of its time", table, until, until / 100
+                f"{name}: idle (grey) for {table.bubble:.0%} of its time",
+                table,
+                until,
+                until / 100,
+                digits=90,
             )
             for name, table in tables.items()
         ]
-        panels[-1].xlabel = "time, as a percentage of the slowest schedule's"
+        panels[-1].xlabel = "time (% of the slowest); short boxes: forward, tall boxes: backward"
         readout = {
             name: {"time": t.length, "bubble": t.bubble, "most micro-batches held": max(t.held)}
             for name, t in tables.items()
