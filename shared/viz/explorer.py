@@ -25,13 +25,20 @@ class Preset(dict[str, Any]):
 
     notice is a sentence that is shown while the preset is on, and frame is where it puts the
     scrubber (−1: at the end). The axes stay as they are, or grow; with fit=True they fit afresh.
+    panel is the index of the panel to put beside the first, where there is no room for all.
     """
 
     def __init__(
-        self, settings: Settings, *, notice: str = "", frame: int | None = None, fit: bool = False
+        self,
+        settings: Settings,
+        *,
+        notice: str = "",
+        frame: int | None = None,
+        fit: bool = False,
+        panel: int = 1,
     ) -> None:
         super().__init__(settings)
-        self.notice, self.frame, self.fit = notice, frame, fit
+        self.notice, self.frame, self.fit, self.panel = notice, frame, fit, panel
 
 
 class Explorer:

@@ -71,6 +71,7 @@ class Session:
                 "frame": preset_frame(explorer, preset),
                 "notice": getattr(preset, "notice", ""),
                 "fit": getattr(preset, "fit", False),
+                "panel": getattr(preset, "panel", 1),
             }
             for label, preset in explorer.presets.items()
         ]

@@ -163,7 +163,10 @@ def spectrum_explorer() -> Explorer:
         frame=3,
         presets={
             "Narrow clusters": Preset(
-                {"width": 1e-4}, frame=6, notice="The error falls off a cliff at every third step."
+                {"width": 1e-4},
+                frame=6,
+                panel=2,
+                notice="The error falls off a cliff at every third step.",
             ),
             "Two outliers": Preset(
                 {"spectrum": "two outliers"},
@@ -172,6 +175,7 @@ def spectrum_explorer() -> Explorer:
             "Evenly spread": Preset(
                 {"spectrum": "evenly spread"},
                 frame=6,
+                panel=2,
                 notice="The polynomial must be small everywhere, and there are no cliffs.",
             ),
         },

@@ -62,6 +62,7 @@ class ExplorerView {
     this.player.play(false);
     Object.assign(this, { settings: preset.settings, frame: preset.frame, following: false });
     this.intent = preset.fit ? "fit" : "preset";
+    this.grid.second = clamp(preset.panel ?? 1, 1, Math.max(1, this.grid.views.length - 1));
     if (preset.reset) {
       this.pin(false);
       for (const view of this.grid.views) view.camera = null;

@@ -347,12 +347,14 @@ def test_axe_finds_no_fault_and_marks_stand_out(desk, dark):
 
 def test_on_a_phone_the_map_and_the_scrubber_share_the_screen_and_a_finger_drags(browser):
     phone = ExplorerPage(browser, 360, 640, has_touch=True, is_mobile=True)
-    root = phone.show(line_search_explorer()).root
+    presets = {"third": Preset({}, panel=2)}
+    root = phone.show(line_search_explorer().configured(presets=presets)).root
     top, player = (root.locator(n).first.bounding_box() for n in (".optx-panel", ".optx-player"))
     assert player["y"] + player["height"] - top["y"] <= 640
     assert phone.page.evaluate("document.documentElement.scrollWidth") <= 360
-    phone.press("Convergence")
-    expect(root.locator("figcaption:visible")).to_have_text(["Himmelblau", "Convergence"])
+    for button, title in [("third", "Convergence"), ("The search from iterate 0",) * 2]:
+        phone.press(button)
+        expect(root.locator("figcaption:visible")).to_have_text(["Himmelblau", title])
 
     touch = phone.page.context.new_cdp_session(phone.page)
 
