@@ -40,6 +40,7 @@ class GaussianProcess:
         kernel: str = "rbf",
     ) -> None:
         self._X, values = _rows(X), given(y, "y")
+        self._columns = list(getattr(X, "columns", ()))
         self.length = given(length, "length")
         n, d = self._X.shape
         if values.shape != (n,) or not np.isfinite(values).all():
@@ -93,6 +94,9 @@ class GaussianProcess:
         points = _rows(X)
         if points.shape[1] != self._X.shape[1]:
             raise ValueError(f"X must have one point a row, and {self._X.shape[1]} columns.")
+        columns = list(getattr(X, "columns", ()))
+        if columns != self._columns and set(columns) == set(self._columns):
+            warn(f"X's columns are taken by position, but the data had the order {self._columns}.")
         if self._doubt:
             warn(self._doubt)
         pieces = np.array_split(points, 1 + len(points) * len(self._X) // _PIECE)
@@ -150,6 +154,8 @@ def expected_improvement(mean: ArrayLike, std: ArrayLike, best: float) -> Vector
     gain, spread = given(best, "best") - given(mean, "mean"), given(std, "std")
     if (spread < 0).any():
         raise ValueError("std cannot be negative.")
+    if 1 < gain.size == spread.size < np.broadcast(gain, spread).size:
+        warn(f"mean has shape {gain.shape} and std {spread.shape}, so every pair of them is used.")
     z = np.clip(gain / np.where(spread > 0, spread, 1), -40, 40)
     chance = np.asarray(_erfc(-z / math.sqrt(2)), dtype=float) / 2  # that f is below best
     uncertain = gain * chance + spread * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)

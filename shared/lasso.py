@@ -74,6 +74,12 @@ class Lasso:
         require_positive(λ=lam)
         self.lam, self.term = lam, l1(lam)
 
+    def _weights(self, w: ArrayLike) -> Vector:
+        weights = given(w, "w")
+        if weights.shape != self._b.shape:
+            raise ValueError(f"w must have shape {self._b.shape}, not {weights.shape}.")
+        return weights
+
     @property
     def L(self) -> float:
         """The greatest curvature of the smooth part."""
@@ -81,17 +87,18 @@ class Lasso:
 
     def f(self, w: Vector) -> float:
         """The smooth part."""
-        r = self.y - self.X @ w
+        r = self.y - self.X @ self._weights(w)
         return float(r @ r) / (2 * len(r))
 
     def grad(self, w: Vector) -> Vector:
-        return self._squares.times(w) - self._b
+        return self._squares.times(self._weights(w)) - self._b
 
     def value(self, w: Vector) -> float:
         return self.f(w) + self.term.value(w)
 
     def gap(self, w: Vector) -> float:
         """The duality gap, which is never less than value(w) − the minimum."""
+        w = self._weights(w)
         g = self.grad(w)
         s = self.lam / max(self.lam, abs(g).max())
         # Primal minus dual, arranged as a sum of terms that are each at least zero.
@@ -111,6 +118,7 @@ class Lasso:
         The gap has the units of y². Where f(0) is below 1e-3, it must also be below 1e-8·f(0).
         """
         require_at_least(0, tol=tol)
+        self._set(self.lam)  # in case the caller has changed it
         chosen, diagonal = replace(lookup(method), measure="duality gap"), self._squares.diagonal
         defaults: dict[str, Any]
         if chosen.name in ("ista", "fista"):
@@ -173,7 +181,7 @@ def lasso_path(X: ArrayLike, y: ArrayLike, lams: ArrayLike, **options: Any) -> l
     runs: list[Result] = []
     spent = 0
     for lam in given(lams, "lams").ravel():
-        lasso._set(lam)
+        lasso.lam = lam
         thinned = spent > RECORD_BYTES / 2 and options.get("record") is None
         chosen: dict[str, Any] = options | {"record": False} if thinned else options
         run = lasso.solve(w0=start, **chosen)

@@ -52,7 +52,8 @@ class Lengths:
             self._heights = np.maximum(self._heights, change(i))
         if self.doubtful():
             return list(everyone)
-        least = self.eps / (self._enough * self._relative)
+        # Among many slopes some are always small, so a search must promise a large gain.
+        least = self.eps / (_CLEARLY * self._enough * self._relative)
         units = self._units
         return [i for i in everyone if norm(change(i) / units) <= least]
 
@@ -86,7 +87,7 @@ class Lengths:
         if resolved and best.h < usual:
             found = gap * best.h > _CLEARLY * best.doubt or not first.error <= self._enough
         elif first.error > 0.1 and _jumps(search, first):
-            self._warn(f"f has a jump at x in {name}, or is too noisy there")
+            self._warn(f"f has a jump or an infinite slope at x in {name}, or is too noisy there")
             return None
         else:
             # From afar a dead zone cannot be seen, so a wider window may only refine the slope.
@@ -130,6 +131,6 @@ def _is_rounding(window: Window) -> bool:
 
 
 def _jumps(search: StepSearch, first: Window) -> bool:
-    """Whether f changes as much over a step a thousand times shorter."""
+    """Whether f changes nearly as much over a step a thousand times shorter."""
     near = search.window(first.h / 1024)
-    return near.h < first.h / 100 and near.misfit > max(first.misfit / 4, 1e3 * first.rounding)
+    return near.h < first.h / 100 and near.misfit > max(first.misfit / 200, 1e3 * first.rounding)

@@ -154,6 +154,8 @@ class StepSearch:
     def _coarser(self, first: Window) -> Window:
         """A wider window, for a function that hardly changes across the first."""
         best = window = first
+        if first.flat and self.window(first.h * _LEAP**_LEAPS).flat:  # an unused variable
+            return first
         while not (best.error < _RESOLVED or math.isnan(window.rise)):
             past_the_best = best.error < 10 * _RESOLVED and window is not best
             if past_the_best or window.h >= min(first.h * _LEAP**_LEAPS, _LONGEST):

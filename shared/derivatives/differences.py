@@ -68,8 +68,6 @@ def _real_columns(
     f: Function, x: Array, method: str, eps: float | None, scale: ArrayLike, f0: ArrayLike | None
 ) -> list[Array]:
     centre = cache(lambda: evaluate(f, x, gaps=True) if f0 is None else returned(f0, "f"))
-    if eps is None or f0 is not None:
-        require_room(centre().size, x.size)
     if eps is None and 0 < (good := np.isfinite(centre())).sum() < good.size:
         # A gap in the data spoils its own row, and no other.
         part = jacobian(lambda y: returned(f(y), "f")[good], x, method=method, scale=scale)
@@ -79,9 +77,11 @@ def _real_columns(
     lengths = Lengths(f, x, scale, centre()) if eps is None else None
     eps = lengths.eps if lengths else checked_eps(eps)
     steps = powers_of_two(magnitudes(x, scale), eps ** (1 / (_ORDER[method] + 1)))
-    columns = [
-        slope(_along_axis(f, x, i), centre, h, method, eps) for i, h in enumerate(steps.flat)
-    ]
+    columns: list[Array] = []
+    for i, h in enumerate(steps.flat):
+        columns.append(slope(_along_axis(f, x, i), centre, h, method, eps))
+        if i == 0:
+            require_room(columns[0].size, x.size)
     if lengths and np.isfinite(centre()).all():
         lengths.correct(columns)
     return columns

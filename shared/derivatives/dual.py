@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shared._inputs import finite
+from shared._inputs import finite, require_memory
 
 from ._arithmetic import Number, boxed, real, unboxed, values_of
 from ._probe import Function
@@ -38,6 +38,8 @@ def jvp(f: Function, x: ArrayLike, v: ArrayLike) -> tuple[Any, Any]:
     point, direction = finite(x, "x"), finite(v, "v")
     if direction.shape != point.shape:
         raise ValueError(f"v has shape {direction.shape}, but x has shape {point.shape}")
+    advice = "Use PyTorch for large arrays."
+    require_memory(300 * point.size, f"An array of {point.size} dual numbers", advice)
     run = object()
     inputs = [Dual(a, b) for a, b in zip(point.flat, direction.flat, strict=True)]
     for u in inputs:

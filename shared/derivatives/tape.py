@@ -17,6 +17,12 @@ _ENTRY_BYTES = 450
 _BATCH = 100_000  # entries between two looks at the memory
 
 
+def _require_room(entries: int) -> None:
+    """Stop at half the memory, since the backward sweep needs room too."""
+    advice = "The tape records one number at a time. Use PyTorch for large arrays."
+    require_memory(2 * entries * _ENTRY_BYTES, f"A tape of {entries} operations", advice)
+
+
 class Var(Number):
     """Entry `index` of a tape. `parents` holds pairs (j, ∂self/∂entry j), with j < index."""
 
@@ -27,9 +33,7 @@ class Var(Number):
         self.index = len(tape.entries)
         tape.entries.append(self)
         if len(tape.entries) % _BATCH == 0:
-            advice = "The tape records one number at a time. Use PyTorch for large arrays."
-            job = f"A tape twice as long as these {len(tape.entries)} operations"
-            require_memory(2 * len(tape.entries) * _ENTRY_BYTES, job, advice)
+            _require_room(len(tape.entries))
 
     def _result(self, op: str, value: Any, partials: list[tuple[Any, Any]]) -> Self:
         return type(self)(self.tape, op, value, [(self.tape._place(u), d) for u, d in partials])
@@ -75,6 +79,7 @@ class Tape:
 def vjp(f: Function, x: ArrayLike) -> tuple[Any, Callable[[ArrayLike], Array]]:
     """f(x), and a function from u to the vector-Jacobian product J(x)ᵀu, shaped like x."""
     point = finite(x, "x")
+    _require_room(2 * point.size)
     tape = Tape()
     outputs = unboxed(f(boxed([tape.variable(a) for a in point.flat], point.shape)))
 

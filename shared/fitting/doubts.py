@@ -77,14 +77,16 @@ def check_mask_survived(rows: Rows, fun: Callable[..., Any], data: list[Any]) ->
     if rows.left_out or _UNMASKING.intersection(names):
         return
     for array in data:
-        if not isinstance(array, np.ma.MaskedArray) or array.size > rows.kept.size:
+        if not isinstance(array, np.ma.MaskedArray) or not array.mask.any():
             continue
+        # An array with more entries than r may be a matrix with a row for each residual.
+        hidden = array.mask.reshape(array.size if array.size <= rows.kept.size else len(array), -1)
         # A hidden row whose residual is zero has been filled on purpose.
-        if array.mask.any() and rows.first[: array.size][array.mask.ravel()].all():
+        if len(hidden) <= rows.kept.size and rows.first[: len(hidden)][hidden.any(axis=1)].all():
             warn(
                 "fun uses masked data, but none of its residuals is masked, so the hidden values "
-                "may be in the fit. np.concatenate, np.hstack and np.where drop masks: use "
-                "np.ma.concatenate, np.ma.hstack and np.ma.where."
+                "may be in the fit. np.concatenate, np.where, np.dot and others drop masks: use "
+                "np.ma.concatenate, np.ma.where, or np.ma.dot with strict=True."
             )
             return
 

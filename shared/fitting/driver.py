@@ -99,6 +99,8 @@ def _require_size(residuals: Residuals) -> None:
     # Several Jacobians with their factors are alive at once, and some vectors.
     needed = 8 * (10 * m * n + 12 * m + 12 * n * min(m, n) + n * n)
     require_memory(needed, f"A fit with a dense {m} × {n} Jacobian", advice)
+    if max(m, n) * min(m, n) ** 2 > 3e10:
+        warn(f"Each iteration factorises a dense {m} × {n} Jacobian, which is slow. {advice}")
 
 
 def _attempts(method: str, scale: ArrayLike | None, n: int) -> list[Method]:

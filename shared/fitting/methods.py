@@ -28,6 +28,15 @@ def linearise(residuals: Residuals, x: Array, r: Array) -> Model | None:
     return Model(x, r, J, errors) if np.isfinite(J).all() else None
 
 
+def _arrive(residuals: Residuals, before: Model, x: Array, r: Array) -> Model | None:
+    """As `linearise`, but also None where differences have become infinite, as for √x at 0."""
+    new = linearise(residuals, x, r)
+    if new is None:
+        return None
+    lost = (new.errors > 1e-2) & (before.errors < 1e-4)
+    return None if np.any(lost & (new.lengths > 10 * before.lengths)) else new
+
+
 def half_square(size: float) -> float:
     return 0.5 * size * size
 
@@ -53,7 +62,7 @@ def gauss_newton(residuals: Residuals, model: Model) -> Iterates:
             predicted, actual = _gains(model, alpha * p, r)
             if not _visible(model, predicted):
                 return
-            if actual >= 1e-4 * predicted and (new := linearise(residuals, x, r)):
+            if actual >= 1e-4 * predicted and (new := _arrive(residuals, model, x, r)):
                 break
             trials.append(Trial(x, half_square(norm(r)), {"alpha": alpha}))
             alpha /= 2
@@ -90,7 +99,7 @@ def levenberg_marquardt(
                         x, r, actual = x + bend, r_bent, gain
             rho = actual / predicted
             notes = {"radius": radius, "damping": damping, "rho": rho}
-            new = linearise(residuals, x, r) if rho > 1e-4 else None
+            new = _arrive(residuals, model, x, r) if rho > 1e-4 else None
             if new is None or rho < 0.25:
                 radius = min(radius, norm(D * p)) / 4
             elif rho > 0.75:

@@ -92,6 +92,8 @@ class Rows:
         if self.left_out:
             plural = "residual was" if self.left_out == 1 else "residuals were"
             remarks.append(f" {self.left_out} masked {plural} left out.")
+        if self.complex:
+            remarks.append(" The residuals are complex: both their parts were fitted.")
         if self.oddity:
             remarks.append(
                 f" Trial points at which a residual became {self.oddity} were taken to be "

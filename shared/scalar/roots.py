@@ -65,7 +65,7 @@ def find_root(
         def close(tol: Scalar) -> ScalarResult:
             return _close(Record(method, counted), Bracket(counted, a, b, tol), search, max_iter)
 
-        return _solve(close, counted, xtol, b - a, max_iter)
+        return _solve(close, counted, xtol, b - a, max_iter, guessed=False)
     if method in _BRACKETING:
         raise TypeError(f"{method} needs a bracket (a, b) on which f changes sign.")
     x, second = finite(x0, "x0"), None if x1 is None else finite(x1, "x1")
@@ -109,14 +109,20 @@ def _solve(
     xtol: float | None,
     size: float,
     max_iter: int,
+    guessed: bool = True,
 ) -> ScalarResult:
     """Search; and again, if the default tolerance has left few digits of a root that is not 0."""
-    tol = tolerance(xtol, size, max_iter, 4 * EPS)
+    usual = tolerance(xtol, size, max_iter, 4 * EPS)
+
+    def tol(x: float) -> float:
+        # A tiny guess says nothing about the size of a root that turns out to be far larger.
+        return max(usual(x), 1e-12 * min(1.0, abs(x))) if guessed and xtol is None else usual(x)
+
     result = search(tol)
     few_digits = xtol is None and abs(result.x) < 1e6 * tol(0.0) and result.fun != 0
     if not result.success or not few_digits or _is_zero(f, 0.0):
         return replace(result, nfev=f.calls)
-    finer = search(lambda x: max(1e-10 * abs(x), 1e-300))
+    finer = search(lambda x: max(1e-10 * abs(x), 1e-30 * tol(0.0), 1e-300))
     if finer.success:
         return finer
     doubt = f" x is known only to ±{tol(0.0):.0e}, which is not small beside x itself."
@@ -174,7 +180,7 @@ def _close(
 def _follow(record: Record, points: Points, tol: Scalar, max_iter: int) -> ScalarResult:
     try:
         while not _arrived(record, tol):
-            _refuse_cycles(record.path, tol)
+            _refuse_cycles(record, tol)
             if record.nit >= max_iter:
                 message = f"No root after {max_iter} iterations. Start closer, or find a bracket."
                 raise Stop(message, Status.MAX_ITERATIONS)
@@ -209,12 +215,13 @@ def _arrived(record: Record, tol: Scalar) -> bool:
     return False
 
 
-def _refuse_cycles(path: list[float], tol: Scalar) -> None:
-    x = path[-1]
+def _refuse_cycles(record: Record, tol: Scalar) -> None:
+    path, x, fx = record.path, record.path[-1], record.values[-1]
     for period in range(2, min(_LONGEST_CYCLE + 1, len(path))):
         loop = path[-period:]
         span = max(loop) - min(loop)
-        if span > tol(x) and abs(x - path[-1 - period]) <= 1e-10 * span:
+        same_value = math.isclose(fx, record.values[-1 - period], rel_tol=1e-3)
+        if span > tol(x) and abs(x - path[-1 - period]) <= 1e-10 * span and same_value:
             if span < 1e-6 * abs(x):
                 message = f"Rounding in f keeps the iterates {span:.1e} apart. Raise xtol."
                 raise Stop(message, Status.PRECISION)

@@ -65,7 +65,13 @@ class LinearModel:
 
     def grad(self, w: ArrayLike, rows: ArrayLike | None = None) -> np.ndarray:
         """The mean gradient of these examples, by default of all."""
-        w, batch = self._weights(w), slice(None) if rows is None else np.asarray(rows)
+        w = self._weights(w)
+        batch: Any = slice(None) if rows is None else np.asarray(rows)
+        if rows is not None and (batch.dtype.kind not in "iub" or not batch.size):
+            raise ValueError(f"rows must hold at least one index, as integers, not {rows!r:.80}.")
+        in_runs = rows is not None and batch.ndim == w.ndim == 2 and len(batch) == len(w)
+        if in_runs and batch.size * w.shape[1] > 8 * _PIECE:  # Each run copies its rows of X.
+            return np.array([self.grad(*run) for run in zip(w, batch, strict=True)])
         X = self.X[batch]
         slopes = self._slope((X @ w[..., None])[..., 0], self.y[batch])
         return (slopes[..., None, :] @ X)[..., 0, :] / X.shape[-2] + self.l2 * w

@@ -164,6 +164,8 @@ def _start(grad: Gradient, w0: ArrayLike, **counts: int) -> np.ndarray:
     w = given(w0, "w0")
     if w.ndim == 0 or not w.size:
         raise ValueError("w0 must be a vector: write [w0] for one variable.")
+    if not np.isfinite(w).all():
+        warn("w0 holds NaN or infinity, so the iterates will too.")
     return w
 
 
@@ -171,6 +173,6 @@ def _rates(lr: ArrayLike, w: np.ndarray) -> np.ndarray:
     rates = given(lr, "lr")
     if rates.shape not in ((), w.shape[:-1]):
         raise ValueError(f"lr must be a number or one for each run, not of shape {rates.shape}.")
-    if not (rates >= 0).all():
-        raise ValueError(f"lr must be at least 0, not {lr!r}.")
+    if not ((rates >= 0) & (rates < math.inf)).all():
+        raise ValueError(f"lr must be at least 0 and finite, not {lr!r}.")
     return rates[..., None]

@@ -69,6 +69,8 @@ MASKED, COMPLEX = np.ma.array(Y, mask=Y > 2), Y + 1j
     "call, cause",
     [
         (lambda: Lasso(X, MASKED, 0.1), "masked"),
+        (lambda: Lasso(X, Y, 0.1).grad(np.ones((5, 1))), "shape"),
+        (lambda: MODEL.grad(np.ones(5), []), "rows"),
         (lambda: Lasso(X, COMPLEX, 0.1), "complex"),
         (lambda: LinearModel(X, MASKED), "masked"),
         (lambda: LinearModel(X, COMPLEX), "complex"),
@@ -192,6 +194,12 @@ def test_sizes_in_32_bits_do_not_overflow():
     "call, words",
     [
         (lambda: Lasso(X, Y + 1000, 0.1), "intercept"),
+        (lambda: expected_improvement([[0], [1]], [1, 1], 0), "every pair"),
+        (lambda: sgd(MODEL.grad, np.full(5, np.nan), 40, 1, 0.1), "w0"),
+        (
+            lambda: GaussianProcess(pd.DataFrame(X), Y).predict(pd.DataFrame(X).iloc[:, ::-1]),
+            "order",
+        ),
         (lambda: Lasso(pd.DataFrame(X), pd.Series(Y)[::-1], 0.1), "position"),
         (lambda: GaussianProcess([0, 0, 1], [0, 1, 2]).predict([0]), "noise is 0"),
         (lambda: proximal.soft_threshold(Y, abs(Y)[:, None]), "every pair"),

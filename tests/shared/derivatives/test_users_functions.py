@@ -155,6 +155,7 @@ def test_a_function_rounded_to_four_places_gets_a_step_that_it_can_feel():
     "call, words",
     [
         (lambda: gradient(lambda x: 1e15 + np.sin(x), 1.0), "rounding"),
+        (lambda: gradient(np.sqrt, 0.0), "infinite"),
         (lambda: hessian_vector(rosen, [1, 2], [1, 0]), "shape"),
         (lambda: hessian(np.sum, [1, 2], grad=lambda x: [x[1], 5 * x[0]]), "symmetric"),
     ],

@@ -251,3 +251,14 @@ def test_a_record_past_its_budget_keeps_its_two_ends_and_says_so(monkeypatch):
 
 def test_a_maximum_with_no_iteration_left_is_called_a_saddle():
     assert least_squares(lambda x: [x[0], x[0] ** 2 - 1], [0], max_iter=0).status is Status.SADDLE
+
+
+def test_a_mask_on_a_matrix_that_np_dot_dropped_is_pointed_out():
+    design = np.ma.column_stack([with_gaps(T), np.ones(30)])
+    with pytest.warns(RuntimeWarning, match="np.ma.dot"):
+        least_squares(lambda b: np.dot(design, b) - Y, [1, 1])
+
+
+def test_a_step_onto_an_infinite_slope_is_taken_back():
+    fit = least_squares(lambda b: (np.sqrt(b[0]) - 0.1) * T, [9])
+    assert fit.success and fit.x == pytest.approx(0.01)

@@ -135,3 +135,14 @@ def test_a_secant_stopped_by_float32_names_the_rounding():
 
 def test_a_minimum_against_an_infinite_wall_says_so():
     assert "edge" in minimize_scalar(lambda x: (x - 3) ** 2 if x < 2 else np.inf, x0=1).message
+
+
+def test_a_tiny_guess_asks_for_no_more_digits_than_the_root_has():
+    kepler = lambda E: E - 0.999 * math.sin(E) - 1e-6
+    run = find_root(kepler, x0=1e-6)
+    assert run.success and abs(kepler(run.x)) < 1e-18
+
+
+def test_a_root_very_near_the_guess_is_no_cycle():
+    run = find_root(lambda E: E / 1e-19 - 2 + 0.1 * math.sin(E / 1e-19 - 2), x0=0)
+    assert run.success and run.x == pytest.approx(2e-19, rel=1e-6, abs=0)
