@@ -4,20 +4,18 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from shared._inputs import RECORD_BYTES
+from shared._driver.record import Record
 from shared.result import Status, Step
 
 from . import methods, verdict
 from .model import Model
-from .residuals import EPS, Array, Residuals
+from .residuals import EPS, Residuals
 
 __all__: list[str] = []
 
 Method = Callable[[Residuals, Model], methods.Iterates]
 
 _TURN = 100  # iterations that one descent takes before the next has its turn
-_BYTES = RECORD_BYTES // 4  # for each of three records, and for the copy that is returned
-_OVERHEAD = 600  # bytes of Python objects around a step or a trial
 
 
 class Descent:
@@ -25,31 +23,20 @@ class Descent:
 
     def __init__(self, start: Model) -> None:
         self.model, self.status, self.message = start, Status.STALLED, ""
-        self.path: list[Array] = [start.x]
-        self.steps: list[Step] = []
+        self.record = Record(start.x, limited=True)
         #: f, max|g| and the relative offset at each iterate.
         self.measures: list[tuple[float, float, float]] = []
-        self._bytes = 0
 
     @property
     def nit(self) -> int:
         return len(self.measures) - 1
 
-    @property
-    def thinned(self) -> bool:
-        return self._bytes > _BYTES
-
     def visit(self, model: Model, step: Step | None = None) -> None:
         self.model = model
         slope, offset = np.abs(model.J.T @ model.r).max(), model.offset / (model.size or 1.0)
         self.measures.append((methods.half_square(model.size), slope, offset))
-        if step is None:
-            return
-        self._bytes += (2 + len(step.trials)) * (model.x.nbytes + _OVERHEAD)
-        self.path.append(model.x)
-        self.steps.append(step)
-        if self.thinned:
-            self.path, self.steps = [self.path[0], model.x], []
+        if step is not None:
+            self.record.add(model.x, step)
 
 
 def best_descent(

@@ -41,8 +41,8 @@ def report(method: str, residuals: Residuals, descent: Descent) -> FitResult:
     covariance, standard_errors = _uncertainty(descent, rank, model.r[used].size)
     values, grad_norms, errors = np.array(descent.measures).T
     message = descent.message + residuals.rows.remark() + residuals.domain.remark()
-    if descent.thinned:
-        message += " The record outgrew its budget and was thinned: path holds only x0 and x."
+    message += descent.record.remark("A run with a small max_iter")
+    path, iterations = descent.record.path()
     return FitResult(
         method=method,
         success=status is Status.CONVERGED,
@@ -55,11 +55,12 @@ def report(method: str, residuals: Residuals, descent: Descent) -> FitResult:
         nfev=residuals.nfev,
         njev=residuals.njev,
         nhev=0,
-        path=np.array(descent.path),
+        path=path,
+        path_iterations=iterations,
         values=values,
         grad_norms=grad_norms,
         errors=errors,
-        steps=descent.steps,
+        steps=descent.record.steps,
         residuals=model.r[used],
         jacobian=model.J[used],
         rank=rank,

@@ -10,7 +10,7 @@ from scipy import optimize, sparse, stats
 from scipy.sparse.linalg import aslinearoperator
 
 from shared import Status, least_squares
-from shared.fitting import descent
+from shared._driver import record
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -242,11 +242,12 @@ def test_rows_that_pandas_multiplied_are_warned_of():
         least_squares(lambda b: b[0] * t + b[1] - y, [1, 1])
 
 
-def test_a_record_past_its_budget_keeps_its_two_ends_and_says_so(monkeypatch):
-    monkeypatch.setattr(descent, "_BYTES", 3000)
+def test_a_record_past_its_budget_is_thinned_and_says_so(monkeypatch):
+    monkeypatch.setattr(record, "RECORD_BYTES", 500)
     fit = least_squares(lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]], [-1.2, 1])
     assert fit.success and "thinned" in fit.message and len(fit.values) == fit.nit + 1 > 2
-    assert fit.path.tolist() == [[-1.2, 1], fit.x.tolist()] and not fit.steps
+    assert fit.path[[0, -1]].tolist() == [[-1.2, 1], fit.x.tolist()]
+    assert len(fit.path) <= fit.nit and not fit.steps
 
 
 def test_a_maximum_with_no_iteration_left_is_called_a_saddle():
