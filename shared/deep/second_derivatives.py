@@ -135,7 +135,7 @@ def _custom_nodes(output: Tensor) -> list[Any]:
             seen.add(node)
             waiting += [following for following, _ in node.next_functions]
             # PyTorch puts an identity of its own around a module that has backward hooks.
-            if isinstance(node, FunctionCtx) and not node.name().startswith("BackwardHookFunction"):
+            if not node.name().startswith("BackwardHookFunction") and isinstance(node, FunctionCtx):
                 custom.append(node)
     return custom
 
