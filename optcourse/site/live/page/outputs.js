@@ -21,7 +21,8 @@ function leadLine(line) {
 }
 
 export function table([head, ...rows]) {
-  const line = (cells, tag) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  const line = (cells, tag) =>
+    element("tr", {}, ...cells.map((cell) => element(cell ? tag : "td", {}, cell)));
   const body = element("tbody", {}, ...rows.map((row) => line(row, "td")));
   const whole = element("table", {}, element("thead", {}, line(head, "th")), body);
   return element("div", { class: "live-table", tabindex: "0" }, whole);

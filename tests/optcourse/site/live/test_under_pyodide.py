@@ -72,19 +72,24 @@ def step(*lines):
     return "\n    ".join(["def exact_quadratic_step(A, b, x, p):", *lines])
 
 
-def test_the_search_finds_the_faulty_line_and_writes_no_file(python):
-    source = step(
-        "g = A @ x - b",
-        "with open('/tmp/calls', 'a') as log: np.savetxt(log, g)",
-        "return (g @ p) / (p @ A @ p)",
-    )
-    reply = check(python, "\n\n" + source)
-    assert (reply["state"], reply["lines"]) == ("failed", [6])
+def test_the_search_finds_the_faulty_line(python):
+    reply = check(python, "\n\n" + step("g = A @ x - b", "return (g @ p) / (p @ A @ p)"))
+    assert (reply["state"], reply["lines"]) == ("failed", [5])
+
+
+def test_the_searchs_audit_hook_refuses_a_write(python):
+    code = """
+from autograder.diagnosis.sandbox import FILE, sealed
+with sealed():
+    exec(compile("open('edited', 'w')", FILE, "exec"))
+"""
+    with pytest.raises(AssertionError, match="may change nothing outside itself"):
+        python.evaluate(code)
 
 
 def test_an_endless_loop_gets_the_tutors_verdict(python):
     reply = check(python, step("while True: pass"))
-    assert reply["state"] == "failed" and "never" in shown(reply)
+    assert reply["state"] == "failed" and "did not finish" in shown(reply)
 
 
 def test_an_endless_recursion_does_not_crash_python(python):
