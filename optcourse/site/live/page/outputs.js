@@ -68,7 +68,9 @@ export class Outputs {
 
   show(event) {
     const last = this.element.lastElementChild;
-    if (event.kind === "text" && last?.matches(".live-printed")) last.firstChild.appendData(event.text);
+    const goesOn = event.kind === "text" && last?.matches(".live-printed");
+    if (goesOn) last.firstChild.appendData(event.text);
+    else if (event.kind === "again") this.clear();
     else if (event.kind === "note") this.note(event.text);
     else this.element.append(this.#layOut(event));
   }

@@ -4,6 +4,10 @@
 // Stop ends the worker instead. Every request holds all that it needs, so nothing is lost.
 import { facts, fetchJSON, here } from "./dom.js";
 
+// Recursion through operators fills the browser's stack before it meets Python's usual limit.
+const STACK_OVERFLOW = /call stack|too much recursion/i;
+const SAFE_DEPTH = 150;
+
 export class Stopped extends Error {}
 
 class Python extends EventTarget {
@@ -25,8 +29,7 @@ class Python extends EventTarget {
   /** Resolves to the reply, as JSON text. `show` is given each event on the way. */
   ask(request, show = () => {}, bytes = undefined) {
     return new Promise((resolve, reject) => {
-      const message = { request: JSON.stringify(request), bytes };
-      this.#waiting.push({ message, show, resolve, reject });
+      this.#waiting.push({ request, bytes, show, resolve, reject });
       this.start();
       this.#next();
     });
@@ -75,10 +78,25 @@ class Python extends EventTarget {
     this.#start();
   }
 
+  /** After a crash. With a lower limit, an endless recursion gets its error, and its line. */
+  #recover(failure) {
+    const job = this.#running;
+    if (job && STACK_OVERFLOW.test(failure) && !job.request.depth) {
+      job.show({ kind: "again" });
+      this.#waiting.unshift({ ...job, request: { ...job.request, depth: SAFE_DEPTH } });
+      this.#running = null;
+    }
+    const advice = "A very deep recursion or a very large array can do this.";
+    this.#restart(new Error(`Python crashed, and starts again. ${advice} (${failure})`));
+  }
+
   #next() {
     if (this.state !== "ready" || this.#running) return;
     this.#running = this.#waiting.shift() ?? null;
-    if (this.#running) this.#worker.postMessage(this.#running.message);
+    if (this.#running) {
+      const { request, bytes } = this.#running;
+      this.#worker.postMessage({ request: JSON.stringify(request), bytes });
+    }
     this.dispatchEvent(new Event("change"));
   }
 
@@ -89,8 +107,7 @@ class Python extends EventTarget {
     } else if (event !== undefined) {
       return this.#running?.show(JSON.parse(event));
     } else if (fatal) {
-      const advice = "A very deep recursion or a very large array can do this.";
-      return this.#restart(new Error(`Python crashed, and starts again. ${advice} (${failure})`));
+      return this.#recover(failure);
     } else {
       if (failure === undefined) this.#running.resolve(reply);
       else this.#running.reject(new Error(failure));

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from optcourse.site.live.python.outputs import Outputs
 from optcourse.site.live.python.running import Run
 from shared.viz.session import Session
 
+_USUAL_DEPTH = sys.getrecursionlimit()
 #: By the cell that showed them. The page can have any of them made again, from its recipe.
 _sessions: dict[str, list[Session]] = {}
 
@@ -17,6 +19,7 @@ _sessions: dict[str, list[Session]] = {}
 def handle(text: str, send: Callable[[str], None], data: Any = None) -> str:
     """Answer a request, JSON for JSON. What the code shows on the way is given to `send`."""
     request = json.loads(text)
+    sys.setrecursionlimit(request.get("depth", _USUAL_DEPTH))
     if request["do"] == "explore":
         return _explore(request)
     if request["do"] == "load":

@@ -116,6 +116,12 @@ def test_the_students_function_drives_an_explorer_even_after_a_stop(blank):
     drag(blank.page, explorer)
 
 
+def test_a_recursion_that_fills_the_browsers_stack_gets_its_verdict(blank):
+    source = "class Dual:\n    def __add__(self, other): return self + other\n"
+    outputs = blank.check(STEP, f"{source}def {STEP}(A, b, x, p): return Dual() + 1")
+    expect(outputs.locator(".live-verdict")).to_contain_text("RecursionError")
+
+
 def test_a_students_text_and_output_stay_text(blank):
     markup = "<img src=x onerror=alert(1)><b>bold</b>"
     blank.write("why_c1_is_small", f"{markup} ![a](elsewhere.png) and $c_1 \\le 1/2$")
