@@ -227,8 +227,8 @@ curve = np.array([more_sorensen(g, B, radius) for radius in np.linspace(0.01, 4.
 title = "Two legs stand in for a curve"
 ax = viz.plot_landscape(lambda p: model(g, B, p), bounds=[(-0.4, 4.5), (-0.7, 1.9)], title=title)
 ax.plot(*delta * circle.T, color=viz.color("ink"), lw=1)
-ax.plot(*np.c_[[0, 0], steps["Cauchy"], newton], color=viz.color("dogleg"))
-ax.plot(*curve.T, color=viz.color("trust-exact"))
+ax.plot(*np.c_[[0, 0], steps["Cauchy"], newton], color=viz.color("dogleg"), gid="context")
+ax.plot(*curve.T, color=viz.color("trust-exact"), gid="context")
 for name, p in steps.items():
     ax.plot(*p, "o", ms=7, color=viz.color(name), label=name)
 ax.set(xlabel="$p_1$", ylabel="$p_2$")

@@ -18,10 +18,13 @@ SUBPROBLEM = {
 }
 FIRST_RADIUS = {
     "Tiny first radius": Preset(
-        {"radius": 0.01}, frame=-1, notice="While the model predicts well, the radius doubles."
+        {"radius": 0.01},
+        frame=-1,
+        panel=2,
+        notice="While the model predicts well, the radius doubles.",
     ),
     "Huge first radius": Preset(
-        {"radius": 10}, frame=-1, notice="Each rejected trial shrinks the region."
+        {"radius": 10}, frame=-1, panel=2, notice="Each rejected trial shrinks the region."
     ),
 }
 LIBRARY_STEPS = {

@@ -26,11 +26,13 @@ _PRESETS = {
     "Adapt from heavy": Preset(
         {"damping": 10, "rule": "adapt λ"},
         frame=-1,
+        panel=2,
         notice="Each success lowers λ.",
     ),
     "Adapt from none": Preset(
         {"damping": 1e-8, "rule": "adapt λ"},
         frame=-1,
+        panel=2,
         notice="The leap is refused, λ rises until a step helps, and it arrives.",
     ),
 }
