@@ -1,8 +1,9 @@
 """Each method beside its SciPy twin on unconstrained CUTEst problems.
 
     pip install -e ".[bench]"
-    python -m benchmarks.cutest            # the table; about five minutes
-    python -m benchmarks.cutest --save     # also data/cutest.csv and the profile in docs/
+    python -m benchmarks.cutest             # the table; about five minutes
+    python -m benchmarks.cutest --held-out  # the same on problems that nothing was tuned on
+    python -m benchmarks.cutest --save      # also data/cutest.csv and the profile in docs/
 
 A run has solved its problem if it ends, within the budget, at a finite point with f ≤ f(x0) and
 max|g| ≤ 1e-5·max(1, min(|f|, |least f that any run found|)).
@@ -32,10 +33,27 @@ PROBLEMS = """
     EGGCRATE HIMMELBG JENSMP MARATOSB MEYER3 MSQRTALS NONCVXUN PALMER5C PENALTY1 POWELLSG SCHMVETT
     SISSER TOINTGSS TRIDIA YFITU
 """
-# Problems that no constant of the methods was chosen on.
+# The constants of the methods were chosen with those in view, and these.
+MORE_FOR_TUNING = """
+    ARWHEAD BDQRTIC BIGGS6 BOXBODLS BRKMCC BROYDN3DLS CHNROSNB CLUSTERLS COOLHANSLS CUBE DANIWOODLS
+    DANWOODLS DENSCHNB DENSCHND DEVGLA1 DJTL DQRTIC EDENSCH ELATVIDU ERRINRSM EXPFIT FLETCBV2
+    FLETCHBV FREUROTH GENHUMPS HAIRY HATFLDE HATFLDFL HEART6LS HIMMELBB HIMMELBCLS HIMMELBF HUMPS
+    INDEFM JUDGE KOWOSB LANCZOS1LS LANCZOS3LS LIARWHD LSC1LS MANCINO MEXHAT MGH10LS MGH17LS
+    MISRA1ALS MISRA1CLS MODBEALE NONCVXU2 NONDIA OSBORNEA OSCIGRAD PALMER1C PALMER2C PALMER4C
+    PALMER7C PENALTY2 POWELLSQLS POWERSUM QUARTC RAT42LS RECIPELS ROSENBRTU S308 SBRYBND SCURLY10
+    SINEVAL SINQUAD SISSER2 SNAIL SPARSQUR SSBRYBND SSI STRTCHDV TQUARTIC TRIGON1 VARDIM VIBRBEAM
+    WAYSEA1 n10FOLDTRLS
+"""
+# Never tune on these. They were chosen by rule before any was run: every second one, in
+# alphabetical order, of S2MPJ's other unconstrained problems of up to 12 variables; less those that
+# sum more than 50 groups, which are slow.
 HELD_OUT = """
-    ARWHEAD BOXBODLS BRKMCC CLUSTERLS DANIWOODLS DENSCHND DJTL EXPFIT HAIRY HATFLDE HIMMELBB
-    HIMMELBF LIARWHD MEXHAT NONDIA RAT42LS S308 SINEVAL SNAIL TQUARTIC
+    ARGTRIGLS BROWNBS BROYDNBDLS CHNRSNBM COSINE CYCLIC3LS DENSCHNA DENSCHNF DEVGLA2 ECKERLE4LS
+    EIGENALS ENGVAL1 ERRINROS EXTROSNB FLETBV3M FLETCBV3 FLETCHCR GENROSE HATFLDFLS HEART8LS
+    HIMMELBH INDEF INTEQNELS KSSLS LANCZOS2LS LOGHAIRY LSC2LS MGH09LS MGH10SLS MGH17SLS MISRA1BLS
+    MISRA1DLS MOREBV NONDQUAR OSCIPATH PALMER1D PALMER3C PALMER6C PALMER8C POWELLBSLS POWER QING
+    RAT43LS ROSENBR ROSZMAN1LS SCOSINE SENSORS SINQUAD2 SPARSINE SPIN2LS SSCOSINE STREG THURBERLS
+    TRIGON2 WATSON ZANGWIL2
 """
 # SciPy has no Newton method that factors H, so ours is set beside the nearest thing.
 TWINS: dict[str, tuple[str, dict[str, float]]] = {
@@ -183,12 +201,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Our methods beside SciPy's on CUTEst.")
     parser.add_argument("problems", nargs="*", help="CUTEst names (default: the usual 38)")
     parser.add_argument("--methods", nargs="+", default=list(TWINS), choices=list(TWINS))
-    parser.add_argument("--held-out", action="store_true", help="run 20 other problems instead")
+    parser.add_argument("--held-out", action="store_true", help="run the 56 held-out problems")
+    parser.add_argument("--tuning", action="store_true", help="run all 117 used for tuning")
     parser.add_argument("--save", action="store_true", help="rewrite the stored counts and picture")
     args = parser.parse_args()
-    if args.save and (args.problems or args.held_out or args.methods != list(TWINS)):
+    if args.save and (args.problems or args.held_out or args.tuning or args.methods != list(TWINS)):
         parser.error("--save stores the whole benchmark: name no problems or methods")
-    names = args.problems or (HELD_OUT if args.held_out else PROBLEMS).split()
+    tuned_on = PROBLEMS + MORE_FOR_TUNING if args.tuning else PROBLEMS
+    names = args.problems or (HELD_OUT if args.held_out else tuned_on).split()
     try:
         problems = [load(name) for name in names]
     except ModuleNotFoundError as error:

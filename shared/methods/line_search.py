@@ -61,17 +61,20 @@ def strong_wolfe(
     c1: float = 1e-4,
     c2: float = 0.9,
     guessed: bool = False,
+    avoid_walls: bool = False,
 ) -> Point:
     """A step with φ(α) ≤ φ(0) + c₁αφ′(0) and |φ′(α)| ≤ c₂|φ′(0)|, by bracket and zoom.
 
     Where there is none (at a kink, or if f falls for ever), the lowest step that was found.
     `guessed` says that α₀ is a rough guess, worth a gradient only if its value looks right.
+    With `avoid_walls`, c₂ is 1 once a trial has met a wall, such as the edge of f's domain. The
+    slope would flatten only right beside the wall, and from there every later step is tiny.
     """
     _require_between(0, math.inf, alpha0=alpha0)
     _require_between(0, 1, c1=c1, c2=c2)
     if c1 > c2:
         raise ValueError(f"The Wolfe conditions need c1 < c2, but c1 = {c1} and c2 = {c2}.")
-    return _bracket_and_zoom(objective, point, p, alpha0, c1, c2, guessed)
+    return _bracket_and_zoom(objective, point, p, alpha0, c1, c2, guessed, avoid_walls)
 
 
 def exact(
@@ -127,7 +130,14 @@ class _Sample(NamedTuple):
 
 
 def _bracket_and_zoom(
-    objective: Objective, point: Point, p: Vector, alpha: float, c1: float, c2: float, guessed: bool
+    objective: Objective,
+    point: Point,
+    p: Vector,
+    alpha: float,
+    c1: float,
+    c2: float,
+    guessed: bool,
+    avoid_walls: bool = False,
 ) -> Point:
     """Lengthen the step until an acceptable one lies between `lo` and `hi`; then close in.
 
@@ -158,7 +168,8 @@ def _bracket_and_zoom(
         if decreases or blurred:
             new = objective.point(x, trial.f)
             trial = _Sample(alpha, trial.f, float(new.g @ p))
-            if abs(trial.slope) <= -c2 * slope:
+            at_wall = avoid_walls and decreases and _is_wall(hi, point.f, slope)
+            if abs(trial.slope) <= -(1 if at_wall else c2) * slope:
                 objective.note(direction=p, alpha=alpha)
                 return new
         objective.reject(x, trial.f, alpha=alpha)
@@ -182,6 +193,11 @@ def _bracket_and_zoom(
     objective.step.trials[:] = [t for t in objective.step.trials if (t.x != best.x).any()]
     objective.note(direction=p, alpha=lo.alpha)
     return best
+
+
+def _is_wall(end: _Sample | None, f: float, slope: float) -> bool:
+    """Whether f is NaN at the far end of a bracket, or has risen out of all proportion."""
+    return end is not None and not end.f - f < -1e6 * slope * end.alpha
 
 
 def _minimiser(a: _Sample, b: _Sample, noise: float) -> float:

@@ -1,10 +1,11 @@
 """BFGS and L-BFGS: learn the inverse Hessian H from steps s and changes of gradient y."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
+from itertools import count
 from numbers import Integral
 
 import numpy as np
@@ -71,10 +72,20 @@ class PairsInverse:
         return self @ np.eye(self.shape[0])
 
 
-def _searches(search: LineSearch | None, c2: float) -> Iterator[LineSearch]:
-    """The given search or strong Wolfe: a careful one first, when the step's length is a guess."""
-    yield search or partial(strong_wolfe, c2=0.1)
-    yield from repeat(search or partial(strong_wolfe, c2=c2))
+def _wolfe(k: int, c2: float, alpha0: float = 1.0) -> LineSearch:
+    """The default search of step k: a careful one first, when the step's length is a guess."""
+    if k == 0:
+        return partial(strong_wolfe, c2=0.1)
+    return partial(strong_wolfe, alpha0=alpha0, c2=c2, avoid_walls=True)
+
+
+def _first_trial(objective: Objective, old: Point, point: Point, p: Vector) -> float:
+    """α = 1, unless that promises more than the last step gained, and so may overshoot."""
+    gain, slope = old.f - point.f, float(point.g @ p)
+    if gain <= 100 * objective.noise(point.f) or not -math.inf < slope < 0:
+        return 1.0
+    # A parabola that falls by `gain` is least at 2·gain/|slope|. A little more lets α reach 1.
+    return min(1.0, 2.02 * gain / -slope) or 1.0
 
 
 @register("bfgs", matrices=5)
@@ -84,16 +95,19 @@ def bfgs(
     """Search along −Hg, then update H. The first trial step has unit length.
 
     BFGS soon corrects an H that is too large, but only slowly one that is too small. So with
-    `rescale`, an H that fell short of the last step is enlarged before its update.
+    `rescale`, an H that fell short of the last step is enlarged before its update. That ends after
+    n steps, when it would spoil what H has learned about the steep directions.
     """
-    H = np.eye(point.x.size) / norm(point.g)
-    for search_now in _searches(search, c2=0.9):
-        old, point = point, search_now(objective, point, -H @ point.g)
+    n = point.x.size
+    H, old = np.eye(n) / norm(point.g), point
+    for k in count():
+        p = -H @ point.g
+        search_now = search or _wolfe(k, 0.9, _first_trial(objective, old, point, p))
+        old, point = point, search_now(objective, point, p)
         s, y = point.x - old.x, point.g - old.g
         if s @ y > 0:  # as the Wolfe conditions ensure; otherwise H would not stay definite
-            scale = max(1, s @ y / (y @ H @ y)) if rescale else 1
-            H = bfgs_update(scale * H, s, y)
-            objective.hess_inv = H
+            scale = max(1, s @ y / (y @ H @ y)) if rescale and k < n else 1
+            objective.hess_inv = H = bfgs_update(scale * H, s, y)
         objective.note(inverse_hessian=H)
         yield point
 
@@ -109,10 +123,10 @@ def lbfgs(
     y: deque[Vector] = deque(maxlen=int(m))
     sy: deque[float] = deque(maxlen=int(m))
     dot = dot_and_axpy(point.x.size)[0]
-    # A lower c2 than the usual 0.9 lengthens the short steps that a small γ leads to.
-    for search_now in _searches(search, c2=0.7):
+    for k in count():
         p = two_loop(point.g, s, y, sy) if s else -point.g / norm(point.g)
-        new = search_now(objective, point, p)
+        # A lower c2 than the usual 0.9 lengthens the short steps that a small γ leads to.
+        new = (search or _wolfe(k, 0.7))(objective, point, p)
         step, change, point = new.x - point.x, new.g - point.g, new
         if (curvature := dot(step, change)) > 0:
             s.append(step)

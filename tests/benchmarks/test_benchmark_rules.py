@@ -33,3 +33,9 @@ def test_a_run_past_the_budget_is_unsolved_for_either_library(monkeypatch):
     assert cutest.judge(cutest.race(problem, ["bfgs"])).solved.tolist() == [True, True]
     monkeypatch.setitem(cutest.BUDGET, "njev", 5)
     assert cutest.judge(cutest.race(problem, ["bfgs"])).solved.tolist() == [False, False]
+
+
+def test_no_held_out_problem_is_also_used_for_tuning():
+    assert not set(cutest.HELD_OUT.split()) & set(
+        (cutest.PROBLEMS + cutest.MORE_FOR_TUNING).split()
+    )
