@@ -59,7 +59,7 @@ def solve_triangular(T: Array, b: ArrayLike, *, lower: bool) -> Array:
     return x
 
 
-def cholesky_solve(L: Array, b: ArrayLike) -> Array:
+def cholesky_solve(L: NDArray[Any], b: ArrayLike) -> Array:
     """(LLᵀ)⁻¹b, for a lower triangular L."""
     return solve_triangular(L.T, solve_triangular(L, b, lower=True), lower=False)
 

@@ -129,5 +129,5 @@ def nonlinear_cg(
         p = b * p - point.g if b else -point.g
         # Expect the curvature along p to be what it was along the last step.
         s, y = point.x - old.x, point.g - old.g
-        guess = -(point.g @ p) / (p @ p) * (s @ s) / (s @ y)
+        guess = float(-(point.g @ p) / (p @ p) * (s @ s) / (s @ y))
         alpha = guess if 0 < guess < math.inf else alpha

@@ -78,7 +78,7 @@ def linear_cg(
         Ap = product(p)
         if fault := _breakdown(rz, float(p @ Ap)):
             break
-        alpha = rz / (p @ Ap)
+        alpha = rz / float(p @ Ap)
         x, r = x + alpha * size * p, r - alpha * Ap
         alphas.append(alpha)
         betas.append(rz / previous)

@@ -95,8 +95,8 @@ def bfgs(
     """Search along −Hg, then update H. The first trial step has unit length.
 
     BFGS soon corrects an H that is too large, but only slowly one that is too small. So with
-    `rescale`, an H that fell short of the last step is enlarged before its update. That ends after
-    n steps, when it would spoil what H has learned about the steep directions.
+    `rescale`, an H that fell short of the last step is enlarged before its update. But not in a
+    narrow valley after the first n steps: that would spoil what H knows of the steep directions.
     """
     n = point.x.size
     H, old = np.eye(n) / norm(point.g), point
@@ -106,7 +106,8 @@ def bfgs(
         old, point = point, search_now(objective, point, p)
         s, y = point.x - old.x, point.g - old.g
         if s @ y > 0:  # as the Wolfe conditions ensure; otherwise H would not stay definite
-            scale = max(1, s @ y / (y @ H @ y)) if rescale and k < n else 1
+            in_valley = k >= n and s @ y < 0.1 * norm(s) * norm(y)  # s and y nearly at right angles
+            scale = max(1.0, float(s @ y / (y @ H @ y))) if rescale and not in_valley else 1.0
             objective.hess_inv = H = bfgs_update(scale * H, s, y)
         objective.note(inverse_hessian=H)
         yield point

@@ -35,10 +35,10 @@ def coordinate_descent(
     f's within each block. `block_grad(x, indices)` saves computing the whole gradient each time.
     """
     problem, x = Composite.of(objective, term, certificate), point.x.copy()
-    parts = [given(b, "blocks") for b in (np.c_[: x.size] if blocks is None else blocks)]
-    if sorted(i for part in parts for i in part) != list(range(x.size)):
+    listed = [given(b, "blocks") for b in (np.c_[: x.size] if blocks is None else blocks)]
+    if sorted(i for part in listed for i in part) != list(range(x.size)):
         raise ValueError(f"blocks must list each of the {x.size} variables exactly once.")
-    parts = [part.astype(int) for part in parts]
+    parts = [part.astype(int) for part in listed]
     bends = given(math.nan if curvatures is None else curvatures, "curvatures")
     if bends.shape not in ((), (len(parts),)) or not ((bends > 0) & (bends < np.inf)).all():
         raise ValueError(f"Give curvatures=, a positive number for each of {len(parts)} blocks.")

@@ -100,8 +100,8 @@ def _best_along(d: Vector, g: Vector, B: Matrix, delta: float) -> Vector:
     if not d.any():
         return np.zeros_like(g)
     u = d / norm(d)
-    curvature = u @ B @ u
-    return u * (min(delta, -(g @ u) / curvature) if curvature > 0 else delta)
+    curvature = float(u @ B @ u)
+    return u * (min(delta, -float(g @ u) / curvature) if curvature > 0 else delta)
 
 
 def _require_radius(delta: float) -> None:
