@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import linecache
 import sys
 import types
@@ -66,7 +67,7 @@ class Run:
         tree = ast.parse("\n" * (line - 1) + source, file)
         if tree.body and isinstance(last := tree.body[-1], ast.Expr):
             silent = source.rstrip().endswith(";")
-            self.namespace["_show"] = lambda value: silent or _show(value, outputs)
+            self.namespace["_show"] = functools.partial(_show, Outputs() if silent else outputs)
             last.value = ast.Call(ast.Name("_show", ast.Load()), [last.value], [])
         tree.body = [_excusing_figures(statement) for statement in tree.body]
         code = compile(ast.fix_missing_locations(tree), file, "exec", dont_inherit=True)
@@ -82,7 +83,7 @@ class Run:
         return True
 
 
-def _show(value: Any, outputs: Outputs) -> None:
+def _show(outputs: Outputs, value: Any) -> None:
     if value is not None and not isinstance(value, _Undrawn):
         outputs.display(value)
 
