@@ -62,6 +62,7 @@ class Live:
         self.box = widgets.VBox(_view_count=0).add_class("optx-fallback").add_class(name)
         self.box.observe(lambda change: self._fall_back(), "_view_count")
         self._box_output: Any = None
+        self._browser_draws = False
         try:
             self.canvas = _canvas_class()(opening=session.opening(), stand_ins=name)
             self.canvas.on_msg(self._hear)
@@ -82,24 +83,23 @@ class Live:
 
     def close(self) -> None:
         _open.remove(self)
-        self._close_fallback()
+        close(self.box)
         if self.canvas:
             close(self.canvas)
 
     def _hear(self, canvas: Any, message: dict[str, Any], buffers: object) -> None:
         if "request" in message:
             canvas.send({"id": message["id"], "reply": self.session.answer(message["request"])})
-        elif self._box_output:
+        elif not self._browser_draws:
+            # The box stays open: the browser will yet tell it that its view is gone.
+            self._browser_draws, self.fallback = True, None
             self._box_output.update({"text/plain": ""}, raw=True)
-            self._box_output = None
-            self._close_fallback()
+            parts, self.box.children = self.box.children, ()
+            for part in parts:
+                close(part)
 
     def _fall_back(self) -> None:
-        if self.fallback is None:
+        if self.fallback is None and not self._browser_draws:
             hidden = f"{self._stand_ins}-still"
             self.fallback = Fallback(self.session.explorer, self.first_picture, hidden)
             self.box.children = self.fallback.parts
-
-    def _close_fallback(self) -> None:
-        close(self.box)
-        self.fallback = None

@@ -72,14 +72,14 @@ def test_running_a_cell_again_closes_the_widgets_of_its_last_run(displayed, expl
     assert len(live._open) == 3
 
 
-def test_once_the_browser_draws_one_widget_and_its_layout_are_left(displayed, explorer):
+def test_once_the_browser_draws_two_widgets_and_their_layouts_are_left(displayed, explorer):
     before = len(_instances)
     explorer._ipython_display_()
     (shown,) = live._open
     shown.box._view_count = 1
     assert len(_instances) > before + 20
     shown._hear(shown.canvas, {"drawing": True}, [])
-    assert len(_instances) == before + 2
+    assert len(_instances) == before + 4
     assert sum(WIDGET in bundle for bundle in displayed) == 1
 
 
