@@ -14,7 +14,7 @@ SHOWN, PLOTS, CHECKS, SETS_UP = ".", "p", "c", "s"
 
 _PLOTTING_MODULES = ("shared.viz", "matplotlib", "IPython.display")
 _COURSE_MODULES = ("shared", "scipy")
-_ALWAYS_CANVASES = {"ax", "axes", "panel"}  # by custom, wherever they come from
+_CANVAS_NAMES = {"ax", "axes", "panel"}  # by custom
 BLOCKS = ("body", "orelse", "finalbody")
 
 
@@ -77,7 +77,10 @@ class Reader:
         names = names_in(target, ast.Store)
         self.libraries -= names
         self.canvases -= names
-        self.canvases |= names if self.draws(value) else names & _ALWAYS_CANVASES
+        if self.draws(value):
+            self.canvases |= names
+        elif _root(value) not in ("", "np", "torch"):  # An ellipse has axes too.
+            self.canvases |= names & _CANVAS_NAMES
 
     def bind_loop(self, target: ast.expr, over: ast.expr) -> None:
         if isinstance(over, ast.Call) and isinstance(target, ast.Tuple):
@@ -142,7 +145,7 @@ class Reader:
     def _function(self, function: ast.FunctionDef) -> str:
         outside = self.canvases, self.libraries
         arguments = {argument.arg for argument in function.args.args + function.args.kwonlyargs}
-        self.canvases = (self.canvases - arguments) | (arguments & _ALWAYS_CANVASES)
+        self.canvases = (self.canvases - arguments) | (arguments & _CANVAS_NAMES)
         self.libraries = self.libraries - arguments
         for child in function.body:
             self.read(child)

@@ -22,6 +22,11 @@ CASES = {
         left, right = viz.figure(["a", "b"])  #-
         left, right = 0, 1
         left += 1""",
+    "axes from a helper, and the axes of an ellipse": """
+        axes, scores = race()
+        axes[0].set_title("a")  #-
+        axes = np.eye(2)
+        axes[0] *= 2""",
     "a loop that only plots": """
         for ax, x in zip(plt.subplots(1, 2)[1], xs):  #-
             ax.plot(x)  #-""",

@@ -21,6 +21,13 @@ def test_a_check_is_folded_until_it_is_asked_for(browser, site_url):
         assert "assert" in listing.inner_text()
 
 
+def test_a_link_to_a_late_section_lands_on_it(browser, site_url):
+    with reader(browser, site_url) as page:
+        page.goto(f"{site_url}{CHAPTER}#common-mistakes")
+        expect(page.locator("#contents .here")).to_have_text("Common mistakes")
+        assert 50 < page.locator("#common-mistakes").bounding_box()["y"] < 150
+
+
 def test_without_scripts_formulas_and_all_code_are_shown(browser, site_url):
     with reader(browser, site_url, java_script_enabled=False) as page:
         page.goto(site_url + CHAPTER)
@@ -44,6 +51,7 @@ def test_on_a_phone_no_page_is_wider_than_the_screen_and_the_menu_leads_on(brows
     with reader(browser, site_url, **PHONE) as page:
         for name in pages:
             page.goto(site_url + name)
+            page.add_style_tag(content="article > * { content-visibility: visible !important }")
             width = "document.fonts.ready.then(() => document.documentElement.scrollWidth)"
             assert page.evaluate(width) == 360, name
         page.get_by_role("button", name="Contents").click()
