@@ -411,6 +411,7 @@ left.plot(*circle, color=viz.color("ink"), linewidth=1)
 viz.plot_landscape(
     trough, {"ends at f = −0.5": good, "ends at f = 0.5": bad}, bounds=[(-1.4, 1.4)] * 2, ax=left
 )
+left.legend(loc="lower center")
 
 walk = [np.array([-0.8, -0.8])]
 for _ in range(80):

@@ -16,7 +16,7 @@ __all__ = ["cg_explorer", "damping_explorer"]
 
 _PLACES = {
     "Near a pit": Preset(
-        {"x": (2.6, -3.4)}, notice="The model is a bowl, and two iterations reach the Newton step."
+        {}, notice="The model is a bowl, and two iterations reach the Newton step."
     ),
     "Near the hilltop": Preset(
         {"x": (0.6, 0)},

@@ -19,6 +19,7 @@ def _(before, after, explorer):
     path, newton = step_and_newton(after)
     assert len(path) == 3 and path[-1] == approx(newton) and not after.warning
     assert min(after.rows[""]["eigenvalues of H + λI"]) > 0
+    assert abs(path).max() < 5 and after.rows[""]["f"][-1] < after.rows[""]["f"][0] / 4
 
 
 @claim(0, "Near the hilltop")
