@@ -4,6 +4,7 @@ One anywidget draws the controls and the scene. Beside it is an empty box, which
 plain ipywidgets if a browser shows the box and has not said that it draws the scene itself.
 """
 
+import asyncio
 import uuid
 from collections.abc import Hashable
 from functools import cache
@@ -21,6 +22,7 @@ from shared.viz.session import Session
 __all__: list[str] = []
 
 MOST_DISPLAYS = 40  # Beyond this the oldest turns back into its still.
+_GRACE = 1.5  # seconds in which anywidget may load, before the fallback is built
 
 _open: list["Live"] = []
 
@@ -60,7 +62,7 @@ class Live:
         self.still_class, self._stand_ins = f"{name} {name}-still", name
         self.fallback: Fallback | None = None
         self.box = widgets.VBox(_view_count=0).add_class("optx-fallback").add_class(name)
-        self.box.observe(lambda change: self._fall_back(), "_view_count")
+        self.box.observe(self._box_seen, "_view_count")
         self._box_output: Any = None
         self._browser_draws = False
         try:
@@ -98,8 +100,15 @@ class Live:
             for part in parts:
                 close(part)
 
+    def _box_seen(self, change: object) -> None:
+        try:
+            asyncio.get_running_loop().call_later(_GRACE, self._fall_back)
+        except RuntimeError:  # This kernel has no event loop.
+            self._fall_back()
+
     def _fall_back(self) -> None:
-        if self.fallback is None and not self._browser_draws:
+        is_closed = self.box.comm is None
+        if self.fallback is None and not self._browser_draws and not is_closed:
             hidden = f"{self._stand_ins}-still"
             self.fallback = Fallback(self.session.explorer, self.first_picture, hidden)
             self.box.children = self.fallback.parts
