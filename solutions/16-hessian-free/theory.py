@@ -369,7 +369,7 @@ ax = viz.figure(
     xlabel="place in increasing order",
     ylabel="eigenvalue",
 )
-ax.plot(eigenvalues, ".", color=viz.color("Newton"), label="Hessian")
+ax.plot(eigenvalues, ".", color=viz.color("orange"), label="Hessian")
 ax.plot(eigenvalues_G, ".", color=viz.color("Gauss-Newton"), label="Gauss–Newton")
 ax.set_yscale("symlog", linthresh=1e-4)
 ax.legend()

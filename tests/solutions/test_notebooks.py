@@ -13,8 +13,6 @@ from optcourse.build.edition import Edition
 
 pytestmark = pytest.mark.parametrize("name", catalog.chapters())
 
-FIGURES_ARE_DESCRIBED = False
-
 OFFLINE = """
 def _offline(event, args):
     host = args[0] if event == "socket.getaddrinfo" else None
@@ -68,10 +66,9 @@ def test_the_theory_runs_with_no_network_and_no_warning(name, tmp_path):
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 5
     assert not strays(cells)
-    assert not FIGURES_ARE_DESCRIBED or not theory.figure_faults(notebook)
+    assert not theory.figure_faults(notebook)
 
 
-@pytest.mark.skipif(not FIGURES_ARE_DESCRIBED, reason="the chapters' sentences are being written")
 def test_every_stored_figure_has_its_own_sentence_and_needs_no_colour_vision(name):
     built = read(catalog.chapter(name).student_notebook.with_name("theory.ipynb"))
     assert not theory.figure_faults(built)
