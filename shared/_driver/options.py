@@ -25,7 +25,7 @@ def checked(method: Method, options: dict[str, Any], general: list[str]) -> dict
     own, takes_any = parameters(method), _takes_any(method)
     # The method's `start` must see those that were set with functools.partial, too.
     preset = method.iterate.keywords if isinstance(method.iterate, partial) else {}
-    options = {name: value for name, value in preset.items() if name in own} | options
+    options = preset | options
     for name, value in list(options.items()):
         if name in _RESTRICTIONS and isinstance(value, Iterator):  # zip(low, high) reads only once
             options[name] = list(value)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shared._driver.arguments import require_positive
-from shared._inputs import given
+from shared._inputs import given, warn
 from shared.methods import register
 from shared.methods._bounds import search_box, start_in_box
 from shared.objective import Objective, Point
@@ -71,6 +71,8 @@ def nelder_mead(
 ) -> Iterator[Point]:
     """Yield the best vertex. The first simplex is given, or has edges of `size` along the axes."""
     require_positive(size=size)
+    if size is not None and simplex is not None:
+        warn("size is not used, since simplex is given.")
     low, high = search_box(bounds, point.x, finite=False)
     # Not in proportion to x alone: a start near zero would make the simplex a speck.
     edges = size or 0.1 * np.maximum(abs(point.x), 1)

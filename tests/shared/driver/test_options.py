@@ -72,6 +72,16 @@ def test_options_set_with_partial_reach_the_start_of_the_method():
         minimize(bowl, [5], method=partial(nelder_mead, bounds=(0, 1)))
 
 
+def test_an_unknown_option_set_with_partial_is_refused():
+    with pytest.raises(TypeError, match="no option 'raduis'"):
+        minimize(**AT_REST, method=partial(methods.lookup("dogleg").iterate, raduis=1))
+
+
+def test_an_option_that_another_overrides_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="size is not used"):
+        minimize(bowl, [0], method="nelder-mead", size=3, simplex=[[0], [1]])
+
+
 def test_no_bounds_and_no_constraints_may_be_said_as_in_scipy():
     assert minimize(bowl, [0], bounds=None, constraints=()).success
     assert minimize(bowl, [0], method=AL, bounds=(0, 1), constraints=None).success
