@@ -57,7 +57,7 @@ def _theory(chapter: str) -> Files:
 def _explorers(folder: str, found: list[survey.FoundExplorer]) -> Files:
     files = {}
     for each in found:
-        recipe = {"do": "show", "cell": each.key, "statements": each.statements}
+        recipe = {"do": "show", "cell": f"{folder}/{each.key}", "statements": each.statements}
         facts = {"needs": each.needs} if each.needs else {"recipe": recipe, "index": each.index}
         files[f"{folder}/{each.key}.json"] = _json(facts | {"scene": json.loads(each.scene)})
     return files
