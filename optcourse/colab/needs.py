@@ -45,7 +45,8 @@ def _parse(text: str, name: str) -> ast.Module:
 @functools.lru_cache(maxsize=16384)
 def _walk(top: ast.AST) -> list[ast.AST]:
     """The names, strings, imports and calls, but none that only a type checker reaches."""
-    found, pending = [], [top]
+    found: list[ast.AST] = []
+    pending = [top]
     while pending:
         node = pending.pop()
         if isinstance(node, _OF_INTEREST):
