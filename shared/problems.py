@@ -75,7 +75,7 @@ def quadratic(
     c = np.zeros(n) if b is None else given(b, "b")
     if c.shape != (n,):
         raise ValueError(f"b must have shape ({n},) to match A, not {c.shape}.")
-    minima = np.linalg.solve(H, c)[None] if np.linalg.eigvalsh(H)[0] > 0 else np.empty((0, n))
+    minima: Any = np.linalg.solve(H, c)[None] if np.linalg.eigvalsh(H)[0] > 0 else np.empty((0, n))
     centre = minima[0] if len(minima) else np.zeros(n)
     start = centre + 1 if x0 is None else given(x0, "x0")
     if start.shape != (n,):

@@ -17,6 +17,7 @@ from shared.projections import _interval
 from shared.result import Vector
 
 _KINDS = {"eq": (0.0, 0.0), "ineq": (0.0, math.inf)}
+_KEYS = ("type", "fun", "jac", "args")
 _SCHEMES = (None, False, "2-point", "3-point", "cs")  # SciPy's ways to ask for differences
 
 
@@ -109,11 +110,14 @@ def _read(constraint: Any, name: str, x0: Vector, domain: Domain) -> tuple[Any, 
     if hasattr(constraint, "fun") and hasattr(constraint, "lb"):
         rows = _Nonlinear(name, constraint.fun, constraint.jac, (), x0, domain)
         return rows, constraint.lb, constraint.ub
+    if isinstance(constraint, Mapping) and (unknown := [k for k in constraint if k not in _KEYS]):
+        raise ValueError(
+            f"{name} has the unknown key {unknown[0]!r}. The keys: {', '.join(_KEYS)}."
+        )
     if not (
         isinstance(constraint, Mapping)
         and (kind := str(constraint.get("type")).lower()) in _KINDS
         and callable(constraint.get("fun"))
-        and constraint.keys() <= {"type", "fun", "jac", "args"}
     ):
         raise ValueError(
             f'{name} must be {{"type": "eq" or "ineq", "fun": c}}, with "jac" and "args" if you '

@@ -84,8 +84,9 @@ class _Rounds:
 
     def __init__(self, problem: ConstrainedProblem, inner_tol: float | None) -> None:
         self.problem, self.inner_tol = problem, inner_tol
-        # ρ is meant for sizes near 1. A large f needs no weight, since ρ grows to match it.
-        self.weights = min(1, problem.f_size) / problem.c_sizes**2
+        # ρ is meant for sizes near 1. A large f needs little weight, since ρ grows to match it.
+        most = np.where(problem.c_sizes > 1, 1e3, 1)
+        self.weights = np.minimum(most, problem.f_size) / problem.c_sizes**2
         self.slope = min(1, problem.f_size) / problem.length
         self.errors: list[float] = []
         self.violations: list[float] = []

@@ -236,9 +236,10 @@ def test_a_restriction_that_cannot_be_kept_as_meant_is_warned_of(restriction, wo
     [
         (so.LinearConstraint([[1, 1, 1]], 0, 1), r"constraints\[0\] has shape \(1, 3\)"),
         ({"type": "ineq", "fun": lambda x: -x[x > 0]}, "1 values at x0, but 2"),
+        ({"type": "eq", "fun": np.sum, "jacobian": np.ones_like}, "unknown key 'jacobian'"),
     ],
 )
-def test_a_constraint_of_the_wrong_size_is_named(constraint, words):
+def test_a_malformed_constraint_is_named(constraint, words):
     with pytest.raises((TypeError, ValueError), match=words):
         minimize(bowl, [0, 1], method=AL, constraints=constraint)
 
