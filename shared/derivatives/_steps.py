@@ -92,10 +92,13 @@ class StepSearch:
                 return Window(h, slope, rise, bend, (cubic + quartic / 4) / 2, rounding)
         return Window(h, np.full_like(self._f0, np.nan), math.nan, math.nan, math.nan, math.nan)
 
-    def best(self, h: float, enough: float, thorough: bool = True) -> Window:
+    def best(
+        self, h: float, enough: float, thorough: bool = True, steepest: float = math.inf
+    ) -> Window:
         """The window with the least error, or the first one found whose error is small enough.
 
-        `thorough` also looks for fine detail on a function that seems smooth from afar.
+        `thorough` also looks for fine detail on a function that seems smooth from afar. No wider
+        window is tried after one across which the line is steeper than `steepest`.
         """
         best = first = self.window(h)
         if first.slope_error <= enough:
@@ -103,7 +106,7 @@ class StepSearch:
         if thorough or not first.error < _RESOLVED:
             best = self.finer(first) or first
         if not best.error < _RESOLVED:
-            best = self._coarser(first)
+            best = self._coarser(first, steepest)
         if not best.error < 10 * _RESOLVED:
             return first
         longer_first = best.misfit < 100 * best.rounding
@@ -151,14 +154,15 @@ class StepSearch:
             window = wider
         return False
 
-    def _coarser(self, first: Window) -> Window:
+    def _coarser(self, first: Window, steepest: float) -> Window:
         """A wider window, for a function that hardly changes across the first."""
         best = window = first
         if first.flat and self.window(first.h * _LEAP**_LEAPS).flat:  # an unused variable
             return first
         while not (best.error < _RESOLVED or math.isnan(window.rise)):
             past_the_best = best.error < 10 * _RESOLVED and window is not best
-            if past_the_best or window.h >= min(first.h * _LEAP**_LEAPS, _LONGEST):
+            too_steep = window.rise + window.misfit > steepest * window.h
+            if past_the_best or too_steep or window.h >= min(first.h * _LEAP**_LEAPS, _LONGEST):
                 break
             window = self.window(window.h * (_LEAP if window.flat else _STRIDE))
             best = min(best, window, key=lambda candidate: candidate.error)

@@ -35,6 +35,7 @@ __all__ = ["gradient", "hessian", "hessian_vector", "jacobian", "resolution"]
 
 # With a truncation error of order hᵖ and a rounding error of eps/h, the best h is eps^(1/(p+1)).
 _ORDER = {"forward": 1, "central": 2, "richardson": 4}
+_FEW = 20  # variables for which a product with the Hessian may be taken from the whole matrix
 
 
 def jacobian(
@@ -78,12 +79,16 @@ def _real_columns(
     eps = lengths.eps if lengths else checked_eps(eps)
     steps = powers_of_two(magnitudes(x, scale), eps ** (1 / (_ORDER[method] + 1)))
     columns: list[Array] = []
+    bent = set()
     for i, h in enumerate(steps.flat):
-        columns.append(slope(_along_axis(f, x, i), centre, h, method, eps))
+        line = cache(_along_axis(f, x, i))
+        columns.append(slope(line, centre, h, method, eps))
+        if lengths and method == "central" and lengths.bends(line, h):
+            bent.add(i)
         if i == 0:
             require_room(columns[0].size, x.size)
     if lengths and np.isfinite(centre()).all():
-        lengths.correct(columns)
+        lengths.correct(columns, bent)
     return columns
 
 
@@ -184,16 +189,25 @@ def hessian_vector(
         return np.zeros_like(point)
     unit = direction / length
     centre = cache(lambda: evaluate(grad, point, "grad") if g0 is None else returned(g0, "grad"))
-    if eps is None:
-        if centre().size != point.size:
-            warn(f"grad should return the shape of x, {point.shape}, not {centre().shape}.")
-        lengths = Lengths(grad, point, scale, centre())
+
+    def usual(eps: float) -> Array:
+        h = eps ** (1 / (_ORDER[method] + 1))
+        return slope(along(grad, point, unit), centre, h, method, eps)
+
+    if eps is not None:
+        return length * usual(checked_eps(eps))
+    if centre().size != point.size:
+        warn(f"grad should return the shape of x, {point.shape}, not {centre().shape}.")
+    lengths = Lengths(grad, point, scale, centre())
+    lengths.weigh(product := usual(lengths.eps))
+    sizes = lengths.sizes[direction != 0] if point.ndim else lengths.sizes
+    if sizes.max() > 1e3 * sizes.min() or lengths.doubtful(unit):
+        if 1 < point.size <= _FEW:  # Each variable may need a step of its own.
+            H = jacobian(grad, point, method=method, scale=scale, f0=centre())
+            return np.tensordot(H, direction, direction.ndim)
         if window := lengths.better(unit, 1.0, "the direction v"):
-            return length * window.slope
-        eps = lengths.eps
-    eps = checked_eps(eps)
-    h = eps ** (1 / (_ORDER[method] + 1))
-    return length * slope(along(grad, point, unit), centre, h, method, eps)
+            product = window.slope
+    return length * product
 
 
 def checked_eps(eps: float | None) -> float:

@@ -168,3 +168,33 @@ def test_a_derivative_that_cannot_be_right_is_warned_of(call, words):
 @pytest.mark.parametrize("f", [np.arcsin, np.arccos, np.sinh, np.cosh, np.log10, np.tanh])
 def test_a_primitive_has_the_slope_that_differences_give(f):
     assert grad(f)(0.3) == pytest.approx(gradient(f, 0.3), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "f, x, slopes",
+    [
+        (lambda x: x[0] ** 2, np.ones(30), [2] + [0] * 29),
+        (lambda x: np.cos(x).sum(), np.zeros(30), np.zeros(30)),
+    ],
+    ids=["unused variables", "a stationary point"],
+)
+def test_slopes_of_zero_cost_no_search_each(f, x, slopes):
+    calls = []
+    assert_allclose(gradient(lambda x: calls.append(x) or f(x), x), slopes, atol=1e-8)
+    assert len(calls) <= 3 * x.size + 10
+
+
+@pytest.mark.parametrize("units", [[1e-9, 1e9], [1e-9, 1e-9], [1, 1e9]])
+def test_a_hessian_vector_product_allows_each_variable_its_own_units(units):
+    units = np.array(units)
+    product = hessian_vector(lambda x: np.cos(x / units) / units, units, [1, 1])
+    assert_allclose(product, -np.sin(1) / units**2, rtol=1e-5)
+
+
+def test_a_hessian_in_nanometres_is_found_from_the_gradient():
+    H = hessian(None, [1e-9, 1e-9], grad=lambda x: 1e9 * rosen_der(1e9 * x))
+    assert_allclose(H, 1e18 * rosen_hess(np.ones(2)), rtol=1e-5)
+
+
+def test_a_narrow_peak_is_not_taken_for_a_jump():
+    assert_allclose(gradient(lambda x: x[0] * np.exp(-((1e9 * x[0]) ** 2)), [0]), 1, rtol=1e-5)
