@@ -1,8 +1,9 @@
 """Minimising a function of one variable: golden section, and Brent's parabolic steps."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from typing import Any
 
 from shared._inputs import warn
 from shared.result import Status, Stop
@@ -79,15 +80,16 @@ def _brent(valley: _Valley) -> _Points:
 
 
 def minimize_scalar(
-    f: Scalar,
+    f: Callable[..., Any],
     bracket: Sequence[float] | None = None,
     *,
     x0: float | None = None,
     method: str = "brent",
     xtol: float | None = None,
     max_iter: int = 1000,
+    args: Any = (),
 ) -> ScalarResult:
-    """Find a local minimiser of f inside `bracket` (a, b), or downhill from `x0`.
+    """Find a local minimiser of f(x, *args) inside `bracket` (a, b), or downhill from `x0`.
 
     `method` is "brent" or "golden". The error allowed is xtol + √ε·min(|x|, |x − x0|, b − a), since
     values of f tell little about closer points. Where that is over 1e-6, the search goes on for as
@@ -99,7 +101,7 @@ def minimize_scalar(
         raise ValueError(f'method must be "brent" or "golden", not {method!r}.')
     if (bracket is None) == (x0 is None):
         raise TypeError("Give either a bracket (a, b) or a guess x0.")
-    counted = Counted(f)
+    counted = Counted(f, args=args)
     record = Record(method, counted)
     try:
         if bracket is None:
@@ -178,6 +180,8 @@ def _doubts(valley: _Valley, record: Record, width: float) -> str:
         warn(doubt)
         return f" But {doubt}"
     if math.isinf(valley.depth):
+        if raised := record.f.domain.latest:
+            warn(f"x may be no minimum: f is still falling there, and just beyond it {raised}.")
         return " It lies on the edge of the domain: just beyond x, f is infinite."
     if len(level) > 2 and spread > 1e-5 * width:
         return f" f is flat there, or level to rounding, over a width of {spread:.1g} or more."

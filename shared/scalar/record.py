@@ -48,11 +48,16 @@ class Counted:
     """A user's function, giving a float: NaN outside its domain, infinity at a pole."""
 
     def __init__(
-        self, f: Callable[[float], Any], name: str = "f", beside: "Counted | None" = None
+        self,
+        f: Callable[..., Any],
+        name: str = "f",
+        beside: "Counted | None" = None,
+        args: Any = (),
     ) -> None:
         if not callable(f):
             raise TypeError(f"{name} must be a function, not {type(f).__name__}.")
         self.f, self.name, self.calls = f, name, 0
+        self.args = args if isinstance(args, tuple) else (args,)
         # Two functions of one problem keep one account of where they had no real value.
         self.domain: Domain = beside.domain if beside else Domain()
         self._oddities: dict[str, str] = beside._oddities if beside else {}
@@ -61,7 +66,7 @@ class Counted:
         self.calls += 1
         try:
             with np.errstate(all="ignore"):
-                value = self.f(x)
+                value = self.f(x, *self.args)
         except Exception as error:
             if not self.domain.excuses(self.name, error):
                 raise

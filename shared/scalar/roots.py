@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 from shared._inputs import warn
 from shared.result import Status, Stop
@@ -26,17 +27,18 @@ _LONGEST_CYCLE = 32
 
 
 def find_root(
-    f: Scalar,
+    f: Callable[..., Any],
     bracket: Sequence[float] | None = None,
     *,
     x0: float | None = None,
     x1: float | None = None,
-    fprime: Scalar | None = None,
+    fprime: Callable[..., Any] | None = None,
     method: str | None = None,
     xtol: float | None = None,
     max_iter: int = 1000,
+    args: Any = (),
 ) -> ScalarResult:
-    """Solve f(x) = 0, inside a `bracket` (a, b) on which f changes sign, or from a guess `x0`.
+    """Solve f(x, *args) = 0, in a `bracket` (a, b) on which f changes sign, or from a guess `x0`.
 
     With a bracket, `method` is "brent" (the default), "bisection", "false-position", "ridders" or
     "newton", which bisects when its step is unsafe. From a guess it is "secant" (which can take a
@@ -45,7 +47,7 @@ def find_root(
     The error allowed is xtol + 4ε|x|. By default xtol is 1e-12, times the width of the bracket or
     the size of x0 if that is below 1; and a root too small for that is then searched for again.
     """
-    counted = Counted(f)
+    counted = Counted(f, args=args)
     method = method or ("newton" if fprime else "secant" if bracket is None else "brent")
     if method not in _METHODS:
         raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(_METHODS)}.")
@@ -55,7 +57,7 @@ def find_root(
         raise TypeError('Newton\'s method needs fprime. Without it, use "secant" or "brent".')
     if x1 is not None and method != "secant":
         warn(f"x1 has no effect on {method}: only the secant method takes a second guess.")
-    slope = Counted(fprime or f, "fprime", beside=counted)
+    slope = Counted(fprime or f, "fprime", beside=counted, args=args)
     if bracket is not None:
         if method == "secant":
             raise TypeError("The secant method keeps no bracket. Give it x0 and x1.")
@@ -87,10 +89,16 @@ def find_root(
 
 
 def fixed_point(
-    g: Scalar, x0: float, *, omega: float = 1.0, xtol: float | None = None, max_iter: int = 1000
+    g: Callable[..., Any],
+    x0: float,
+    *,
+    omega: float = 1.0,
+    xtol: float | None = None,
+    max_iter: int = 1000,
+    args: Any = (),
 ) -> ScalarResult:
     """Solve x = g(x) by x ← x + ω(g(x) − x). The result's `fun` is g(x) − x."""
-    x, omega, mapping = finite(x0, "x0"), finite(omega, "omega"), Counted(g, "g")
+    x, omega, mapping = finite(x0, "x0"), finite(omega, "omega"), Counted(g, "g", args=args)
     if omega == 0:
         raise ValueError("With omega = 0, x would never move.")
     gap = Counted(lambda x: mapping(x) - x, "g", beside=mapping)
@@ -132,7 +140,7 @@ def _solve(
 def _is_zero(f: Counted, x: float) -> bool:
     """Whether f(x) = 0, at a point that may lie where the user never meant f to be called."""
     try:
-        return Counted(f.f)(x) == 0
+        return Counted(f.f, args=f.args)(x) == 0
     except Exception:
         return False
     finally:
@@ -140,7 +148,7 @@ def _is_zero(f: Counted, x: float) -> bool:
 
 
 def _doubt_zero(f: Counted, x: float, beside: float) -> None:
-    """A zero that no search led to may be only a value too small for floating point."""
+    """An exact zero may be only a value too small for floating point."""
     if x != beside and _is_zero(f, beside):
         warn(
             f"The equation holds exactly at x = {x:.12g}, but also at {beside:.12g}. "
@@ -187,8 +195,12 @@ def _follow(record: Record, points: Points, tol: Scalar, max_iter: int) -> Scala
             record.add(*next(points))
     except Stop as stop:
         return record.result(stop.status, str(stop))
+    x = record.path[-1]
     if record.nit == 0:
-        _doubt_zero(record.f, record.path[0], record.path[0] * (1 + 1e-6))
+        _doubt_zero(record.f, x, x * (1 + 1e-6))
+    elif record.values[-1] == 0 and abs(x - record.path[-2]) > 1e-4 * abs(x - record.path[0]):
+        # The steps were still long, as they are down a tail that only rounding ends.
+        _doubt_zero(record.f, x, x + (x - record.path[0]) / 10)
     return record.result(Status.CONVERGED, "The iterates settled on a solution.")
 
 

@@ -146,3 +146,30 @@ def test_a_tiny_guess_asks_for_no_more_digits_than_the_root_has():
 def test_a_root_very_near_the_guess_is_no_cycle():
     run = find_root(lambda E: E / 1e-19 - 2 + 0.1 * math.sin(E / 1e-19 - 2), x0=0)
     assert run.success and run.x == pytest.approx(2e-19, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("args", [(2.0,), 2.0])
+def test_args_reach_the_function_and_its_derivative(args):
+    f, slope = lambda x, a: x * x - a, lambda x, a: 2 * x
+    results = [
+        find_root(f, (0, 3), args=args),
+        find_root(f, x0=1, fprime=slope, args=args),
+        fixed_point(lambda x, a: (x + a / x) / 2, 1, args=args),
+        minimize_scalar(lambda x, a: f(x, a) ** 2, (0, 3), args=args),
+    ]
+    assert [result.x for result in results] == pytest.approx([2**0.5] * 4)
+
+
+def test_a_zero_that_rounding_makes_at_the_end_of_a_tail_is_warned_of():
+    slope = lambda x: -2 / math.sqrt(math.pi) * math.exp(-x * x)
+    with pytest.warns(RuntimeWarning, match="rounding"):
+        find_root(lambda x: 1 - math.erf(x), x0=1, fprime=slope)
+    assert find_root(lambda x: 2 * x - 6, x0=1, fprime=lambda x: 2).x == 3
+
+
+@pytest.mark.parametrize(
+    "f, words", [(lambda x: -math.exp(x), "Overflow"), (lambda x: -x / (x < 2), "ZeroDivision")]
+)
+def test_a_minimum_against_an_exception_is_warned_of(f, words):
+    with pytest.warns(RuntimeWarning, match=words):
+        minimize_scalar(f, x0=0)
