@@ -43,7 +43,9 @@ class GaussianProcess:
         self._columns = list(getattr(X, "columns", ()))
         self.length = given(length, "length")
         n, d = self._X.shape
-        if values.shape != (n,) or not np.isfinite(values).all():
+        if values.shape != (n,):
+            raise ValueError(f"y must be {n} finite numbers, of shape ({n},), not {values.shape}.")
+        if not np.isfinite(values).all():
             raise ValueError(f"y must be {n} finite numbers, one for each point.")
         if self.length.shape not in ((), (d,)) or not (self.length > 0).all():
             raise ValueError(f"length must be positive: one number, or {d}, not {length!r}.")

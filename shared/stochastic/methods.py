@@ -125,6 +125,8 @@ def _gradient(grad: Gradient, w: np.ndarray, rows: np.ndarray) -> np.ndarray:
     if reading.oddity:
         raise ValueError(f"grad must return real numbers, but some are {reading.oddity}.")
     g = reading.real
+    if np.isnan(g).any() and (np.abs(w) < 1e30).all():  # A run that diverges is far larger by now.
+        warn("grad returned NaN, so the iterates will be NaN. Look for gaps in the data.")
     if g.shape == w.shape:
         return g
     last_axes = zip(g.shape[::-1], w.shape[::-1], strict=False)

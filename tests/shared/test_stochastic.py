@@ -104,3 +104,15 @@ def test_plateau_cuts_when_pytorch_does():
 def test_bad_input_is_named(call, says):
     with pytest.raises(ValueError, match=says):
         call()
+
+
+@pytest.mark.parametrize("method", [sgd, svrg])
+def test_a_gap_in_the_data_behind_a_gradient_is_warned_of(method):
+    y = np.array([1.0, np.nan, 2.0])
+    with pytest.warns(RuntimeWarning, match="grad returned NaN"):
+        method(lambda w, rows: w - y[rows].mean(), [0.0], 3, 20, 0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_that_diverges_is_not_blamed_on_the_data():
+    assert np.isnan(sgd(LinearModel(X, Y).grad, np.zeros(3), 20, 500, 1e3)[-1]).all()
