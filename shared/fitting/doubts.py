@@ -1,14 +1,13 @@
 """Warnings for slips in `fun` that leave a problem which can be solved, but is the wrong one."""
 
-import contextlib
-import inspect
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from shared._inputs import warn
+from shared._inputs.reach import Reach
+from shared._linalg import norm
 
 from .model import Model
 from .rows import Array, Rows
@@ -16,8 +15,8 @@ from .rows import Array, Rows
 __all__: list[str] = []
 
 _SAMPLE = 32  # rows and columns of a large square that are enough to show how it was made
-# A function that uses one of these names deals with its masks on purpose.
-_UNMASKING = {"compressed", "data", "filled", "getdata", "getmask", "getmaskarray", "mask", "mean"}
+# A function that uses one of these names may want only a summary of its masked data.
+_SUMMARIES = frozenset({"max", "mean", "median", "min", "std", "sum", "var"})
 
 
 def square_axes(shape: tuple[int, ...]) -> list[int]:
@@ -71,24 +70,35 @@ def _rank(blocks: list[Array]) -> int:
     return int(np.linalg.matrix_rank(side_by_side, rtol=1e-5))
 
 
-def check_mask_survived(rows: Rows, fun: Callable[..., Any], data: list[Any]) -> None:
-    """Warn if masked data went into `fun`, and all their rows came out with the mask wiped."""
-    names = fun.__code__.co_names if inspect.isfunction(fun) else ()
-    if rows.left_out or _UNMASKING.intersection(names):
+def check_mask_survived(rows: Rows, model: Model, data: Reach) -> None:
+    """Warn if masked data went into `fun`, and their rows came out with the mask wiped."""
+    if rows.left_out:
         return
-    for array in data:
-        if not isinstance(array, np.ma.MaskedArray) or not array.mask.any():
-            continue
+    r = model.r[: rows.kept.size]
+    unexplained = not data.unmasks and _SUMMARIES.isdisjoint(data.names)
+    scattered = model.size > 1e6 * model.noise
+    for array in data.masked:
         # An array with more entries than r may be a matrix with a row for each residual.
-        hidden = array.mask.reshape(array.size if array.size <= rows.kept.size else len(array), -1)
+        length = array.size if array.size <= r.size else len(array)
+        if length > r.size:
+            continue
+        hidden = np.ma.getmaskarray(array).reshape(length, -1).any(axis=1)
         # A hidden row whose residual is zero has been filled on purpose.
-        if len(hidden) <= rows.kept.size and rows.first[: len(hidden)][hidden.any(axis=1)].all():
+        kept = unexplained and r[:length][hidden].all()
+        if kept or (scattered and any(_stand_out(b, hidden) for b in (r[:length], r[-length:]))):
             warn(
                 "fun uses masked data, but none of its residuals is masked, so the hidden values "
                 "may be in the fit. np.concatenate, np.where, np.dot and others drop masks: use "
                 "np.ma.concatenate, np.ma.where, or np.ma.dot with strict=True."
             )
             return
+
+
+def _stand_out(r: Array, hidden: Any) -> bool:
+    """Whether the hidden rows fit far worse than the others, as bad readings do."""
+    return bool(
+        norm(r[hidden]) * (~hidden).sum() ** 0.5 > 4 * norm(r[~hidden]) * hidden.sum() ** 0.5
+    )
 
 
 def check_labels(value: Any, data: list[Any]) -> None:
@@ -100,19 +110,6 @@ def check_labels(value: Any, data: list[Any]) -> None:
             f"fun returns {len(value)} rows from data of at most {max(lengths)}. pandas pairs "
             "every two rows that share an index label: use to_numpy() to pair them by position."
         )
-
-
-def arrays_in(fun: Callable[..., Any], args: tuple[Any, ...]) -> list[Any]:
-    """The arrays and tables that `fun` is given or names. They are only looked at."""
-    found = list(args)
-    if inspect.isfunction(fun):
-        found += [fun.__globals__.get(name) for name in fun.__code__.co_names]
-        found += fun.__defaults__ or ()
-        for cell in fun.__closure__ or ():
-            with contextlib.suppress(ValueError):  # a variable that has no value yet
-                found.append(cell.cell_contents)
-    pandas_types = ("Series", "DataFrame")
-    return [a for a in found if isinstance(a, np.ndarray) or type(a).__name__ in pandas_types]
 
 
 def check_mask_held(rows: Rows) -> None:

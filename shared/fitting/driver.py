@@ -1,5 +1,6 @@
 """`least_squares`: checks the input, runs a method, and reports what can be trusted."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from shared._driver.arguments import require_at_least
 from shared._inputs import finite, given, require_memory, warn
+from shared._inputs.reach import reach
 from shared.result import Vector
 
 from . import doubts, methods, verdict
@@ -26,6 +28,7 @@ _INSTEAD = {
     "sigma": "Divide each residual by its sigma in fun.",
     "weights": "Multiply each residual by the square root of its weight in fun.",
     "nan_policy": "To leave gaps out, mask them: y = np.ma.masked_invalid(y).",
+    "kwargs": "Use args, or functools.partial.",
     "x_scale": "Use scale.",
     **dict.fromkeys(["ftol", "xtol", "gtol"], "Use tol."),
     **dict.fromkeys(["max_nfev", "maxfev", "maxiter", "max_fev"], "Use max_iter."),
@@ -62,28 +65,47 @@ def least_squares(
     x = np.atleast_1d(finite(x0, "x0"))
     if x.ndim != 1:
         raise ValueError(f"x0 must be a vector, not of shape {x.shape}.")
-    if not callable(fun) or not (jac is None or callable(jac)):
-        raise TypeError("fun must be a function, and jac a function or None.")
+    if not callable(fun):
+        raise TypeError(f"fun must be a function, not {fun!r:.80}.")
+    if not (jac is None or callable(jac)):
+        raise TypeError(f"jac must be a function, not {jac!r:.80}. For differences, leave it out.")
     require_at_least(0, tol=tol, max_iter=max_iter)
     if not tol < 1:
         raise ValueError(f"tol is relative to ‖r‖, so it must be below 1, not {tol}.")
-    args = tuple(args) if isinstance(args, Iterable) else (args,)
+    args = _extra_arguments(fun, args)
     method = "levenberg-marquardt" if method == "lm" else method
     attempts = _attempts(method, scale, x.size)
     with np.errstate(all="ignore"):  # Trial points may overflow; that only rejects them.
         value = fun(x.copy(), *args)
         residuals = Residuals(fun, jac, args, value, x.size)
         _require_size(residuals)
-        data = doubts.arrays_in(fun, args)
-        doubts.check_mask_survived(residuals.rows, fun, data)
-        doubts.check_labels(value, data)
+        data = reach(fun, args)
+        doubts.check_labels(value, data.arrays)
         start = methods.linearise(residuals, x, residuals.rows.first)
         if start is None:
-            return report(method, residuals, _no_start(residuals, x))
-        best = best_descent(residuals, start, attempts, tol, max_iter, bool(jac and check_jac))
-        doubts.check_broadcasting(residuals.rows, best.model, data)
+            best = _no_start(residuals, x)
+        else:
+            best = best_descent(residuals, start, attempts, tol, max_iter, bool(jac and check_jac))
+        doubts.check_mask_survived(residuals.rows, best.model, data)
+        doubts.check_broadcasting(residuals.rows, best.model, data.arrays)
         doubts.check_mask_held(residuals.rows)
         return report(method, residuals, best)
+
+
+def _extra_arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """`args=(y)` is y, not a tuple. It is unpacked only if `fun` takes that many arguments."""
+    if isinstance(args, tuple):
+        return args
+    if not isinstance(args, Iterable):
+        return (args,)
+    unpacked = tuple(args)
+    try:
+        inspect.signature(fun).bind(None, *unpacked)
+    except TypeError:
+        return (args,)
+    except ValueError:  # a built-in function with no signature
+        pass
+    return unpacked
 
 
 def _require_size(residuals: Residuals) -> None:

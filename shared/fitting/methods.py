@@ -103,7 +103,7 @@ def levenberg_marquardt(
             if new is None or rho < 0.25:
                 radius = min(radius, norm(D * p)) / 4
             elif rho > 0.75:
-                radius = max(radius, 2 * norm(D * p))
+                radius = max(radius, _growth(model, x, r) * norm(D * p))
             if new is not None:
                 break
             trials.append(Trial(x, half_square(norm(r)), notes))
@@ -111,6 +111,13 @@ def levenberg_marquardt(
                 return
         model = new
         yield model, Step(trials, notes)
+
+
+def _growth(model: Model, x: Array, r: Array) -> float:
+    """2, or more after a step along which r was all but linear. Its miss grows with the step."""
+    change = model.J @ (x - model.x)
+    miss = norm(r - model.r - change)
+    return max(2.0, 1e-4 * norm(change) / max(miss, 1e-8 * norm(change), 1e-300))
 
 
 def polish(residuals: Residuals, model: Model) -> Iterates:

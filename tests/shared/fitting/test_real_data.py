@@ -1,6 +1,7 @@
 """Fits to data as people have them: with gaps, in tables, in odd types and in odd units."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -263,3 +264,58 @@ def test_a_mask_on_a_matrix_that_np_dot_dropped_is_pointed_out():
 def test_a_step_onto_an_infinite_slope_is_taken_back():
     fit = least_squares(lambda b: (np.sqrt(b[0]) - 0.1) * T, [9])
     assert fit.success and fit.x == pytest.approx(0.01)
+
+
+def joined(b, y):
+    return np.concatenate([DESIGN @ b - Y, DESIGN @ b - y])
+
+
+class Experiment:
+    def __init__(self, y):
+        self.y, self.unrelated = y, with_gaps(T)
+
+    def residuals(self, b):
+        return joined(b, self.y)
+
+    __call__ = residuals
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda y: (partial(joined, y=y), ()),
+        lambda y: (Experiment(y), ()),
+        lambda y: (Experiment(y).residuals, ()),
+        lambda y: (lambda b, data: joined(b, data["y"]), ({"y": y},)),
+        lambda y: (lambda b, sets: np.hstack([DESIGN @ b - one for one in sets]), ([Y, y],)),
+        lambda y: (lambda b: joined(b, y) / y.std(), ()),
+    ],
+    ids=["partial", "object", "method", "dict", "list", "beside a summary"],
+)
+def test_a_dropped_mask_is_pointed_out_wherever_the_data_are_kept(wrap):
+    fun, args = wrap(with_gaps(Y))
+    with pytest.warns(RuntimeWarning, match="np.ma.concatenate"):
+        least_squares(fun, [0, 0], args=args)
+    fun, args = wrap(Y)
+    assert least_squares(fun, [0, 0], args=args).x == pytest.approx([3, 2], abs=0.05)
+
+
+def test_a_summary_of_masked_data_is_no_dropped_mask():
+    y = with_gaps(Y)
+    assert_is_the_line(least_squares(lambda b: (DESIGN @ b - Y) / y.std(), [1, 1]))
+
+
+def test_a_square_flattened_behind_a_partial_is_warned_of():
+    with pytest.warns(RuntimeWarning, match=r"\(30, 30\)"):
+        least_squares(partial(lambda b, y: (DESIGN @ b - y).ravel(), y=Y[:, None]), [1, 1])
+
+
+def test_args_without_a_tuple_are_unpacked_only_if_fun_takes_them_so():
+    assert_is_the_line(least_squares(lambda b, y: DESIGN @ b - y, [1, 1], args=Y))
+    assert_is_the_line(least_squares(lambda b, t, y: b[0] * t + b[1] - y, [1, 1], args=[T, Y]))
+
+
+def test_a_line_through_timestamps_takes_few_steps():
+    stamps = 1.7e9 + 600 * T
+    fit = least_squares(lambda b: b[0] * stamps + b[1] - Y, [0, 0])
+    assert fit.success and fit.x == pytest.approx(np.polyfit(stamps, Y, 1)) and fit.nit < 10
