@@ -1,5 +1,7 @@
 """Passes over a data set that all see the same batches, and the weight of each batch."""
 
+import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import zip_longest
 from typing import Any, Literal
@@ -18,6 +20,7 @@ __all__: list[str] = []
 
 Count = Callable[[Any], float | Tensor]
 Reduction = Literal["mean", "sum"]
+_MEAN, _SUM = 1, 2  # How the node of a loss function of torch.nn records its reduction.
 
 
 class Batches:
@@ -43,27 +46,60 @@ class Batches:
         self._generators = [each for each in found if isinstance(each, torch.Generator)]
         self._rewind = random_rewinder(device, *self._generators)
         self._autocast = autocast_types()
+        # Only the default weights are doubted, and only in the first pass.
+        self._doubted = count is None and not self._is_sum
+        self._weight = 0.0
+        self._terms_per_example: float | None = None
 
     def reduce(self, terms: Callable[[Any, bool], list[Tensor]]) -> list[Tensor]:
         """The weighted means, or the sums, of `terms(batch, is_first)`, in at least float32.
 
-        Generators and running statistics are left as they were.
+        Generators and buffers are left as they were.
         """
         total, restore = 0.0, random_rewinder(self._device, *self._generators)
         sums: list[Any] = []
         self._rewind()
         try:
-            with keeping_running_statistics(), autocast_only(self._autocast):
+            with keeping_running_statistics(all_buffers=True), autocast_only(self._autocast):
                 for batch in self._source:
                     if weight := 1.0 if self._is_sum else self._counted(batch):
+                        self._weight = weight
                         pairs = zip_longest(sums, terms(batch, not total), fillvalue=0)
                         sums = [old + weight * _widened(new) for old, new in pairs]
                         total += weight
         finally:
             restore()
+            self._doubted = False
         if not total:
             raise ValueError("batches gave no examples. It must start afresh each time it is read.")
         return sums if self._is_sum else [each / total for each in sums]
+
+    def check_weight(self, loss: Tensor) -> None:
+        """Warn if the graph shows that this batch's loss is not a mean over its examples."""
+        if not self._doubted:
+            return
+        node = _first_term(loss.grad_fn, "AddBackward")
+        if getattr(node, "_saved_reduction", None) == _SUM and self._weight > 1:
+            self._doubted = False
+            message = 'The loss is a sum over each batch, not a mean. Give reduction="sum".'
+            warnings.warn(message, stacklevel=2)
+            return
+        node = _first_term(node, "AddBackward", "MulBackward")
+        if getattr(node, "_saved_reduction", None) == _MEAN and hasattr(
+            node, "_saved_total_weight"
+        ):
+            terms = node._saved_total_weight
+            share = float(terms) / self._weight
+            self._terms_per_example = self._terms_per_example or share
+            tolerance = max(1e-4, 4 * torch.finfo(terms.dtype).eps)
+            if not math.isclose(share, self._terms_per_example, rel_tol=tolerance):
+                self._doubted = False
+                warnings.warn(
+                    "Batches are weighted by their examples, but the loss is a mean over something "
+                    "else, as with padding, unequal lengths or class weights. Pass count=, as in "
+                    "count=lambda batch: (batch[1] != -100).sum().",
+                    stacklevel=2,
+                )
 
     def _counted(self, batch: Any) -> float:
         count = float(self._count(batch))
@@ -80,6 +116,13 @@ def as_batches(
     if count is not None and (source is None or reduction == "sum"):
         raise TypeError("count weighs the means of batches, so it needs batches= and no sum.")
     return None if source is None else Batches(source, count, reduction, params[0].device)
+
+
+def _first_term(node: Any, *operations: str) -> Any:
+    """The node that is reached by following the first operand of each of these operations."""
+    while node is not None and node.name().startswith(operations):
+        node = node.next_functions[0][0]
+    return node
 
 
 def _widened(tensor: Any) -> Tensor:

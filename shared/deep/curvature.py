@@ -12,13 +12,13 @@ from torch import Tensor
 from shared.deep.batches import Batches, Count, Reduction, as_batches
 from shared.deep.curvature_matrix import Curvature
 from shared.deep.differentiation import Pieces, forward_pass, vjp
+from shared.deep.gradient_hooks import hooks_made, warn_of_gradient_hooks
 from shared.deep.likelihoods import predictions
 from shared.deep.passes import random_rewinder
 from shared.deep.second_derivatives import (
     CustomBackward,
     differentiable_vjp,
     warn_of_a_linear_loss,
-    warn_of_gradient_hooks,
     warn_of_lost_terms,
 )
 from shared.deep.vectors import distinct, filled, flatten, unflatten
@@ -87,10 +87,15 @@ def _operator(
     def operator_of(forward: Callable[[], Any], verify: bool) -> Curvature:
         nonlocal reached
         rewind = random_rewinder(params[0].device) if verify else None
-        built = build(forward_pass(forward), params)
+        hooks = hooks_made()
+        result = forward_pass(forward)
+        hooked = hooks_made() != hooks
+        built = build(result, params)
         reached |= built.reaches_params
+        if batches:
+            batches.check_weight(built.loss)
         if rewind:
-            warn_of_gradient_hooks(built.loss, params)
+            warn_of_gradient_hooks(built.loss, params, hooked)
             warn_of_lost_terms(built.custom, built.loss, forward, rewind, params)
         return built.operator
 

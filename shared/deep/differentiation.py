@@ -20,6 +20,22 @@ def forward_pass(forward: Callable[[], Any] | None) -> Any:
         return evaluate(forward)
 
 
+def graph_nodes(output: Tensor) -> list[Any]:
+    """Every node of the graph behind `output`, in an order that depends only on its form."""
+    waiting: list[Any] = [output.grad_fn]
+    seen: dict[Any, None] = {}
+    while waiting:
+        if (node := waiting.pop()) is not None and node not in seen:
+            seen[node] = None
+            waiting += [following for following, _ in node.next_functions]
+    return list(seen)
+
+
+def is_module_hook(node: Any) -> bool:
+    """PyTorch puts an identity of its own on each side of a module that has backward hooks."""
+    return bool(node.name().startswith("BackwardHookFunction"))
+
+
 def vjp(
     outputs: Pieces, inputs: Sequence[Tensor], vectors: Pieces, create_graph: bool = False
 ) -> Pieces:

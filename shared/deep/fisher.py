@@ -24,7 +24,7 @@ from shared.deep.matrix import _MatrixChain
 from shared.deep.optimizer import WithoutGradScaler
 from shared.deep.passes import without_autocast
 from shared.deep.room import require_dense_room
-from shared.deep.vectors import distinct, filled, unflatten
+from shared.deep.vectors import distinct, filled, floats, unflatten
 
 __all__ = ["NaturalGradient", "empirical_fisher", "fisher_operator"]
 
@@ -60,7 +60,7 @@ def empirical_fisher(losses_fn: Callable[[], Tensor], params: Iterable[Tensor]) 
     """The dense mean of ggᵀ over `losses_fn()`, which gives a loss for each example."""
     tensors = distinct(params)
     size = sum(p.numel() for p in tensors)
-    require_dense_room(size, tensors[0])
+    require_dense_room(size, floats(tensors)[0])
     losses = forward_pass(losses_fn)
     if not (isinstance(losses, Tensor) and losses.ndim and losses.numel() and losses.requires_grad):
         raise ValueError('Return a loss for each example (reduction="none"), with its graph.')
@@ -110,7 +110,7 @@ class NaturalGradient(WithoutGradScaler, _MatrixChain):
         loss, h = _scalar(result[0]), self.param_groups[0]
         z = predictions(result[1], _ADVICE)
         groups = {x: group for group in self.param_groups for x in group["params"]}
-        params = list(groups)
+        params = floats(groups)
         likelihood, one = usable_likelihood(z, h["likelihood"]), torch.ones_like(loss)
         if likelihood == "categorical" and not self._likelihood_checked:
             self._likelihood_checked = True

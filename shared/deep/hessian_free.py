@@ -13,7 +13,7 @@ from shared.deep.checkpoints import require_shape
 from shared.deep.curvature import Curvature, gauss_newton_operator, hessian_operator
 from shared.deep.optimizer import CheckedOptimizer, WithoutGradScaler
 from shared.deep.passes import evaluate, keeping_running_statistics, random_rewinder
-from shared.deep.vectors import flatten, unflatten
+from shared.deep.vectors import flatten, floats, unflatten
 
 __all__ = ["CGResult", "HessianFree", "StepReport", "truncated_cg"]
 
@@ -72,7 +72,8 @@ class HessianFree(WithoutGradScaler, CheckedOptimizer):
 
     def _import_state(self, state: dict[str, Any], x: Tensor) -> dict[str, Any]:
         if "p" in state:
-            size = sum(w.numel() for w in set(self.param_groups[0]["params"]))
+            params = set(self.param_groups[0]["params"])
+            size = sum(w.numel() for w in params if w.is_floating_point())
             require_shape(state["p"].shape, (size,))
         return super()._import_state(state, x)
 
@@ -89,7 +90,7 @@ class HessianFree(WithoutGradScaler, CheckedOptimizer):
         if closure is None:
             raise TypeError("HessianFree.step needs a closure that returns (loss, outputs).")
         group = self.param_groups[0]
-        params, damping = list(dict.fromkeys(group["params"])), group["damping"]
+        params, damping = floats(group["params"]), group["damping"]
         state = self.state[params[0]]
         rewind = random_rewinder(params[0].device)
 

@@ -12,7 +12,8 @@ from torch.nn.utils.parametrize import is_parametrized
 from torch.optim.optimizer import ParamsT
 
 from shared.deep.checkpoints import check_shapes, require_shape
-from shared.deep.kronecker import Factors, Gatherer, Request, WeakCall
+from shared.deep.factors import Factors
+from shared.deep.kronecker import Gatherer, Request, WeakCall
 from shared.deep.likelihoods import check_likelihood
 from shared.deep.links import _average, add_decay, scale_by_adam
 from shared.deep.matrix import _due, _eigh, _graft, _MatrixChain, _momentum
@@ -170,6 +171,7 @@ class KFAC(_MatrixChain):
         h = self.param_groups[0]
         if not _due(h["steps"] + 1, h["factors_every"]):
             return None
+        self._check_room(self.param_groups)
         # Seeded from the step count, so that a resumed run draws the same labels.
         seed = hash((h["seed"], h["steps"], self._gatherer.added))
         with_bias = {layer: len(params) == 2 for layer, (_, params) in self._layers.items()}
@@ -177,8 +179,11 @@ class KFAC(_MatrixChain):
 
     @property
     def _layers(self) -> dict[nn.Linear, tuple[_Dict, list[Tensor]]]:
+        return self._layers_in(self.param_groups)
+
+    def _layers_in(self, param_groups: list[_Dict]) -> dict[nn.Linear, tuple[_Dict, list[Tensor]]]:
         """For each layer to precondition, its group and the parameters that make up [W b]."""
-        groups = {x: h for h in self.param_groups for x in h["params"] if x.requires_grad}
+        groups = {x: h for h in param_groups for x in h["params"] if x.requires_grad}
         layers = {}
         for layer in self.model.modules():
             # To read a computed weight would run its computation, such as spectral_norm's.
@@ -201,8 +206,8 @@ class KFAC(_MatrixChain):
         super()._check_group(group)
         check_likelihood(group["likelihood"])
 
-    def _check_room(self) -> None:
-        weights = [layer.weight for layer in self._layers]
+    def _check_room(self, groups: list[_Dict]) -> None:
+        weights = [layer.weight for layer in self._layers_in(groups)]
         self._require_factors([(W, n) for W in weights for n in W.shape], copies=3)
 
     def _import_state(self, state: _Dict, x: Tensor) -> _Dict:

@@ -1,36 +1,22 @@
 """Gathers K-FAC's two factors for each linear layer, by hooks on a model."""
 
+import warnings
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 from torch.utils.module_tracker import ModuleTracker
 
 from shared.deep import likelihoods
-from shared.deep.optimizer import working_type
-from shared.deep.passes import without_autocast
+from shared.deep.factors import Factors, LayerCall, layer_factors
 
 __all__: list[str] = []
 
-_Call = tuple[nn.Linear, Tensor, Tensor]  # A layer, its input and its output.
 _ADVICE = "Say which with output=, as in KFAC(model, output=lambda out: out['scores'])."
-
-
-class Factors(NamedTuple):
-    """A = mean of aaᵀ and S = mean of δδᵀ, over `count` predictions. A count of 0 means none."""
-
-    A: Tensor
-    S: Tensor
-    count: Tensor  # type: ignore[assignment]
-
-    def joined(self, other: "Factors") -> "Factors":
-        count = self.count + other.count
-        share = (other.count / count.clamp(min=1)).to(self.A.dtype)
-        return Factors(self.A.lerp(other.A, share), self.S.lerp(other.S, share), count)
 
 
 class Request(NamedTuple):
@@ -43,11 +29,32 @@ class Request(NamedTuple):
     seed: int
 
 
+@dataclass
+class _Pass:
+    """A forward pass: its factors that are not yet counted, and what the loss made of it."""
+
+    waiting: dict[nn.Linear, Factors]
+    predictions: Tensor
+    likelihood: str
+    #: Whether the predictions were picked from several tensors, and whether a layer reads them.
+    guessed: bool
+    are_features: bool
+    slope: Tensor | None = None
+
+    def warn_of_doubts(self) -> None:
+        if self.guessed and (self.are_features or self.slope is None):
+            sign = "a layer reads it" if self.are_features else "the loss does not use it"
+            message = f"KFAC takes the model's first output for its predictions, but {sign}."
+            warnings.warn(f"{message} {_ADVICE}", stacklevel=2)
+        elif self.likelihood == "categorical" and self.slope is not None:
+            likelihoods.warn_unless_categorical(self.predictions, self.slope)
+
+
 class Gatherer:
     """Computes factors in each pass for which `request()` is not None.
 
-    They count only once a backward pass has gone through their layer, so that an evaluation
-    leaves no trace, and only until the gradients are cleared, so that a skipped step leaves none.
+    Factors go with gradients. They count once their pass adds to the weight's `.grad`, and until
+    that is cleared. So an evaluation, a saliency map, a Hessian or a skipped step leaves no trace.
     """
 
     def __init__(
@@ -62,9 +69,11 @@ class Gatherer:
         self.added = 0
         self._factors: dict[nn.Linear, Factors] = {}
         self._request = request
-        self._calls: list[_Call] | None = None
-        # Outputs, and the loss's slope in them, until they have been used to test the likelihood.
-        self._evidence: list[Tensor] | None = []
+        self._calls: list[LayerCall] | None = None
+        # The passes that a derivative has gone through since the latest forward pass.
+        self._reached: dict[nn.Linear, list[_Pass]] = {}
+        self._counted: _Pass | None = None
+        self._is_checked = False
         self._handles: dict[object, Any] = {}
         self._watch_layers(model)
         self._handles["begin"] = model.register_forward_pre_hook(WeakCall(self._begin))
@@ -72,10 +81,14 @@ class Gatherer:
         self.unhook = weakref.finalize(self, _remove, self._handles)
 
     def take(self) -> dict[nn.Linear, Factors]:
-        if self._evidence:
-            evidence, self._evidence = self._evidence, None
-            likelihoods.warn_unless_categorical(*evidence)
-        factors, self._factors, self.added = self._factors, {}, 0
+        if not self.added:  # The loop may set `.grad` itself, from torch.autograd.grad.
+            for layer in list(self._reached):
+                self._count(layer)
+        factors, counted = self._factors, self._counted
+        self._factors, self._reached, self._counted, self.added = {}, {}, None, 0
+        if counted and not self._is_checked:
+            self._is_checked = True
+            counted.warn_of_doubts()
         return factors
 
     def start_over(self) -> None:
@@ -95,8 +108,10 @@ class Gatherer:
         # In a backward pass, activation checkpointing is only repeating a forward one.
         if not torch.is_grad_enabled() or torch.jit.is_tracing() or ModuleTracker().is_bw:
             return
-        if all(x.grad is None for layer in self._factors for x in layer.parameters()):
-            self.start_over()  # As after model.zero_grad().
+        self._reached = {}
+        gradients = (x.grad for layer in self._factors for x in layer.parameters())
+        if self.added and not any(g is not None and g.any() for g in gradients):
+            self.start_over()  # As after model.zero_grad(), which may leave zeros.
         if self._request():
             self._watch_layers(model)
             self._calls = []
@@ -105,7 +120,7 @@ class Gatherer:
         a = args[0] if args else kwargs.get("input")
         if self._calls is None or a is None or not getattr(output, "requires_grad", False):
             return None
-        self._calls.append((layer, a.detach(), output))
+        self._calls.append((layer, a, output))
         return output.clone()  # The next operation may work in place.
 
     def _end(self, model: nn.Module, args: Any, output: Any) -> None:
@@ -115,75 +130,55 @@ class Gatherer:
         self.has_seen_a_pass = True
         if not (wanted := [call for call in calls if call[0] in request.with_bias]):
             return
-        z = self._predictions(output)
+        z, guessed = self._predictions(output)
         # Squeezed outputs: a linear layer saw as many rows as z has numbers.
         squeezed = any(a.shape[:-1] == z.shape for _, a, _ in calls)
         rows = z.detach()[..., None] if squeezed else z.detach()
         likelihood = likelihoods.usable_likelihood(rows, request.likelihood)
         scores = likelihoods.scores(rows, likelihood, request.exact, request.seed)
-        self.latest = _factors(z, rows[..., 0].numel(), scores, wanted, request.with_bias)
+        self.latest = layer_factors(z, rows[..., 0].numel(), scores, wanted, request.with_bias)
+        if not self.latest:
+            return
+        this = _Pass(self.latest, rows, likelihood, guessed, any(a is z for _, a, _ in calls))
+        if not self._is_checked:
+            z.register_hook(partial(WeakCall(self._keep_slope), this))
         for layer, _, output in wanted:
-            output.register_hook(partial(WeakCall(self._add), self.latest, layer))
-        if likelihood == "categorical" and self.latest and self._evidence is not None:
-            z.register_hook(partial(WeakCall(self._keep_evidence), rows))
+            output.register_hook(partial(WeakCall(self._reach), this, layer))
+            if (W := layer.weight) not in self._handles:
+                self._handles[W] = W.register_post_accumulate_grad_hook(WeakCall(self._accumulate))
 
-    def _predictions(self, output: Any) -> Tensor:
+    def _predictions(self, output: Any) -> tuple[Tensor, bool]:
+        """The predictions, and whether they are only the first of several candidates."""
+        found = []
         if self.output:
             output = self.output(output)
         elif isinstance(output, tuple | list) and not hasattr(output, "logits"):
-            output = next(iter(likelihoods.candidates(output)), output)
-        z = likelihoods.predictions(output, _ADVICE)
+            found = likelihoods.candidates(output)
+        z = likelihoods.predictions(found[0] if found else output, _ADVICE)
         if z.ndim == 0:
             raise TypeError("KFAC needs a model that returns its predictions, not a loss.")
-        return z
+        return z, len(found) > 1
 
-    def _add(self, waiting: dict[nn.Linear, Factors], layer: nn.Linear, gradient: Tensor) -> None:
-        if new := waiting.pop(layer, None):
-            if not self.added:
-                self._factors = {}
-            old = self._factors.get(layer)
-            self._factors[layer] = old.joined(new) if old and old.A.shape == new.A.shape else new
-            self.added += 1
+    def _keep_slope(self, this: _Pass, slope: Tensor | None) -> None:
+        this.slope = None if slope is None else slope.detach()
 
-    def _keep_evidence(self, z: Tensor, slope: Tensor) -> None:
-        if self._evidence is not None:
-            self._evidence = [z, slope]
+    def _reach(self, this: _Pass, layer: nn.Linear, gradient: Tensor) -> None:
+        self._reached.setdefault(layer, []).append(this)
 
+    def _accumulate(self, weight: Tensor) -> None:
+        for layer in [layer for layer in self._reached if layer.weight is weight]:
+            self._count(layer)
 
-@without_autocast()
-def _factors(
-    z: Tensor,
-    count: int,
-    scores: Iterable[Tensor],
-    calls: list[_Call],
-    with_bias: dict[nn.Linear, bool],
-) -> dict[nn.Linear, Factors]:
-    """The factors for the `count` predictions in z. Each use of a layer counts as an example."""
-    if not (z.requires_grad and z.numel()):
-        return {}
-    sums: dict[nn.Linear, Any] = {}
-    outputs = [output for _, _, output in calls]
-    for score in scores:
-        deltas = torch.autograd.grad(
-            z, outputs, score.view(z.shape), retain_graph=True, allow_unused=True
-        )
-        for (layer, _, _), delta in zip(calls, deltas, strict=True):
-            if delta is not None and delta.numel():
-                rows = _rows(delta, layer)
-                sums[layer] = sums.get(layer, 0) + rows.T @ rows
-    factors = {}
-    for layer, total in sums.items():
-        a = torch.cat([_rows(a, layer) for used, a, _ in calls if used is layer])
-        a = F.pad(a, (0, 1), value=1) if with_bias[layer] else a
-        A, S = a.T @ a / len(a), total / count
-        # A pass that overflowed counts for nothing. The host is not asked, so it need not wait.
-        finite = A.isfinite().all() & S.isfinite().all()
-        factors[layer] = Factors(A.where(finite, 0), S.where(finite, 0), count * finite)
-    return factors
-
-
-def _rows(tensor: Tensor, layer: nn.Linear) -> Tensor:
-    return tensor.to_dense().reshape(-1, tensor.shape[-1]).to(working_type(layer.weight))
+    def _count(self, layer: nn.Linear) -> None:
+        for each in self._reached.pop(layer):
+            if new := each.waiting.pop(layer, None):
+                if not self.added:
+                    self._factors = {}
+                old = self._factors.get(layer)
+                fits = old is not None and old.A.shape == new.A.shape
+                self._factors[layer] = old.joined(new) if old and fits else new
+                self._counted = each
+                self.added += 1
 
 
 class WeakCall:

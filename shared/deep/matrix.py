@@ -78,12 +78,20 @@ class _MatrixChain(Chain):
             )
 
     def _require_factors(self, sides: list[tuple[Tensor, int]], copies: int) -> None:
-        """Require room for `copies` of a square of each side, and for decomposing the largest."""
+        """Require room for `copies` of a square of each side, and for decomposing the largest.
+
+        Sides may come at any time: from a checkpoint, a new max_dim, or a layer that is unfrozen.
+        """
+        wanted, granted = {(id(x), n) for x, n in sides}, vars(self).get("_granted", set())
+        if wanted <= granted:
+            return
+        sides = [(x, n) for x, n in sides if not (self.state.get(x) and (id(x), n) in granted)]
         for device in {x.device for x, _ in sides}:
             squares = [n * n * max(4, x.element_size()) for x, n in sides if x.device == device]
             what = f"{type(self).__name__}'s factors, of sides up to {max(n for _, n in sides):,},"
             advice = "Lower max_dim, or give the largest layers a group with precondition=False."
             require_room(copies * sum(squares) + 4 * max(squares), device, what, advice)
+        self._granted = wanted
 
 
 class Shampoo(_MatrixChain):
@@ -111,11 +119,28 @@ class Shampoo(_MatrixChain):
         own = {"damping": damping, "every": every, "graft": graft, "max_dim": max_dim}
         super().__init__(params, (_shampoo, add_decay), lr, precondition=True, **adam, **own)
 
-    def _check_room(self) -> None:
-        groups = [h for h in self.param_groups if h["precondition"]]
+    def _check_room(self, groups: list[_Dict]) -> None:
+        groups = [h for h in groups if h["precondition"]]
         tensors = [(x, h) for h in groups for x in h["params"] if not is_lazy(x) and x.ndim > 1]
         sides = [(x, n) for x, h in tensors for n in x.shape if n <= h["max_dim"]]
         self._require_factors([(x, n) for x, n in sides if x.requires_grad], copies=2)
+
+
+class _MuonDefaults(dict[str, Any]):
+    """Gives `betas` when asked, and does not list it.
+
+    Where PyTorch's schedulers find `betas` listed, they cycle it and leave the momentum alone.
+    """
+
+    betas: tuple[float, float]
+
+    def __missing__(self, name: str) -> Any:
+        if name != "betas":
+            raise KeyError(name)
+        return self.betas
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name == "betas" else super().get(name, default)
 
 
 class Muon(_MatrixChain):
@@ -130,7 +155,6 @@ class Muon(_MatrixChain):
         {"momentum_buffer": (0, "m"), "exp_avg_sq": (0, "v"), "max_exp_avg_sq": (0, "largest v")},
         {"ns_coefficients": QUINTIC},
     )
-    _betas = 0.9, 0.99
 
     def __init__(
         self,
@@ -146,28 +170,25 @@ class Muon(_MatrixChain):
         betas: tuple[float, float] = (0.9, 0.99),
         eps: float = 1e-8,
     ) -> None:
-        # Not among the defaults: where PyTorch's schedulers find betas, they leave momentum alone.
-        self._betas = betas
-        adam = {"eps": eps, "weight_decay": weight_decay}
+        adam = {"betas": betas, "eps": eps, "weight_decay": weight_decay}
         own = {"momentum": momentum, "nesterov": nesterov, "ns_steps": ns_steps}
         more = {"adjust_lr_fn": adjust_lr_fn, "bfloat16": bfloat16, "precondition": True}
         super().__init__(params, (_muon, add_decay), lr, **adam, **own, **more)
+        self.defaults = _MuonDefaults(self.defaults)
+        self.defaults.betas = self.defaults.pop("betas")
 
     def add_param_group(self, param_group: _Dict) -> None:
         super().add_param_group(param_group)
-        param_group.setdefault("betas", self._betas)
+        param_group.setdefault("betas", self.defaults["betas"])
 
     def _settings(self) -> _Dict:
-        return {"betas": self._betas} | super()._settings()
-
-    def __getstate__(self) -> _Dict:
-        return {**super().__getstate__(), "_betas": self._betas}
+        return {"betas": self.defaults["betas"]} | super()._settings()
 
     def _import_group(self, group: _Dict) -> _Dict:
         if "ns_steps" in group and "precondition" not in group:  # From torch.optim.Muon.
             scale = group["adjust_lr_fn"] or "original"
-            group |= {"betas": self._betas, "eps": self.defaults["eps"], "adjust_lr_fn": scale}
-            group |= {"precondition": True, "bfloat16": True}
+            group |= {"betas": self.defaults["betas"], "eps": self.defaults["eps"]}
+            group |= {"adjust_lr_fn": scale, "precondition": True, "bfloat16": True}
         return super()._import_group(group)
 
 

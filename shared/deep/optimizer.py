@@ -1,5 +1,6 @@
 """What all our optimizers share, so that each of them can hold its algorithm and nothing else."""
 
+import copy
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -75,7 +76,7 @@ class CheckedOptimizer(Optimizer):
         try:
             if not self._allows_complex and any(x.is_complex() for x in param_group["params"]):
                 raise TypeError("The parameters must be real, not complex.")
-            self._check_room()
+            self._check_room(self.param_groups)
         except (TypeError, MemoryError):
             self.param_groups.pop()
             raise
@@ -95,9 +96,10 @@ class CheckedOptimizer(Optimizer):
         """Before each step, since a group is a plain dict that may have been written to."""
         for group in self.param_groups:
             settings.refuse_other_options(group, self._known(), type(self).__name__)
+        self._check_room(self.param_groups)
 
-    def _check_room(self) -> None:
-        """Raise MemoryError if the state cannot fit."""
+    def _check_room(self, groups: list[Group]) -> None:
+        """Raise MemoryError if the state of these groups cannot fit."""
 
     def state_dict(self) -> dict[str, Any]:
         # As hooks, our changes to the format lie inside those of the user's own hooks.
@@ -109,12 +111,15 @@ class CheckedOptimizer(Optimizer):
         states: dict[Tensor, Any] = {}
 
         def check(_: Optimizer, saved: dict[str, Any]) -> dict[str, Any]:
-            groups = []
-            for group, theirs in checkpoints.paired(saved, self.param_groups):
-                groups.append(self._import_group(dict(theirs)))
+            pairs = list(checkpoints.paired(saved, self.param_groups))
+            # The states first: they show another algorithm more plainly than its options do.
+            for group, theirs in pairs:
                 for x, index in zip(group["params"], theirs["params"], strict=True):
                     if state := saved["state"].get(index):
                         states[x] = self._import_state(state, x)
+            groups = [self._import_group(dict(theirs)) for _, theirs in pairs]
+            loaded = zip(self.param_groups, groups, strict=True)
+            self._check_room([new | {"params": old["params"]} for old, new in loaded])
             # PyTorch would cast every tensor of the state to its parameter's own type.
             return {"state": {}, "param_groups": groups}
 
@@ -173,7 +178,8 @@ class Wrapper(WithoutGradScaler, Optimizer):
                 f"and {type(inner).__name__} evaluates the loss for itself."
             )
         # Optimizer.__init__ would make groups and a state; this sets up all the rest.
-        self.__setstate__({"defaults": inner.defaults | own})
+        self.__setstate__({"defaults": copy.copy(inner.defaults)})
+        self.defaults.update(own)
 
     @property
     def _wrapped(self) -> Optimizer:

@@ -70,9 +70,12 @@ def random_rewinder(device: torch.device, *others: torch.Generator) -> Callable[
 
 
 @contextmanager
-def keeping_running_statistics() -> Iterator[None]:
-    """Undo what the passes inside do to batch norm's averages. They are trials, not training."""
-    before: dict[Tensor, Tensor] = {}
+def keeping_running_statistics(all_buffers: bool = False) -> Iterator[None]:
+    """Undo what the passes inside do to batch norm's averages. They are trials, not training.
+
+    With `all_buffers`, also what they write into other floats, such as spectral norm's vectors.
+    """
+    before: dict[tuple[nn.Module, str], tuple[Tensor, Tensor]] = {}
     thread = threading.get_ident()
 
     def note(layer: nn.Module, args: Any) -> None:
@@ -80,8 +83,9 @@ def keeping_running_statistics() -> Iterator[None]:
             # No hook runs for the layers inside a scripted module.
             is_scripted = isinstance(layer, torch.jit.ScriptModule)
             for name, buffer in layer.named_buffers(recurse=is_scripted):
-                if name.endswith(_STATISTICS) and not is_lazy(buffer):
-                    before.setdefault(buffer, buffer.clone())
+                wanted = name.endswith(_STATISTICS) or (all_buffers and buffer.is_floating_point())
+                if wanted and not is_lazy(buffer) and (layer, name) not in before:
+                    before[layer, name] = buffer, buffer.detach().clone()
 
     try:
         # We are given only a closure, so a global hook is the one way to find its layers.
@@ -89,5 +93,13 @@ def keeping_running_statistics() -> Iterator[None]:
             warnings.filterwarnings("ignore", ".*global hooks on modules")
             yield
     finally:
-        for buffer, value in before.items():
-            buffer.data.copy_(value)
+        for (layer, name), (buffer, value) in reversed(before.items()):
+            if _is_writable(buffer) and buffer.shape == value.shape:
+                buffer.data.copy_(value)
+            if name in _STATISTICS:  # A hand-written norm may assign a new tensor.
+                setattr(layer, name, buffer)
+
+
+def _is_writable(buffer: Tensor) -> bool:
+    """Not so a sparse or expanded tensor, or one that was made in inference mode."""
+    return buffer.layout == torch.strided and all(buffer.stride()) and not buffer.is_inference()

@@ -11,6 +11,7 @@ from torch.optim.optimizer import Optimizer
 from shared.deep.optimizer import Wrapper, working_type
 from shared.deep.passes import evaluate, keeping_running_statistics
 from shared.deep.precision import MasterWeights
+from shared.deep.vectors import magnitude
 
 __all__ = ["SAM"]
 
@@ -58,7 +59,10 @@ class SAM(Wrapper):
         if not moves:
             warnings.warn("SAM has no gradients. Does the closure call backward()?", stacklevel=4)
             return loss
-        length = torch.stack([g.norm() for _, g, _ in moves.values()]).norm()
+        # In this unit the squares neither overflow nor vanish.
+        peaks = [g.abs().max() for _, g, _ in moves.values() if g.numel()]
+        unit = magnitude(torch.stack(peaks))
+        length = unit * torch.stack([(g / unit).norm() for _, g, _ in moves.values()]).norm()
         try:
             for w, (_, g, radius) in moves.items():
                 # After an overflow we stay put, so the second pass shows it to the scaler.

@@ -15,9 +15,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import FunctionCtx
 
-from shared.deep.differentiation import Pieces, forward_pass, vjp
+from shared.deep.differentiation import Pieces, forward_pass, graph_nodes, is_module_hook, vjp
 from shared.deep.passes import keeping_running_statistics, random_rewinder, without_autocast
-from shared.deep.vectors import filled
 
 __all__: list[str] = []
 
@@ -73,6 +72,7 @@ def warn_of_lost_terms(
         if repeated.grad_fn is loss.grad_fn or not torch.allclose(repeated, loss, 1e-6, 0):
             return  # Another batch each time, or a stored loss: there is nothing to compare.
         del repeated
+        params = [p for p in params if p.requires_grad]
         moves = [_small_move(p) for p in params]
         with _moved(params, moves):
             twins = dict(zip(_custom_nodes(loss), _custom_nodes(again()), strict=False))
@@ -105,39 +105,9 @@ def warn_of_a_linear_loss(slope: Tensor, outputs: Tensor) -> None:
         )
 
 
-def warn_of_gradient_hooks(loss: Tensor, params: list[Tensor]) -> None:
-    """A hook that changes a parameter's gradient would change every product too."""
-    hooks = [found for p in params if (found := getattr(p, "_backward_hooks", None))]
-    if not hooks:
-        return
-    one, kept = [torch.ones_like(loss)], [dict(each) for each in hooks]
-    hooked = filled(vjp([loss], params, one), params)
-    try:
-        for each in hooks:
-            each.clear()
-        plain = filled(vjp([loss], params, one), params)
-    finally:
-        for each, entries in zip(hooks, kept, strict=True):
-            each.update(entries)
-    if (hooked - plain).norm() > 1e-3 * plain.norm():
-        warnings.warn(
-            "A hook on a parameter changes its gradient, and so every product too: these are not "
-            "the loss's second derivatives. Remove the hook first.",
-            stacklevel=5,
-        )
-
-
 def _custom_nodes(output: Tensor) -> list[Any]:
-    waiting: list[Any] = [output.grad_fn]
-    seen, custom = {None}, list[Any]()
-    while waiting:
-        if (node := waiting.pop()) not in seen:
-            seen.add(node)
-            waiting += [following for following, _ in node.next_functions]
-            # PyTorch puts an identity of its own around a module that has backward hooks.
-            if not node.name().startswith("BackwardHookFunction") and isinstance(node, FunctionCtx):
-                custom.append(node)
-    return custom
+    custom = (node for node in graph_nodes(output) if isinstance(node, FunctionCtx))
+    return [node for node in custom if not is_module_hook(node)]
 
 
 def _with_zeros(node: Any, given: Pieces) -> Pieces:
@@ -190,7 +160,7 @@ def _replay(node: Any, given: Pieces) -> list[Tensor]:
 
 def _small_move(p: Tensor) -> Tensor:
     size = p.detach().abs() + p.detach().abs().mean()
-    return _noise(p) * size * torch.finfo(p.dtype).eps ** 0.4 * p.requires_grad
+    return _noise(p) * size * torch.finfo(p.dtype).eps ** 0.4
 
 
 @contextmanager

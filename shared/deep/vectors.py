@@ -39,14 +39,21 @@ def distinct(params: Iterable[Tensor]) -> list[Tensor]:
     if not tensors:
         raise ValueError("params is empty. (model.parameters() can be read only once.)")
     for p in tensors:
-        if not (isinstance(p, Tensor) and p.is_floating_point()):
+        if not isinstance(p, Tensor) or p.is_complex():
             kind = p.dtype if isinstance(p, Tensor) else type(p).__name__
             raise TypeError(f"params must be real floats, as in model.parameters(), not {kind}.")
+    if not any(p.is_floating_point() for p in tensors):  # Integers among floats count as frozen.
+        raise TypeError(f"params must be real floats, not {tensors[0].dtype}.")
     if len(devices := {str(p.device) for p in tensors}) > 1:
         raise ValueError(f"params must be on one device, not on {sorted(devices)}.")
     if not any(p.requires_grad for p in tensors):
         raise ValueError("None of params has requires_grad=True.")
     return list({id(p): p for p in tensors}.values())
+
+
+def floats(params: Iterable[Tensor]) -> list[Tensor]:
+    """Each tensor once, without the integer ones, such as quantized weights."""
+    return [p for p in distinct(params) if p.is_floating_point()]
 
 
 def magnitude(tensor: Tensor) -> Tensor:
