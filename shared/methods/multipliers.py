@@ -11,6 +11,7 @@ import numpy as np
 from shared._driver.arguments import require_at_least, require_positive
 from shared._driver.loop import solve_subproblem
 from shared._inputs import warn
+from shared.derivatives import resolution
 from shared.methods import register
 from shared.methods._constraints import as_list
 from shared.methods._kkt import ConstrainedProblem
@@ -18,6 +19,8 @@ from shared.objective import Objective, Point
 from shared.result import Status, Stop, Vector
 
 __all__ = ["augmented_lagrangian", "penalty"]
+
+_EPS = float(np.finfo(float).eps)
 
 
 def _start(
@@ -87,6 +90,8 @@ class _Rounds:
         # ρ is meant for sizes near 1. A large f needs little weight, since ρ grows to match it.
         most = np.where(problem.c_sizes > 1, 1e3, 1)
         self.weights = np.minimum(most, problem.f_size) / problem.c_sizes**2
+        # A large row is brought down only to a size of 10: a firm penalty saves rounds.
+        self.weights = np.where(most > 1, np.minimum(1, 100 * self.weights), self.weights)
         self.slope = min(1, problem.f_size) / problem.length
         self.errors: list[float] = []
         self.violations: list[float] = []
@@ -128,7 +133,14 @@ class _Rounds:
         """A thousandth of the KKT residual, as a slope in the problem's own units."""
         slack = self.problem.slackness(point.x, np.asarray(point.multipliers))
         imbalance = point.error if point.error and point.error > max(slack) else 0.0
-        return 1e-3 * min(self.slope, max(imbalance, self.slope * slack[1]) or self.errors[-1])
+        wanted = 1e-3 * min(self.slope, max(imbalance, self.slope * slack[1]) or self.errors[-1])
+        objective = self.problem.objective
+        if objective.has_jac:
+            return wanted
+        # To ask for less than differences can show only makes the inner run stall, at great cost.
+        scale = objective.differenced.lengths(point.x)
+        blur = 10 * float(resolution(0 * point.x, point.f, _EPS, scale=scale).min())
+        return max(wanted, min(blur, self.errors[-1] / 10))
 
     def _next_start(self, point: Point) -> Vector:
         """As a rule the last iterate. But end a run that has stopped gaining, with the cause."""

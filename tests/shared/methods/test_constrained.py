@@ -151,3 +151,10 @@ def test_a_linear_function_on_the_simplex_picks_its_least_coefficient():
 def test_bad_constraints_are_refused_with_their_cause(method, options, cause):
     with pytest.raises(ValueError, match=cause):
         minimize(lambda x: x @ x, [0, 0], method=method, **options)
+
+
+def test_inner_runs_do_not_chase_the_rounding_in_a_differenced_gradient():
+    volume = {"type": "eq", "fun": lambda x: x.prod() - 1000}
+    area = lambda x: 2 * x @ np.roll(x, 1)
+    run = minimize(area, [8, 9, 12], method="augmented-lagrangian", constraints=volume)
+    assert run.success and run.x == pytest.approx([10] * 3) and run.nfev < 1000
