@@ -13,6 +13,7 @@ from shared._driver import options as method_options
 from shared._driver.history import History
 from shared._driver.loop import Loop
 from shared._inputs import require_memory
+from shared._inputs.reach import doubt_masked_sum
 from shared.methods import Method, lookup
 from shared.objective import Objective, Point
 from shared.result import Result, Status
@@ -70,6 +71,7 @@ def minimize(
     too_long = record is None and x.size > _LARGEST_RECORDED
     recording = not too_long if record is None else bool(record)
     objective = Objective(fun, jac, hess, hessp, record=recording, args=args)
+    doubt_masked_sum(fun, arguments.extra_arguments(args))
     # Trial steps often overflow or leave the domain. If that matters, the status says so.
     with np.errstate(all="ignore"):
         history = History(chosen, objective, chosen.start(objective, x, **options), record is None)

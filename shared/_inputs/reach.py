@@ -14,12 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from shared._inputs.doubts import warn
+
 _MOST_OBJECTS = 500
 _MOST_ITEMS = 20  # of one list or dict; a longer one holds readings, not arrays of them
 
 # Code that uses one of these names deals with its masks on purpose.
 _UNMASKING = frozenset(
     {"compressed", "data", "filled", "getdata", "getmask", "getmaskarray", "mask"}
+)
+# These make one plain number, or a plain array, from a masked array and its hidden values.
+_BLIND_TO_MASKS = frozenset(
+    {"concatenate", "dot", "einsum", "hstack", "inner", "logpdf", "logpmf", "norm", "pdf", "vdot"}
 )
 
 
@@ -60,6 +66,17 @@ def reach(fun: Callable[..., Any], args: Iterable[Any] = ()) -> Reach:
             found.names |= names
             waiting += [value for value in _variables(item, names) if value is not None]
     return found
+
+
+def doubt_masked_sum(fun: Callable[..., Any], args: Iterable[Any]) -> None:
+    """Warn if an objective may add up hidden values. One number cannot show whether it did."""
+    found = reach(fun, args)
+    blind = sorted(found.names & _BLIND_TO_MASKS)
+    if blind and found.masked and not found.unmasks and "ma" not in found.names:
+        warn(
+            f"The function uses masked data and calls {blind[0]}, which ignores masks, so the "
+            "hidden values may be in the result. Leave them out first, as with r.compressed()."
+        )
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from shared._inputs import warn
+from shared._inputs.reach import doubt_masked_sum
 from shared.result import Status, Stop
 
 from .first_step import first_step
@@ -102,6 +103,7 @@ def minimize_scalar(
     if (bracket is None) == (x0 is None):
         raise TypeError("Give either a bracket (a, b) or a guess x0.")
     counted = Counted(f, args=args)
+    doubt_masked_sum(f, counted.args)
     record = Record(method, counted)
     try:
         if bracket is None:
