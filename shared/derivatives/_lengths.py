@@ -127,6 +127,9 @@ class Lengths:
             return None
         else:
             found = resolved and gap * usual <= leeway and first.error > self._enough
+        if not found and first.error > 0.1 and first.misfit > 1e3 * first.rounding:
+            # Like x³ at 0, f is a parabola on no scale. The window's quartic allows for that.
+            best, found = first, True
         if not found and first.error > 0.1 and _is_rounding(search.window(power_of_two(size))):
             self._warn(f"f changes in {name} by hardly more than its rounding error")
         return replace(best, slope=best.slope * self._units) if found else None

@@ -145,7 +145,8 @@ def hessian(
         for i in range(n):
             if lengths and (window := lengths.adjust(i)):
                 # The window has the error δ^(2/3) at the step δ^(1/3). We need the step δ^(1/4).
-                steps.flat[i] = power_of_two(window.h * max(window.error, 1e-11) ** (-1 / 8) / 3)
+                error = min(max(window.error, 1e-11), 1.0)
+                steps.flat[i] = power_of_two(window.h * error ** (-1 / 8) / 3)
         H = _second_differences(f, point, f0, steps)
         if not np.isfinite(H).all():  # Beside an edge: first differences can be one-sided.
             H = jacobian(

@@ -198,3 +198,7 @@ def test_a_hessian_in_nanometres_is_found_from_the_gradient():
 
 def test_a_narrow_peak_is_not_taken_for_a_jump():
     assert_allclose(gradient(lambda x: x[0] * np.exp(-((1e9 * x[0]) ** 2)), [0]), 1, rtol=1e-5)
+
+
+def test_a_level_inflection_far_from_zero_has_no_slope():
+    assert_allclose(gradient(lambda x: (x[0] - 1e6) ** 3, [1e6]), 0, atol=1e-9)
