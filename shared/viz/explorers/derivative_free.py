@@ -11,9 +11,10 @@ from shared.problems import himmelblau, rastrigin, rosenbrock
 from shared.viz.controls import Choice, Handle, IntSlider, Slider
 from shared.viz.explorer import Explorer, Preset
 from shared.viz.panel import Panel
+from shared.viz.problem_menu import Terrains
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
-from shared.viz.trajectory import Race, Terrains, trajectory_explorer
+from shared.viz.trajectory import Race, trajectory_explorer
 
 __all__ = ["annealing_explorer", "bayesian_explorer", "simplex_explorer"]
 

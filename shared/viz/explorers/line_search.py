@@ -15,10 +15,11 @@ from shared.viz.controls import Choice, Control, Slider
 from shared.viz.explorer import Explorer, Preset
 from shared.viz.guard import describe
 from shared.viz.panel import Panel
+from shared.viz.problem_menu import Problems, Terrains, accepted
 from shared.viz.scene import Scene, format_value
 from shared.viz.slices import draw_slice
 from shared.viz.terrain import Array
-from shared.viz.trajectory import Problems, Terrains, accepted, convergence_panel, trouble
+from shared.viz.trajectory import convergence_panel, trouble
 
 __all__ = ["line_search_explorer"]
 

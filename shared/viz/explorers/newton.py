@@ -21,9 +21,10 @@ from shared.viz.explorers._basins import (
     count_negatives,
 )
 from shared.viz.panel import Panel
+from shared.viz.problem_menu import Problems, Terrains
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
-from shared.viz.trajectory import Problems, Terrains, convergence_panel, trouble
+from shared.viz.trajectory import convergence_panel, trouble
 
 __all__ = ["basin_explorer", "basin_shares", "newton_explorer"]
 

@@ -15,8 +15,9 @@ from shared.viz.controls import Choice, Control, IntSlider, Slider
 from shared.viz.explorer import Explorer, Preset
 from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
+from shared.viz.problem_menu import Terrains
 from shared.viz.scene import Scene
-from shared.viz.trajectory import Terrains, convergence_panel, trajectory_explorer
+from shared.viz.trajectory import convergence_panel, trajectory_explorer
 
 __all__ = ["ellipse_explorer", "pairs_explorer"]
 

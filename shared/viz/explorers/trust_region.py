@@ -15,9 +15,10 @@ from shared.viz.explorer import Explorer
 from shared.viz.explorers import _trust_region_presets as _presets
 from shared.viz.explorers._axes import hold_axes
 from shared.viz.panel import Panel
+from shared.viz.problem_menu import Problems, Terrains
 from shared.viz.scene import Scene
 from shared.viz.terrain import Array
-from shared.viz.trajectory import Problems, Terrains, trouble
+from shared.viz.trajectory import trouble
 
 __all__ = ["double_well", "subproblem_explorer", "trust_region_explorer"]
 

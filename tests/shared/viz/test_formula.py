@@ -101,7 +101,9 @@ def test_any_text_is_a_function_or_a_named_mistake():
 
 
 def test_the_methods_race_to_the_minimum_of_a_typed_function():
-    scene = trajectory_explorer().scene(problem="your own", formula="(x - 1)^2 + 2(y + 2)^2")
+    explorer = trajectory_explorer()
+    assert list(explorer.presets) == ["On Himmelblau", "Your own function"]
+    scene = explorer.scene(**explorer.presets["Your own function"], formula="(x-1)^2 + 2(y+2)^2")
     for row in scene.rows.values():
         np.testing.assert_allclose(row["x"][-1], [1, -2], atol=1e-6)
 
