@@ -161,13 +161,17 @@ class Adafactor(Chain):
         d: float = 1.0,
         weight_decay: float = 0,
     ) -> None:
-        if not (beta2_decay <= 0 and d >= 1):
-            raise ValueError(f"Need beta2_decay ≤ 0 and d ≥ 1, not {beta2_decay} and {d}.")
         scale = link.scale_by_factored_rms, link.clip_by_rms, link.scale_by_parameter_rms
         chain = *scale, link.add_decay
         super().__init__(
             params, chain, lr, beta2_decay=beta2_decay, eps=eps, d=d, weight_decay=weight_decay
         )
+
+    def _check_group(self, group: dict[str, Any]) -> None:
+        super()._check_group(group)
+        beta2_decay, d = group["beta2_decay"], group["d"]
+        if not (beta2_decay <= 0 and d >= 1):
+            raise ValueError(f"Need beta2_decay ≤ 0 and d ≥ 1, not {beta2_decay} and {d}.")
 
 
 class Lion(Chain):

@@ -55,14 +55,6 @@ class Chain(CheckedOptimizer):
 
     def _check_group(self, group: Group) -> None:
         super()._check_group(group)
-        self._check_fixed(group)
-
-    def _check_options(self) -> None:
-        super()._check_options()
-        for group in self.param_groups:
-            self._check_fixed(group)
-
-    def _check_fixed(self, group: Group) -> None:
         for name, ours in self._twin.fixed.items() if self._twin else ():
             given = group.get(name, ours)
             given = tuple(given) if isinstance(given, list) else given

@@ -16,8 +16,10 @@ from shared.deep.factors import Factors
 from shared.deep.kronecker import Gatherer, Request, WeakCall
 from shared.deep.likelihoods import check_likelihood
 from shared.deep.links import _average, add_decay, scale_by_adam
-from shared.deep.matrix import _due, _eigh, _graft, _MatrixChain, _momentum
+from shared.deep.matrix import _MatrixChain
+from shared.deep.matrix_steps import _due, _eigh, _graft, _momentum
 from shared.deep.passes import evaluate
+from shared.deep.settings import allowing_zero_rate
 
 __all__ = ["KFAC", "kronecker_factors"]
 
@@ -116,10 +118,14 @@ class KFAC(_MatrixChain):
                 return  # torch.distributed.checkpoint steps on zeros, to make a state.
             raise RuntimeError("KFAC has seen no forward pass. Make it first, then call model(x).")
         whole["steps"] += 1
+        # Of layers that share a weight, the first that was called gives the factors.
+        fed = {layer.weight: fresh[layer] for layer in reversed(layers) if layer in fresh}
+        if _due(whole["steps"], whole["factors_every"]):
+            self._warn_of_old_factors({layer for layer in layers if layer.weight not in fed})
         updates: dict[Tensor, Tensor] = {}
         for layer, (h, params) in layers.items():
             if layer.weight not in updates:
-                updates |= self._natural(params, fresh.get(layer), h)
+                updates |= self._natural(params, fed.get(layer.weight), h)
         if whole["steps"] == 1 and not updates:
             self._warn_of_no_layers()
         for x, g, h in self._gradients():
@@ -169,6 +175,7 @@ class KFAC(_MatrixChain):
 
     def _request(self) -> Request | None:
         h = self.param_groups[0]
+        self._check_group(allowing_zero_rate(h))  # The forward pass reads it before the step does.
         if not _due(h["steps"] + 1, h["factors_every"]):
             return None
         self._check_room(self.param_groups)
@@ -193,6 +200,18 @@ class KFAC(_MatrixChain):
             if h and h["precondition"] and max(layer.weight.shape) <= h["max_dim"]:
                 layers[layer] = h, [x for x in (layer.weight, layer.bias) if groups.get(x) is h]
         return layers
+
+    def _warn_of_old_factors(self, unfed: set[nn.Linear]) -> None:
+        for name, layer in self.model.named_modules():
+            had_factors = layer in unfed and "kfac" in self.state.get(layer.weight, {})
+            if had_factors and layer.weight.grad.any():
+                message = (
+                    f"KFAC keeps old factors for layer {name!r}, which has a gradient from no "
+                    "forward pass that KFAC saw. Before each step call model(x): not "
+                    "model.forward(x), a part of the model, or a traced copy."
+                )
+                self._warn_once({message}, stacklevel=7)
+                return
 
     def _warn_of_no_layers(self) -> None:
         if any(h["precondition"] for _, _, h in self._gradients()):

@@ -15,7 +15,8 @@ from torch.optim.optimizer import ParamsT
 from shared.deep.chain import Chain
 from shared.deep.checkpoints import Twin
 from shared.deep.coefficients import CUBIC, QUINTIC
-from shared.deep.links import _average, add_decay, scale_by_adam
+from shared.deep.links import _average, add_decay
+from shared.deep.matrix_steps import _adam, _due, _eigh, _graft, _momentum, _or_one, _start_late
 from shared.deep.passes import without_autocast
 from shared.deep.room import require_room
 from shared.deep.settings import check_counts
@@ -189,18 +190,31 @@ class Muon(_MatrixChain):
             scale = group["adjust_lr_fn"] or "original"
             group |= {"betas": self.defaults["betas"], "eps": self.defaults["eps"]}
             group |= {"adjust_lr_fn": scale, "precondition": True, "bfloat16": True}
+        elif {"max_momentum", "ns_steps"} <= group.keys() and "ns_coefficients" not in group:
+            # Format 1. The scheduler that was saved with it cycles betas, and will go on so.
+            group["uncycled_momentum"] = group["momentum"]
         return super()._import_group(group)
+
+    def _update(self) -> None:
+        for group in self.param_groups:
+            if "betas" in self.defaults:  # A pickle of the first release: schedulers cycle betas.
+                group["uncycled_momentum"] = group["momentum"]
+            elif group.get("uncycled_momentum") != group["momentum"]:
+                group.pop("uncycled_momentum", None)  # A new scheduler has taken over.
+        super()._update()
 
 
 def _shampoo(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
     axes = [axis for axis, size in enumerate(G.shape) if 1 < size <= h["max_dim"]]
     if G.ndim < 2 or not (axes and G.numel() and h["precondition"]):
-        return scale_by_adam(G, x, state, h)
+        return _adam(G, x, state, h)
     U, adam = _momentum(G, x, state, h)
     beta2, t = h["betas"][1], state["t"]
     for axis in axes:
         rows = G.movedim(axis, 0).flatten(1)
-        factor = _average(state, f"factor {axis}", rows @ rows.T, beta2)
+        square = rows @ rows.T
+        _start_late(state, f"factor {axis}", square, beta2)
+        factor = _average(state, f"factor {axis}", square, beta2)
         if _due(t, h["every"]) or f"root {axis}" not in state:
             damping = h["damping"] * _or_one(factor.diagonal().mean())
             unbias = (1 - beta2**t) ** (0.5 / len(axes))
@@ -211,47 +225,14 @@ def _shampoo(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
 
 def _muon(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> Tensor:
     if G.ndim < 2 or not (G.numel() and h["precondition"]):
-        if "max_momentum" in h:  # A scheduler cycles the momentum, and would cycle AdamW's β₁.
+        if "max_momentum" in h and "uncycled_momentum" not in h:
+            # A scheduler cycles the momentum, and would cycle AdamW's β₁.
             h = h | {"betas": (h["momentum"], h["betas"][1])}
-        return scale_by_adam(G, x, state, h)
+        return _adam(G, x, state, h)
     M = state["m"] = state.get("m", torch.zeros_like(G)).lerp(G, 1 - h["momentum"])
     U = (G.lerp(M, h["momentum"]) if h["nesterov"] else M).flatten(1)
     U = newton_schulz(U.bfloat16() if h["bfloat16"] else U, h["ns_steps"]).to(G.dtype)
     return _MUON_SCALES[h["adjust_lr_fn"]](*U.shape) * U.reshape(G.shape)
-
-
-def _momentum(G: Tensor, x: Tensor, state: _Dict, h: _Dict) -> tuple[Tensor, Tensor | None]:
-    """The unbiased average of the gradients, and Adam's update if its length is wanted."""
-    beta1 = h["betas"][0]
-    adam = scale_by_adam(G, x, state, h) if h["graft"] else None
-    m = state["m"] if h["graft"] else _average(state, "m", G, beta1)
-    return m / (1 - beta1 ** state["t"]), adam
-
-
-def _graft(direction: Tensor, length: Tensor) -> Tensor:
-    direction = direction / magnitude(direction)
-    return direction * (length.norm() / _or_one(direction.norm()))
-
-
-def _due(t: int, every: int) -> bool:
-    """Every so often, and also at steps 1, 2, 4, …, while the averages still change quickly."""
-    return t % every == 0 or (t < every and t.bit_count() == 1)
-
-
-def _or_one(size: Tensor) -> Tensor:
-    """1 in place of 0, with no read by the host."""
-    return size + (size == 0)
-
-
-def _eigh(M: Tensor) -> tuple[Tensor, Tensor]:
-    """Eigenvalues, none negative, and eigenvectors. NaN in M gives NaN, and raises nothing."""
-    wide = M.to(torch.promote_types(M.dtype, torch.float32))
-    size = _or_one(wide.abs().max())
-    unit = (wide / size).nan_to_num(0)
-    # LAPACK can fail on the near-underflow entries that a dead unit's decaying average leaves.
-    unit = unit * (unit.abs() > torch.finfo(unit.dtype).eps ** 2)
-    values, Q = torch.linalg.eigh(unit.cpu() if unit.is_mps else unit)  # MPS has no eigh.
-    return values.to(M.device).clamp(min=0) * size, Q.to(M.device)
 
 
 def _require_real(M: Tensor) -> None:

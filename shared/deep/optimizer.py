@@ -1,6 +1,7 @@
 """What all our optimizers share, so that each of them can hold its algorithm and nothing else."""
 
 import copy
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -69,9 +70,7 @@ class CheckedOptimizer(Optimizer):
     def add_param_group(self, param_group: Group) -> None:
         if isinstance(param_group, dict):
             self._check_group(self._settings() | param_group)
-            first = self.param_groups[0] if self.param_groups else param_group
-            settings.warn_of_unread(param_group, self._known(), type(self).__name__)
-            settings.warn_of_differences(param_group, first, self._first_group_only)
+            self._warn_of_unread(param_group, stacklevel=5)
         super().add_param_group(param_group)
         try:
             if not self._allows_complex and any(x.is_complex() for x in param_group["params"]):
@@ -94,9 +93,30 @@ class CheckedOptimizer(Optimizer):
 
     def _check_options(self) -> None:
         """Before each step, since a group is a plain dict that may have been written to."""
-        for group in self.param_groups:
-            settings.refuse_other_options(group, self._known(), type(self).__name__)
+        checked = vars(self).setdefault("_checked", {})
+        for index, group in enumerate(self.param_groups):
+            if not settings.is_unchanged(group, checked.get(index, {})):
+                self._check_group(settings.allowing_zero_rate(group))
+                self._warn_of_unread(group, stacklevel=6)
+                checked[index] = dict(group)
         self._check_room(self.param_groups)
+
+    def _warn_of_unread(self, group: Group, stacklevel: int) -> None:
+        messages = set(settings.unread_keys(group, self._known(), type(self).__name__))
+        first = self.param_groups[0] if self.param_groups else group
+        for name in group.keys() & self._first_group_only:
+            if group[name] not in (first[name], self.defaults[name]):
+                messages.add(
+                    f"{name} is read from the first group only, so it stays {first[name]!r} and "
+                    f"is not {group[name]!r}."
+                )
+        self._warn_once(messages, stacklevel + 1)
+
+    def _warn_once(self, messages: set[str], stacklevel: int) -> None:
+        given = vars(self).setdefault("_warnings_given", set())
+        for message in sorted(messages - given):
+            warnings.warn(message, stacklevel=stacklevel)
+            given.add(message)
 
     def _check_room(self, groups: list[Group]) -> None:
         """Raise MemoryError if the state of these groups cannot fit."""

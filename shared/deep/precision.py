@@ -1,5 +1,6 @@
 """Training with 16-bit weights: a master copy, compensated updates, and loss scaling."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable, Iterable
@@ -11,6 +12,7 @@ from torch import Tensor
 from torch.optim import Optimizer
 
 from shared.deep.checkpoints import check_shapes
+from shared.deep.master_copy import Master, up_to_date
 from shared.deep.optimizer import CheckedOptimizer, Wrapper
 from shared.deep.passes import evaluate
 
@@ -85,11 +87,18 @@ class MasterWeights(Wrapper):
         make: Callable[[list[Any]], Optimizer],
         scaler: LossScaler | None = None,
     ) -> None:
+        if isinstance(scaler, torch.amp.GradScaler):
+            raise TypeError("MasterWeights takes a LossScaler, and not PyTorch's GradScaler.")
         self.working: list[Tensor] = []
         self.masters: list[Tensor] = []
         self._frozen: list[Tensor] = []
         self.inner, self.scaler = make(self._copies(params)), scaler
         super().__init__()
+        if set(self.working) & {x for group in self.param_groups for x in group["params"]}:
+            raise ValueError(
+                "make must give its optimizer the copies that it is passed, not the model's own "
+                "parameters: lambda copies: torch.optim.Adam(copies)."
+            )
 
     def _copies(self, params: Iterable[Any]) -> list[Any]:
         """Tensors, named tensors or groups, with a new master in place of each trainable tensor."""
@@ -124,6 +133,12 @@ class MasterWeights(Wrapper):
             raise
         added = set(self.working[count:])
         self._frozen = [p for p in self._frozen if p not in added]
+        self._share_gradients()
+
+    def _share_gradients(self) -> None:
+        for p, master in zip(self.working, self.masters, strict=True):
+            master.__class__ = Master
+            vars(master)["weight"] = p
 
     @property
     def _wrapped(self) -> Optimizer:
@@ -136,6 +151,7 @@ class MasterWeights(Wrapper):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).setdefault("_frozen", [])  # The first release's pickles lack it.
         super().__setstate__(state)
+        self._share_gradients()
 
     def zero_grad(self, set_to_none: bool = True) -> None:
         for p in self.working:
@@ -151,10 +167,31 @@ class MasterWeights(Wrapper):
                 "is not trained. Pass it to add_param_group.",
                 stacklevel=4,
             )
+        try:
+            # In the step each has a wide gradient of its own. PyTorch's fast paths need this type.
+            for master in self.masters:
+                master.__class__ = Tensor
+            self._follow_weights()
+            self._step_masters()
+        finally:
+            self._share_gradients()
+        torch.clear_autocast_cache()
+        return loss
+
+    def _follow_weights(self) -> None:
+        """Take the masters along when the model has gone to another device or a wider type."""
+        moved = False
+        for p, master in zip(self.working, self.masters, strict=True):
+            if p.device != master.device or p.element_size() > master.element_size():
+                master.data = master.to(p.device, torch.promote_types(p.dtype, master.dtype))
+                moved = True
+        if moved:  # Loading casts a state to suit its parameter.
+            self.inner.load_state_dict(self.inner.state_dict())
+
+    def _step_masters(self) -> None:
         scale = self.scaler.scale if self.scaler else 1.0
         for p, master in zip(self.working, self.masters, strict=True):
-            # Where a weight was set from outside, as by loading or clamping, the master follows.
-            master.copy_(torch.where(master.to(p.dtype) == p, master, p))
+            master.copy_(up_to_date(master, p))
             # Widen first: in fp16 the quotient would underflow again.
             master.grad = None if p.grad is None else p.grad.to(master.dtype) / scale
         finite = True
@@ -168,13 +205,12 @@ class MasterWeights(Wrapper):
         for p, master in zip(self.working, self.masters, strict=True):
             p.copy_(master)
             master.grad = None
-        torch.clear_autocast_cache()
-        return loss
 
     def state_dict(self) -> dict[str, Any]:
         scaler = dict(vars(self.scaler)) if self.scaler else {}
         inner = self.inner.state_dict()
-        return {"version": 1, "inner": inner, "masters": self.masters, "scaler": scaler}
+        masters = list(map(up_to_date, self.masters, self.working))
+        return {"version": 1, "inner": inner, "masters": masters, "scaler": scaler}
 
     @torch.no_grad()
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
@@ -185,7 +221,14 @@ class MasterWeights(Wrapper):
             )
         if [m.shape for m in state_dict["masters"]] != [m.shape for m in self.masters]:
             raise ValueError("The saved master weights have other shapes than these parameters.")
-        self.inner.load_state_dict(state_dict["inner"])
+        if state_dict["scaler"] and not self.scaler:
+            warnings.warn(
+                "The checkpoint has a loss scale, and this MasterWeights has no LossScaler to "
+                "take it. The gradients will not be divided by any scale.",
+                stacklevel=3,
+            )
+        # PyTorch's optimizers would go on to write into the checkpoint's own tensors.
+        self.inner.load_state_dict(copy.deepcopy(state_dict["inner"]))
         for p, master, saved in zip(self.working, self.masters, state_dict["masters"], strict=True):
             p.copy_(master.copy_(saved))
         if self.scaler:

@@ -49,6 +49,8 @@ class SAM(Wrapper):
         self._refuse_grad_scaler("Call optimizer.step(closure, scaler=scaler) in its place.")
         if closure is None:
             raise TypeError("SAM needs step(closure), since it takes two gradients.")
+        for group in self.param_groups:
+            self._adopt(group)
         loss = self._differentiate(closure)
         moves = {
             w: (w.clone(), w.grad.to_dense().to(working_type(w)), self._uphill(group))
@@ -74,6 +76,7 @@ class SAM(Wrapper):
                 w.copy_(before)  # Subtracting the move would leave rounding errors behind.
             torch.clear_autocast_cache()
         if scaler:
+            _refuse_second_unscaling(scaler, self)
             scaler.step(self.base)
         else:
             self.base.step()
@@ -85,8 +88,7 @@ class SAM(Wrapper):
 
     def _uphill(self, group: dict[str, Any]) -> float:
         """The radius, signed so that the move makes the objective worse."""
-        radius = group.setdefault("radius", self.defaults["radius"])
-        return -radius if group.get("maximize") else radius
+        return -group["radius"] if group.get("maximize") else group["radius"]
 
     def _adopt(self, group: dict[str, Any]) -> None:
         radius = group.setdefault("radius", self.defaults["radius"])
@@ -116,3 +118,13 @@ class SAM(Wrapper):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"defaults": self.defaults, "base": self.base}
+
+
+def _refuse_second_unscaling(scaler: torch.amp.GradScaler, sam: SAM) -> None:
+    """The scaler remembers by optimizer what it has unscaled, and has no public way to ask."""
+    record = getattr(scaler, "_per_optimizer_states", {}).get(id(sam), {})
+    if getattr(record.get("stage"), "name", None) == "UNSCALED":
+        raise RuntimeError(
+            "The gradients would be unscaled twice. Call scaler.unscale_(optimizer.base), not "
+            "scaler.unscale_(optimizer), and only in the closure's second run."
+        )

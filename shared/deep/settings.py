@@ -2,10 +2,12 @@
 
 import difflib
 import math
-import warnings
-from collections.abc import Collection, Mapping
-from numbers import Integral
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from numbers import Integral, Real
 from typing import Any
+
+from torch import Tensor
 
 __all__: list[str] = []
 
@@ -25,6 +27,11 @@ TORCH_OPTIONS = frozenset(
         *("tolerance_grad", "weight_decay"),
     }
 )
+# The options that only some of our own optimizers have.
+_OUR_OPTIONS = {
+    *("bfloat16", "curvature", "damping", "every", "exact", "factors_every", "graft"),
+    *("likelihood", "max_cg", "max_dim", "precondition", "rtol"),
+}
 # Written by PyTorch's schedulers, or by the loops of other libraries.
 _BOOKKEEPING = {"base_momentum", "max_momentum", "initial_momentum", "weight_decay_scale"}
 _OTHER_NAMES = {
@@ -49,6 +56,22 @@ def check_ranges(group: Mapping[str, Any]) -> None:
                 raise ValueError(f"{name} must lie in [0, {_LIMITS[name]}), not {given}.")
 
 
+def is_unchanged(group: Mapping[str, Any], before: Mapping[str, Any]) -> bool:
+    """Whether it holds the very same values, and none that may have been changed in place."""
+    return group.keys() == before.keys() and all(
+        value is before[name] and not isinstance(value, list | Tensor)
+        for name, value in group.items()
+        if name not in ("params", "param_names")
+    )
+
+
+def allowing_zero_rate(group: dict[str, Any]) -> dict[str, Any]:
+    """The group to check in a run: a scheduler may bring lr to 0, or by rounding just past it."""
+    lr, rounding = group["lr"], 1e-6 * group.get("initial_lr", 0)
+    is_zero = isinstance(lr, Real | Tensor) and -rounding <= float(lr) <= 0
+    return group | {"lr": 1} if is_zero else group
+
+
 def check_counts(group: Mapping[str, Any], *names: str) -> None:
     for name in group.keys() & set(names):
         if not (isinstance(group[name], Integral) and group[name] >= 1):
@@ -64,21 +87,15 @@ def refuse_other_options(group: Mapping[str, Any], known: Collection[str], owner
             )
 
 
-def warn_of_unread(group: Mapping[str, Any], known: Collection[str], owner: str) -> None:
-    """Other keys are the user's own, such as a group's name, and are kept."""
-    for name in map(str, group.keys() - {*known, *TORCH_OPTIONS, *_BOOKKEEPING}):
-        meant = _OTHER_NAMES.get(name, name.lower())
-        for near in difflib.get_close_matches(meant, known, n=1, cutoff=0.8):
-            warnings.warn(f"{owner} does not read {name!r}. Did you mean {near!r}?", stacklevel=5)
+def unread_keys(group: Mapping[str, Any], known: Collection[str], owner: str) -> Iterator[str]:
+    """A warning for each key that looks like a setting. Others, such as a name, are the user's."""
+    for name in group.keys() - {"params", *known, *TORCH_OPTIONS, *_BOOKKEEPING}:
+        if near := _meant(str(name), frozenset(known)):
+            yield f"{owner} does not read {name!r}. Did you mean {near[0]!r}?"
+        elif name in _OUR_OPTIONS and group[name] and not TORCH_OPTIONS.issubset(known):
+            yield f"{owner} does not read {name!r}, which is an option of another optimizer."
 
 
-def warn_of_differences(
-    group: Mapping[str, Any], first: Mapping[str, Any], names: Collection[str]
-) -> None:
-    for name in group.keys() & set(names):
-        if group[name] != first[name]:
-            warnings.warn(
-                f"{name} is read from the first group only, so it stays {first[name]!r} and is "
-                f"not {group[name]!r}.",
-                stacklevel=5,
-            )
+@lru_cache(maxsize=256)
+def _meant(name: str, known: frozenset[str]) -> list[str]:
+    return difflib.get_close_matches(_OTHER_NAMES.get(name, name.lower()), known, n=1, cutoff=0.8)

@@ -217,7 +217,8 @@ def test_sam_takes_a_grad_scaler_and_skips_an_overflow():
 @first_order
 def test_uneven_micro_batches_and_an_evaluation_give_the_whole_batchs_step(name):
     def run(sizes):
-        model, optimizer = started(name, network().double(), exact=True)
+        options = {"exact": True} if name == "KFAC" else {}
+        model, optimizer = started(name, network().double(), **options)
         for x, y in zip(X.double().split(sizes), Y.split(sizes), strict=True):
             (cross_entropy(model(x), y, reduction="sum") / 12).backward()
             model(50 * x[: len(sizes) - 1])
