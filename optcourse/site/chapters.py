@@ -22,13 +22,13 @@ from optcourse.site import folding, live
 from optcourse.site.book import Book, Page, course_file, relative
 from optcourse.site.prose import Prose, listing, parse, scrolling
 from optcourse.site.typeset import typeset
+from optcourse.site.wording import for_the_page
 
 KINDS = ("theory", "exercises")
 _SEVERAL_PANELS = 800  # pixels; a phone scrolls a figure this wide, and shrinks a narrower one
 _COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 # The page's own links lead onward, and nothing is installed.
 _LEFT_OUT = ("install", "onward")
-_ONLY_IN_A_NOTEBOOK = "*Double-click the cell below to write your answer.*"
 
 
 def _notebook(book: Book, name: str, kind: str) -> NotebookNode:
@@ -142,7 +142,7 @@ def chapter_page(book: Book, name: str, kind: str) -> Page:
         elif cell.id == "points":  # Only the page has points to show under this heading.
             bodies.append(typeset(prose.render(cell.source), book.formulas))
         elif cell.cell_type == "markdown":
-            bodies.append(add(prose.render(cell.source.replace(_ONLY_IN_A_NOTEBOOK, ""))))
+            bodies.append(add(prose.render(for_the_page(cell.source))))
         elif cell.cell_type == "code" and kind == "exercises":
             whole = typeset(listing(cell.source, "python"), book.formulas, links)
             bodies.append(live.exercise_cell(cell, whole))
