@@ -39,6 +39,7 @@ Worker.prototype.postMessage = function (message) {
   post.call(this, message);
 };
 """
+_LAST_CHECK = "requests.findLast((text) => JSON.parse(text).do === 'check')"
 #: From the next event of this type, to the frame after the element says that it is done.
 _TIME = """(node, [type, flag]) => {
   window.timed = new Promise((resolve) => addEventListener(type, ({ timeStamp }) => {
@@ -105,7 +106,9 @@ def _checks(page: Page, url: str, chapter: str) -> list[tuple[float, float]]:
         check.click()
         milliseconds = page.evaluate("timed")
         assert cell.get_attribute("data-state") == "passed", cell.inner_text()
-        found.append((milliseconds, _native(page.evaluate("requests.at(-1)"))))
+        # A pass wakes the cells that play with the answer. They are no part of the next check.
+        page.wait_for_selector("[data-running=true]", state="detached")
+        found.append((milliseconds, _native(page.evaluate(_LAST_CHECK))))
     return found
 
 

@@ -1,4 +1,5 @@
 // A cell that the student can change: an answer in code, a written answer, or code to play with.
+import { dataFileControls } from "./data.js";
 import { button, element, elsewhere, facts } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Help } from "./help.js";
@@ -19,7 +20,10 @@ export class Cell {
   #runners = [];
   #running = false;
 
-  /** `chapter` has `hasSolutions`, and `sources()`, which gives the changed code by cell. */
+  /**
+   * `chapter` has `hasSolutions`; `sources()`, which gives the changed code by cell; and
+   * `onPass(cell)`, to be called when the student's own check finds a new answer right.
+   */
   constructor(place, id, description, chapter) {
     const { role, exercise, needs, figures } = description;
     Object.assign(this, { place, id, role, exercise, needs });
@@ -33,6 +37,7 @@ export class Cell {
     this.#addEditor();
     place.append(this.#buttons(), this.#versions, this.#preview, this.outputs.element);
     if (this.help) place.append(this.help.element);
+    if (role === "play" && this.canRun && this.work.blank.includes("read_columns(")) this.#offerDataFile();
     this.refresh();
   }
 
@@ -52,6 +57,23 @@ export class Cell {
     return this.verdict?.state ?? (store.read(this.id, "verdict").state ? "changed" : "not checked");
   }
 
+  /** The names of the exercises that this cell's `if passed(…)` waits for. */
+  get waitsFor() {
+    return this.work.text.match(/^if passed\(([^)]*)\)/m)?.[1].match(/\w+/g) ?? [];
+  }
+
+  #offerDataFile() {
+    const { button, picker, message } = dataFileControls();
+    this.reset.after(button, picker);
+    this.#versions.before(message);
+  }
+
+  async #press(action) {
+    const hadPassed = this.state === "passed";
+    await this.run(action);
+    if (!hadPassed && this.state === "passed") this.#chapter.onPass(this);
+  }
+
   #sayWhatItNeeds(figures) {
     if (figures.length) return this.outputs.show({ kind: "figure" });
     const subject = this.exercise ? "This exercise" : "This cell";
@@ -65,7 +87,7 @@ export class Cell {
       text: this.work.text,
       label: this.exercise ? `Your answer to exercise ${this.exercise.number}` : "Code to play with",
       prose: this.role === "written",
-      onRun: this.canRun ? () => this.run(main) : null,
+      onRun: this.canRun ? () => this.#press(main) : null,
       onChange: (text) => {
         this.work.save(text);
         this.#showState();
@@ -77,7 +99,7 @@ export class Cell {
   }
 
   #buttons() {
-    const runner = (label, action) => button(label, () => this.run(action), { "data-action": action });
+    const runner = (label, action) => button(label, () => this.#press(action), { "data-action": action });
     if (this.canRun && this.role === "answer") this.#runners.push(runner("Check", "check"));
     if (this.canRun) this.#runners.push(runner("Run", "run"));
     this.#runners[0]?.classList.add("live-main");
@@ -153,9 +175,9 @@ export class Cell {
     python.addEventListener("change", showWaiting);
     let said = "";
     try {
-      const reply = await python.ask(request, (event) => this.#show(event, seen));
-      this.#finish(JSON.parse(reply), request, text, seen);
-      said = seen.verdict.split("\n")[0] || "Done.";
+      const result = JSON.parse(await python.ask(request, (event) => this.#show(event, seen)));
+      this.#finish(result, request, text, seen);
+      said = seen.verdict.split("\n")[0] || (result.error ? "It ended with an error." : "Done.");
       return true;
     } catch (error) {
       said = error instanceof Stopped ? "Stopped. Your work is safe." : error.message;

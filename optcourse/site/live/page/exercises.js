@@ -1,14 +1,34 @@
 // A page of exercises: its cells, the bar at its top, and the table of points at its foot.
 import { Cell } from "./cell.js";
-import { button, count, element, facts, fetchJSON } from "./dom.js";
+import { button, count, element, elsewhere, facts, fetchJSON } from "./dom.js";
 import { download, load } from "./notebook.js";
 import { table } from "./outputs.js";
 import { python, startUnlessSavingData } from "./python.js";
 import { store } from "./store.js";
 
-const HOW =
-  "You can do these exercises in this page: write an answer, and press Check. Your work is " +
-  "saved in this browser only. Download it to keep it, or to hand it in.";
+const KEPT = "Your work is saved in this browser only. Download it to keep it, or to hand it in.";
+
+/** What can be done here. In the chapters on networks, that is not much. */
+function introduction(cells) {
+  const answers = cells.filter((cell) => cell.role === "answer");
+  const away = answers.filter((cell) => cell.needs);
+  if (away.length <= answers.length / 2) {
+    const how = "Write an answer, and press Check. This page has NumPy, but no SciPy or PyTorch. ";
+    return [element("p", {}, how, KEPT)];
+  }
+  const subject = `The check of ${away.length} of these ${answers.length} coding exercises`;
+  const rest = away.length < answers.length ? "Those with a Check button can be done here. " : "";
+  return [element("p", {}, elsewhere(subject, away[0].needs)), element("p", {}, rest, KEPT)];
+}
+
+/** Run the cells to play with that were waiting only for this answer. */
+function wake(cells, answer) {
+  const passed = cells.filter((cell) => cell.state === "passed").map((cell) => cell.exercise?.name);
+  for (const cell of cells.filter(({ role, canRun }) => role === "play" && canRun)) {
+    const { waitsFor } = cell;
+    if (waitsFor.includes(answer.exercise.name) && waitsFor.every((name) => passed.includes(name))) cell.run("run");
+  }
+}
 
 function points(cells) {
   const automatic = cells.filter((cell) => cell.role === "answer");
@@ -111,16 +131,17 @@ export async function setUpExercises() {
     const changed = cells.filter((cell) => cell.role !== "written" && cell.work.isChanged);
     return Object.fromEntries(changed.map((cell) => [cell.id, cell.work.text]));
   };
+  const chapter = { hasSolutions: page.solutions, sources, onPass: (answer) => wake(cells, answer) };
   for (const place of document.querySelectorAll(".live-cell")) {
     const id = place.dataset.cell;
     place.id = `live-${id}`;
     if (!page.cells[id] || page.cells[id].role === "given") continue;
-    cells.push(new Cell(place, id, page.cells[id], { hasSolutions: page.solutions, sources }));
+    cells.push(new Cell(place, id, page.cells[id], chapter));
   }
   store.addEventListener("outside", () => cells.forEach((cell) => cell.refresh()));
 
   const top = notebookBar(cells, blank);
-  top.prepend(element("p", {}, HOW));
+  top.prepend(...introduction(cells));
   title.after(top);
   const totals = element("div");
   whenWorkChanges(() => totals.replaceChildren(summary(cells)));

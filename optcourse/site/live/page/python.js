@@ -14,6 +14,9 @@ class Python extends EventTarget {
   /** "off", "loading", "ready", or "broken" if it could not start. */
   state = "off";
   problem = "";
+  /** The student's data files, by name. They are kept here, so that they outlive a Stop. */
+  files = new Map();
+  #sent = new WeakSet();
   #worker = null;
   #waiting = [];
   #running = null;
@@ -48,6 +51,7 @@ class Python extends EventTarget {
 
   async #start() {
     this.#enter("loading");
+    this.#sent = new WeakSet();
     try {
       const manifest = await fetchJSON("manifest.json");
       const archives = ["numpy", "library", ...(facts.kind === "exercises" ? ["tutor"] : [])];
@@ -95,7 +99,9 @@ class Python extends EventTarget {
     this.#running = this.#waiting.shift() ?? null;
     if (this.#running) {
       const { request, bytes } = this.#running;
-      this.#worker.postMessage({ request: JSON.stringify(request), bytes });
+      const files = [...this.files].filter(([, content]) => !this.#sent.has(content));
+      for (const [, content] of files) this.#sent.add(content);
+      this.#worker.postMessage({ request: JSON.stringify(request), bytes, files });
     }
     this.dispatchEvent(new Event("change"));
   }

@@ -1,14 +1,15 @@
 // Holds Python, away from the page, so that the page stays alive whatever the code does.
 import { boot } from "./boot.js";
 
-let handle;
+let handle, pyodide;
 
 onmessage = async ({ data }) => {
   try {
     if (data.manifest) {
-      ({ handle } = await boot(new URL(".", import.meta.url), data.manifest, data.archives));
+      ({ handle, pyodide } = await boot(new URL(".", import.meta.url), data.manifest, data.archives));
       postMessage({ reply: "{}" });
     } else {
+      for (const [name, content] of data.files) pyodide.FS.writeFile(name, content);
       postMessage({ reply: handle(data.request, (event) => postMessage({ event }), data.bytes) });
     }
   } catch (error) {
