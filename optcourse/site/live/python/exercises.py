@@ -10,6 +10,7 @@ import contextlib
 import functools
 import json
 import re
+import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -162,6 +163,9 @@ def _prepare(run: Run, steps: list[Step]) -> dict[Step, BaseException]:
                 run.execute(step.cell, step.statement.source, unseen, step.statement.line)
             except BaseException as error:
                 failures[step] = error
+    # The build has matplotlib, and must not take the figures of earlier cells for this one's.
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
     return failures
 
 

@@ -122,6 +122,16 @@ class Sketch:
         self.panel.xlog = True
         self.semilogy(*values, **options)
 
+    def stem(self, x: Any, y: Any = None, basefmt: str = "", **others: Any) -> None:
+        if y is None or others:
+            _needs_matplotlib()
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        style = self._style({})
+        self.panel.hline(0, color=color("ink"))
+        heights = np.c_[np.zeros_like(y), y, np.full_like(y, np.nan)]
+        self.panel.line(np.repeat(x, 3), heights.ravel(), **style)
+        self.panel.points(np.c_[x, y], color=style["color"])
+
     def axhline(self, y: float = 0, **options: Any) -> None:
         self.panel.hline(y, **self._style(_in_full(options)))
 

@@ -124,3 +124,15 @@ def test_the_tutor_speaks_of_no_kernel_or_notebook_command(run):
     checked, debugged = (run(FIRST, {FIRST: source}, action) for action in ("check", "debug"))
     assert "wolfe_search" in checked["text"] and "kernel" not in checked["text"]
     assert checked["debug"] and "mine" in debugged["text"] and "case." not in debugged["text"]
+
+
+def test_a_fit_to_the_students_own_data_is_drawn_from_those_data():
+    cell = "levenberg_marquardt-play-2"
+    tried = survey.exercise_cells("10-least-squares")[cell]
+    assert not tried["draws"] and not tried.get("needs")
+
+
+def test_a_picture_drawn_ahead_is_of_its_own_cell_and_of_no_earlier_one():
+    cell = "levenberg_marquardt-play-2"
+    [figure] = survey.figures("10-least-squares", [cell])[cell]
+    assert figure["alt"].startswith("The fit")
