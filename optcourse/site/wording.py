@@ -29,8 +29,8 @@ _REWORDINGS = {
     r"(?<=NotImplementedError\(\)`)( with your answer)?,[^.]*? `check`[^.]*": r"\1, and check it",
     r"Before you run the (next )?cell": "Before you look at the result",
     r"An `assert` in a cell is a claim from the text,? being checked[^.]*\.": (
-        "Code that only plots, or checks a claim of the text with `assert`, is folded: "
-        "open it if you are curious."
+        "Code that only plots, or checks a claim of the text with `assert`, is folded on the "
+        "site and left out of the PDF."
     ),
     r"Put a CSV file beside this notebook": "Add a CSV file with the button under the cell",
     r"put its path, in quotes,": "add it with the button under the cell. Put its name, in quotes,",
