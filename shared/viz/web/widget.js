@@ -2,12 +2,27 @@
 import { element } from "./dom.js";
 import { mount } from "./view.js";
 
-/** After Shift+Enter the next cell is active, and a tall output would run off the screen. */
+/**
+ * After Shift+Enter the next cell is active, and a tall output would run off the screen. So bring
+ * it into view as it takes shape, until the reader does something. Returns how to stop.
+ */
 function revealIfJustRun(node) {
-  const cell = node.closest(".jp-Cell");
-  if ([cell, cell?.nextElementSibling].some((each) => each?.classList.contains("jp-mod-active"))) {
-    node.scrollIntoView({ block: "nearest" });
+  const done = new AbortController();
+  const sizes = new ResizeObserver(() => {
+    const cell = node.closest(".jp-Cell");
+    const isActive = (each) => each?.classList.contains("jp-mod-active");
+    if (isActive(cell) || isActive(cell?.nextElementSibling)) node.scrollIntoView({ block: "nearest" });
+    if (node.querySelector(".optx-plot[style]")) setTimeout(stop, 1500);
+  });
+  const stop = () => {
+    sizes.disconnect();
+    done.abort();
+  };
+  for (const type of ["wheel", "pointerdown", "keydown"]) {
+    window.addEventListener(type, stop, { capture: true, passive: true, signal: done.signal });
   }
+  sizes.observe(node);
+  return stop;
 }
 
 /** A notebook takes keys for itself. Leave it only those that run a cell, save or leave. */
@@ -39,11 +54,12 @@ function render({ model, el }) {
     return new Promise((resolve) => awaited.set(id, resolve));
   });
   model.send({ drawing: true });
-  setTimeout(() => revealIfJustRun(view.node), 300);
+  const stopRevealing = revealIfJustRun(view.node);
   return () => {
     model.off("msg:custom", hear);
     hiding.remove();
     releaseKeys();
+    stopRevealing();
     view.destroy();
   };
 }
