@@ -11,6 +11,7 @@ from shared._driver.arguments import extra_arguments, require_functions
 from shared._driver.differenced import Differenced
 from shared._driver.functions import UserFunction
 from shared._inputs import Domain, given, require_memory
+from shared._inputs.arrays import is_plain
 from shared._linalg import is_sparse
 from shared.result import Matrix, Status, Step, Stop, Trial, Vector
 
@@ -196,7 +197,7 @@ class Objective:
 
 
 def _vector(x: Any) -> Vector:
-    return x if type(x) is np.ndarray and x.dtype == float else given(x, "The method's x")
+    return x if is_plain(x) else given(x, "The method's x")
 
 
 def _finite(array: Vector) -> Vector:

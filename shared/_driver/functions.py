@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from shared._inputs import Domain, read, shaped
+from shared._inputs.arrays import is_plain
 from shared.result import Vector
 
 
@@ -38,6 +39,8 @@ class UserFunction:
     def numbers(self, value: Any, shape: tuple[int, ...] | None, name: str = "") -> Vector:
         """What `raw` returned, as floats of this shape (None for any): NaN outside the domain."""
         name, self.oddity = name or self.name, ""
+        if is_plain(value) and value.shape == shape:
+            return value.copy()
         if value is Domain.OUTSIDE:
             return np.full(shape or (), math.nan)
         reading = read(value, f"What {name} returns")

@@ -68,6 +68,10 @@ def _size(step: Step) -> int:
 
 def _bytes(note: Any) -> int:
     """Roughly what a note holds, with what is inside its lists and dicts."""
+    if isinstance(note, float):
+        return 24
+    if isinstance(note, np.ndarray):
+        return 112 + note.nbytes
     if isinstance(note, dict):
         return sys.getsizeof(note) + sum(map(_bytes, note.values()))
     if isinstance(note, list | tuple):

@@ -17,6 +17,8 @@ Mask = NDArray[np.bool_]
 
 _PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64})
 
+_FLOAT = np.dtype(float)
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -43,9 +45,14 @@ class Reading:
         return "" if self.masked is None else "masked"
 
 
+def is_plain(value: Any) -> bool:
+    """Whether this is an ordinary array of floats, which needs no reading. Solvers ask often."""
+    return type(value) is np.ndarray and value.dtype is _FLOAT
+
+
 def read(value: Any, name: str) -> Reading:
     """Read a number, list, masked or sparse array, matrix, table or tensor; or raise TypeError."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if is_plain(value):
         return Reading(value.copy())
     if value is None:
         raise TypeError(f"{name} must be numbers, not None. Is a `return` missing?")
@@ -64,6 +71,8 @@ def read(value: Any, name: str) -> Reading:
 
 def given(value: Any, name: str) -> Array:
     """An argument as floats. A masked or complex entry is refused; NaN and infinity pass."""
+    if is_plain(value):
+        return value.copy()
     reading = read(value, name)
     if reading.imaginary is not None:
         raise _NotReal(
