@@ -26,7 +26,7 @@ _NOTICE = {
 }
 # Without its kernel a widget's output is a bare line of text: "model not found", or "Loading".
 _HIDE_DEAD_WIDGETS = """<style>
-.jp-OutputArea:has(.optx-still) .jp-OutputArea-output.lm-Panel:not(:has(*)) { display: none; }
+.jp-OutputArea:has(.optx-still) .jp-OutputArea-output.lm-Panel:not(:has(> *)) { display: none; }
 </style>"""
 
 

@@ -30,8 +30,15 @@ export class Captions {
       <div class="optx-note"></div>
       <div class="optx-aside"></div>
       <div class="optx-status" role="status"></div>
-      <div class="optx-waiting">Waiting for Python. If its kernel was restarted, run this cell again.</div></div>`);
-    [this.error, this.warning, this.readout, this.note, this.aside, this.status] = this.node.children;
+      <div class="optx-waiting" hidden>Waiting for Python. If its kernel was restarted, run this cell again.</div></div>`);
+    [this.error, this.warning, this.readout, this.note, this.aside, this.status, this.waiting] = this.node.children;
+  }
+
+  /** Say so when Python is slow to answer. A CSS delay would have the browser paint all the while. */
+  wait(busy) {
+    if (busy) this.patience ??= setTimeout(() => (this.waiting.hidden = false), 3000);
+    else this.patience = clearTimeout(this.patience);
+    if (!busy) assign(this.waiting, { hidden: true });
   }
 
   show({ scene, frame, error, pinned, cutOff }) {

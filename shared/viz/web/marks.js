@@ -92,8 +92,8 @@ const badges = (mark, points, size) => symbols({ marker: mark.shape ?? "o", size
 function spread(points, box, gap) {
   const kept = [];
   for (const point of points) {
-    const apart = (other) => Math.hypot(point[0] - other[0], point[1] - other[1]) >= gap;
-    if (within(box, ...point, 4) && kept.slice(-8).every(apart)) kept.push(point);
+    const close = (other) => (point[0] - other[0]) ** 2 + (point[1] - other[1]) ** 2 < gap ** 2;
+    if (within(box, ...point, 4) && !kept.slice(-8).some(close)) kept.push(point);
   }
   return kept;
 }

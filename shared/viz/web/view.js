@@ -128,11 +128,17 @@ class ExplorerView {
       const extras = { drawn: change === "frame" && Boolean(this.scene), have: Object.keys(this.backdrops) };
       return [{ ...wanted, ...extras }, (reply) => this.receive(wanted, reply, cause)];
     });
-    assign(this.node.dataset, { busy: String(this.link.drawing) });
+    this.showBusy();
+  }
+
+  showBusy() {
+    assign(this.node.dataset, { busy: String(this.link.drawing), live: String(this.live) });
+    this.captions.wait(this.link.drawing);
   }
 
   receive(request, { scene, layer, backdrops, error, mistake }, cause) {
     Object.assign(this, { asked: request, error, mistake });
+    this.captions.wait(false);
     if (!layer) return;
     this.drawn = { settings: request.settings, frame: request.frame };
     if (scene) this.scene = { ...scene, marks: scene.marks.map((marks) => marks.map(decode)) };
@@ -192,7 +198,7 @@ class ExplorerView {
     const ghost = pinned && (this.knobs.inWords(pinned, differs) || "this run. Now change something");
     this.captions.show({ scene, frame, error: this.error, pinned: ghost, cutOff });
     this.node.classList.toggle("optx-failed", Boolean(this.error || this.mistake));
-    assign(this.node.dataset, { busy: String(link.drawing), live: String(live) });
+    this.showBusy();
   }
 }
 
