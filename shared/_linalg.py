@@ -67,3 +67,8 @@ def cholesky_solve(L: NDArray[Any], b: ArrayLike) -> Array:
 def is_sparse(matrix: Any) -> bool:
     """Whether this is one of SciPy's sparse matrices, found without loading SciPy."""
     return hasattr(matrix, "toarray") and hasattr(matrix, "nnz")
+
+
+def is_finite(v: np.ndarray) -> bool:
+    """Whether no entry is NaN or infinite. A dot product is the quick way to tell."""
+    return math.isfinite(np.vdot(v, v)) or bool(np.isfinite(v).all())

@@ -10,9 +10,8 @@ import numpy as np
 from shared._driver.arguments import extra_arguments, require_functions
 from shared._driver.differenced import Differenced
 from shared._driver.functions import UserFunction
-from shared._inputs import Domain, given, require_memory
-from shared._inputs.arrays import is_plain
-from shared._linalg import is_sparse
+from shared._inputs import Domain, given, is_plain, require_memory
+from shared._linalg import is_finite, is_sparse
 from shared.result import Matrix, Status, Step, Stop, Trial, Vector
 
 __all__ = ["Objective", "Point"]
@@ -100,7 +99,7 @@ class Objective:
         self.njev += 1
         source = self._fun if self._paired else self._jac
         g = source.numbers(self._both(x)[1] if self._paired else source.raw(x), x.shape, "jac")
-        if not math.isfinite(np.vdot(g, g)) and not np.isfinite(g).all():
+        if not is_finite(g):
             self.outside = x, f"the gradient is {source.oddity or 'NaN or infinite'}"
         return g
 

@@ -6,19 +6,16 @@ import numpy as np
 
 from shared import derivatives
 from shared._driver.history import History
+from shared._linalg import is_finite
 from shared.objective import Objective, Point
 from shared.result import Status, Stop, Vector
 
 _CHECK_EVERY_COORDINATE = 200  # up to this n; beyond it, a few random directions
 
 
-def _is_finite(v: np.ndarray) -> bool:
-    return math.isfinite(np.vdot(v, v)) or bool(np.isfinite(v).all())
-
-
 def require_finite(point: Point, history: History, objective: Objective) -> None:
     """Stop before a point with NaN or infinity in it becomes an iterate."""
-    if math.isfinite(point.f) and _is_finite(point.x) and (point.g is None or _is_finite(point.g)):
+    if math.isfinite(point.f) and is_finite(point.x) and (point.g is None or is_finite(point.g)):
         return
     what = "the gradient or x is NaN or infinite" if math.isfinite(point.f) else f"f is {point.f}"
     what = what.replace("nan", "NaN")

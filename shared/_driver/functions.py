@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shared._inputs import Domain, read, shaped
-from shared._inputs.arrays import is_plain
+from shared._inputs import Domain, is_plain, read, shaped
 from shared.result import Vector
 
 
